@@ -1,0 +1,88 @@
+"""Field types that take input as people write it, and refuse what is unclear."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic_core import PydanticCustomError
+
+MAX_ID_LENGTH = 128
+
+
+def show(value: object) -> str:
+    """A short, printable form of a user's value, for an error message."""
+    text = repr(value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """Advice for a name that is not among the known ones."""
+    names = list(known)
+    match = difflib.get_close_matches(name[:64].lower(), names, n=1, cutoff=0.45)
+    return f"did you mean {match[0]!r}?" if match else f"use one of {', '.join(names)}"
+
+
+def read_id(value: object) -> str:
+    """An id is short printable text; a number stands for its text."""
+    if type(value) is not str:
+        if isinstance(value, bool) or not isinstance(value, str | Real):
+            raise ValueError(f"an id is text or a number, not {show(value)}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ValueError(f"an id is text or a finite number, not {value}")
+        value = str(value)
+    if not 0 < len(value) <= MAX_ID_LENGTH or not value.isprintable():
+        raise ValueError(f"an id is 1 to {MAX_ID_LENGTH} printable characters, not {show(value)}")
+    return value
+
+
+def as_list(value: object) -> object:
+    """One value stands for a list of one, as MATLAB writes it."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=str)
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool | str):
+        raise ValueError(f"expected a number, not {show(value)}; write it in digits, without quotes")
+    if isinstance(value, float) and not math.isfinite(value):
+        raise ValueError(f"expected a finite number, not {value}; for no value, leave it out or use null")
+    return value
+
+
+ID_SCHEMA: dict[str, Any] = {
+    "anyOf": [{"type": "string", "minLength": 1, "maxLength": MAX_ID_LENGTH}, {"type": "number"}]
+}
+Id = Annotated[str, BeforeValidator(read_id), WithJsonSchema(ID_SCHEMA, mode="validation")]
+# Goes after a field's bounds, which would otherwise be lost from the JSON schema.
+NUMBER = BeforeValidator(_number)
+
+
+class Input(BaseModel):
+    """A wire type that users write: immutable, and with no room for a misspelt field."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_fields(cls, data: Any) -> Any:
+        known = cls.__pydantic_fields__
+        if isinstance(data, dict) and not data.keys() <= known.keys():
+            name = next(str(key) for key in data if key not in known)
+            message = f"unknown field {show(name)}; {cls._advise(name)}"
+            raise PydanticCustomError("unknown_field", "{message}", {"message": message})
+        return data
+
+    @classmethod
+    def _advise(cls, name: str) -> str:
+        for field, info in cls.model_fields.items():
+            inner = info.annotation
+            if isinstance(inner, type) and issubclass(inner, Input) and name in inner.model_fields:
+                return f"it belongs inside {field!r}"
+        return nearest(name, cls.model_fields)

@@ -1,0 +1,56 @@
+"""A window's reports as arrays: what the solver and the verifier are both given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mode3.model.arrays import Bools, Floats
+from mode3.model.clustering import Clustering, cluster
+from mode3.model.problem import Report
+from mode3.model.settings import Settings
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """N vehicles on a pool of L subframes and K subchannels."""
+
+    settings: Settings
+    ids: list[str]
+    demand_mbps: Floats  # (N,)
+    tolerance_mbps: Floats  # (N,)
+    quality: Floats  # (N, L, K): SINR in dB or CQI, NaN for null
+    is_cqi: Bools  # (N,)
+    named_clusters: list[tuple[str, ...]]
+    position_m: Floats  # (N, 2), NaN where not reported
+
+    @classmethod
+    def of(cls, settings: Settings, reports: Sequence[Report]) -> "Fleet":
+        """The fleet of these reports, which must fit the pool."""
+        width = settings.pool.subchannels
+        quality = np.empty((len(reports), settings.pool.subframes, width))
+        for row, report in zip(quality, reports, strict=True):
+            values = report.table.values
+            row[:] = values.reshape(-1, width) if values.size > 1 else values
+        default_mbps = settings.tolerance_mbps
+        return cls(
+            settings,
+            [r.vehicle_id for r in reports],
+            np.array([r.rate_mbps for r in reports]),
+            np.array([default_mbps if r.tolerance_mbps is None else r.tolerance_mbps for r in reports]),
+            quality,
+            np.array([r.cqi is not None for r in reports], dtype=bool),
+            [r.clusters or () for r in reports],
+            np.array([r.position_m or (np.nan, np.nan) for r in reports]).reshape(-1, 2),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def clustering(self) -> Clustering:
+        settings = self.settings
+        return cluster(
+            self.named_clusters, self.position_m, settings.cluster_range_m, settings.pool.subframes
+        )

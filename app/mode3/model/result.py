@@ -1,0 +1,68 @@
+"""What the eNodeB answers: a result, with one grant for each vehicle."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+GrantStatus = Literal["granted", "degraded", "denied"]
+ResultStatus = Literal["optimal", "feasible", "infeasible", "unknown"]
+Reason = Literal[
+    "no_usable_subchannel",
+    "band_unreachable",
+    "cluster_full",
+    "subchannels_taken",
+    "infeasible",
+    "time_limit",
+    "solver_fault",
+]
+
+
+def _absent(value: object) -> bool:
+    return value is None
+
+
+class Dci5a(BaseModel):
+    """The resource fields of DCI format 5A (TS 36.212, 5.3.3.1.9A)."""
+
+    lowest_subchannel: int = Field(description="Where the transmission starts.")
+    riv: int = Field(description="Resource indication value of the run (TS 36.213, 14.1.1.4C).")
+    time_gap: int = Field(description="Always 0: there is no retransmission.")
+
+
+class Grant(BaseModel):
+    """One vehicle's resources for one window. Fields that do not apply are left out."""
+
+    vehicle_id: str
+    status: GrantStatus = Field(description="`degraded` sends outside its band; `denied` does not send.")
+    subframe: int | None = Field(description="Index into the pool, from 0; null when denied.")
+    subchannels: list[int]
+    rate_mbps: float
+    reason: Reason | None = Field(None, exclude_if=_absent, description="Why it is degraded or denied.")
+    advice: str | None = Field(None, exclude_if=_absent, description="A sentence on what would help.")
+    window: int | None = Field(None, exclude_if=_absent, description="In a cell: the window, from 0.")
+    offset_ms: int | None = Field(None, exclude_if=_absent, description="In a cell: time into the period.")
+    sfn: int | None = Field(None, exclude_if=_absent, description="In a cell: system frame number.")
+    subframe_number: int | None = Field(None, exclude_if=_absent, description="In that frame, 0 to 9.")
+    dci_5a: Dci5a | None = Field(None, exclude_if=_absent, description="In a cell with a contiguous pool.")
+
+
+class Result(BaseModel):
+    """A verified allocation, and how far from optimal it can be."""
+
+    status: ResultStatus = Field(description="`optimal` and `infeasible` are proved.")
+    sum_rate_mbps: float = Field(description="Summed over the vehicles in band.")
+    bound_mbps: float = Field(description="The optimum's sum rate is at most this.")
+    gap: float = Field(description="(bound − sum rate) / bound.")
+    solve_ms: float = Field(description="Wall time, from the reports to the verified grants.")
+    grants: list[Grant]
+    clusters: dict[str, list[str]] | None = Field(
+        None, exclude_if=_absent, description="The clusters derived from positions, with their vehicles."
+    )
+    cluster_range_m: float | None = Field(
+        None, exclude_if=_absent, description="With derived clusters: the range that held everywhere."
+    )
+    warnings: list[str] | None = Field(None, exclude_if=_absent)
+    window: int | None = Field(None, exclude_if=_absent, description="In a cell: the window, from 0.")
+    changed: int | None = Field(
+        None, exclude_if=_absent, description="In a cell: vehicles whose resources differ from last window."
+    )

@@ -1,0 +1,60 @@
+"""What a cell tells of itself."""
+
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from mode3.model.result import Result
+from mode3.model.settings import CellSettings
+
+# Names the run of window numbers: on replies about a cell, and on requests that rely on that run.
+EPOCH_HEADER = "Mode3-Epoch"
+
+
+class CellState(BaseModel):
+    """How a cell is doing."""
+
+    epoch: str = Field(description="Changes whenever the window numbers begin anew.")
+    vehicles: int = Field(description="Those attached now.")
+    window: int | None = Field(description="The latest window; null before the first.")
+    late_windows: int = Field(description="Windows published after their period ended, or skipped.")
+    solver_faults: int
+
+
+class CellInfo(CellSettings):
+    """A cell's settings and state. It can be sent back, edited, as the body of a PUT."""
+
+    cell_id: str
+    state: CellState
+
+
+def settings_only(document: Any) -> Any:
+    """A cell's document, less what the service adds to it."""
+    if isinstance(document, dict) and "state" in document:
+        return {key: value for key, value in document.items() if key not in ("cell_id", "state")}
+    return document
+
+
+class VehicleView(BaseModel):
+    """A report without its channel table."""
+
+    vehicle_id: str
+    rate_mbps: float
+    tolerance_mbps: float
+    clusters: list[str] = Field(description="As reported. Derived ones are in the result.")
+    position_m: tuple[float, float] | None
+
+
+class View(BaseModel):
+    """All that is needed to draw one window."""
+
+    cell: CellInfo
+    vehicles: list[VehicleView]
+    result: Result
+
+
+class Health(BaseModel):
+    """The service is ready."""
+
+    status: str = Field(examples=["ok"])
+    version: str

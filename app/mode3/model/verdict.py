@@ -1,0 +1,74 @@
+"""What the verifier is asked, and what it answers."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from mode3.model.fields import NUMBER, Id, Input, as_list
+from mode3.model.problem import Problem
+from mode3.model.result import GrantStatus
+
+Index = Annotated[int, NUMBER]
+
+
+class Claim(BaseModel):
+    """A grant to be checked. Other fields are ignored, so a result's grants can be sent as they are."""
+
+    model_config = ConfigDict(from_attributes=True, allow_inf_nan=False)
+
+    vehicle_id: Id
+    status: GrantStatus = "granted"
+    subframe: Index | None = None
+    subchannels: Annotated[
+        list[Index], Field(fail_fast=True), BeforeValidator(as_list, json_schema_input_type=list[int] | int)
+    ] = []
+    rate_mbps: Annotated[float, NUMBER] | None = Field(None, description="Checked if given.")
+
+
+def _grants_of(value: Any) -> object:
+    """A whole result stands for its grants."""
+    if isinstance(value, dict) and "grants" in value:
+        return as_list(value["grants"])
+    return as_list(getattr(value, "grants", value))
+
+
+class Allocation(Input):
+    """A problem, and grants from any scheduler."""
+
+    problem: Problem
+    grants: Annotated[
+        list[Claim],
+        Field(fail_fast=True),
+        BeforeValidator(_grants_of, json_schema_input_type=list[Claim] | Claim),
+    ]
+
+
+class Violation(BaseModel):
+    """One broken condition."""
+
+    vehicles: list[str] = Field(description="Those at fault.")
+    message: str
+
+
+class Violations(BaseModel):
+    """The broken conditions by type, at most 1,000 of each."""
+
+    type_1: list[Violation] = Field(description="A rate outside its band, or a status that belies the rate.")
+    type_2: list[Violation] = Field(description="Two vehicles of one cluster in one subframe.")
+    type_3: list[Violation] = Field(description="One vehicle in several subframes.")
+    type_4: list[Violation] = Field(description="Two vehicles one hop apart on one subchannel.")
+    malformed: list[Violation] = Field(description="A grant that is missing, or that the pool cannot give.")
+
+
+class Verdict(BaseModel):
+    """Whether an allocation keeps the paper's conditions."""
+
+    valid: bool
+    violations: Violations
+    sending: int = Field(description="Vehicles that hold a subchannel.")
+    in_band: int
+    sum_rate_mbps: float = Field(description="Summed over the vehicles in band.")
+
+    def messages(self) -> list[str]:
+        """Every violation as a sentence."""
+        return [violation.message for _, found in self.violations for violation in found]
