@@ -86,7 +86,7 @@ Reports = Annotated[list[Report], BeforeValidator(as_list, json_schema_input_typ
 class Problem(Settings):
     """One allocation window to solve."""
 
-    vehicles: Reports = []
+    vehicles: Reports = Field([])
 
     @model_validator(mode="after")
     def _reports_fit(self) -> Self:
@@ -103,4 +103,4 @@ class Problem(Settings):
 class Step(Input):
     """The reports that arrive before one window of a stepped cell."""
 
-    reports: Reports = []
+    reports: Reports = Field([])

@@ -18,7 +18,7 @@ CQI_EFFICIENCY = np.array(
 
 def capacity_mbps(quality: Floats, is_cqi: Bools, bandwidth_mhz: float) -> Floats:
     """Capacities for one table per vehicle (the first axis); 0 where a subchannel is unusable."""
-    efficiency = quality * (np.log(10) / 10)
+    efficiency: Floats = quality * (np.log(10) / 10)
     np.exp(efficiency, out=efficiency)
     efficiency += 1
     np.log2(efficiency, out=efficiency)

@@ -1,0 +1,110 @@
+"""Runs CP-SAT within a budget. Models are written to its proto in bulk: its Python API is too slow."""
+
+from dataclasses import dataclass
+from math import floor, inf
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model_helper as sat
+
+from mode3.model.arrays import Ints
+from mode3.solver.budget import Budget
+from mode3.solver.program import Program
+
+# One worker is reproducible. CP-SAT's own SIGINT handler would replace the host program's for good.
+_ALWAYS = "num_workers:1 catch_sigint_signal:false linearization_level:2"
+# The pattern model is small and its LP is tight: load all of it at once, and skip the preparation.
+TUNED = """
+    add_lp_constraints_lazily:false root_lp_iterations:100000
+    cp_model_presolve:false cp_model_probing_level:0 symmetry_level:0 use_sat_inprocessing:false
+    cut_level:1 add_mir_cuts:false add_cg_cuts:false add_rlt_cuts:false add_zero_half_cuts:false
+"""
+_MS_PER_WORK = 2700  # CP-SAT's unit of deterministic time, on the benchmark machine
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a search found. No solution scores above `bound`, which is -inf if there is none."""
+
+    chosen: Ints | None  # the variables at 1
+    bound: float
+    finished: bool
+
+
+def new_model(booleans: int) -> Any:
+    model = sat.CpModelProto()
+    model.parse_text_format("variables{domain:[0,1]}" * booleans)
+    return model
+
+
+def add_linear(model: Any, variables: list[int], coefficients: list[int], low: int, high: int) -> None:
+    linear = model.constraints.add().linear
+    linear.vars.extend(variables)
+    linear.coeffs.extend(coefficients)
+    linear.domain.extend([low, high])
+
+
+def solve_program(
+    program: Program, objective: Ints, budget: Budget, seed: int, hint: Ints | None, at_least: int | None
+) -> Answer:
+    """Maximise, from the hint if there is one, among the solutions that score `at_least`."""
+    model = new_model(program.size)
+    rows = program.matrix.tocsr()
+    starts, variables, coefficients = (
+        rows.indptr.tolist(),
+        rows.indices.tolist(),
+        rows.data.astype(int).tolist(),
+    )
+    for a, b, low, high in zip(starts, starts[1:], program.low.tolist(), program.high.tolist(), strict=False):
+        if a == b:
+            if not low <= 0 <= high:
+                return Answer(None, -inf, True)
+        elif high != 1 or set(coefficients[a:b]) != {1}:
+            add_linear(model, variables[a:b], coefficients[a:b], low, high)
+        elif low == 1:
+            model.constraints.add().exactly_one.literals.extend(variables[a:b])
+        elif b - a > 1:
+            model.constraints.add().at_most_one.literals.extend(variables[a:b])
+    if hint is not None:
+        model.solution_hint.vars.extend(range(program.size))
+        model.solution_hint.values.extend(np.bincount(hint, minlength=program.size).tolist())
+    budget.charge(1 + 1e-3 * len(variables))
+    return maximise(model, objective, budget, f"{TUNED} random_seed:{seed}", at_least)
+
+
+def maximise(
+    model: Any, objective: Ints, budget: Budget, parameters: str, at_least: int | None = None
+) -> Answer:
+    """Maximise a sum over the model's first variables."""
+    if budget.left_ms <= 0:
+        return Answer(None, inf, False)
+    ceiling = int(objective[objective > 0].sum())
+    if at_least is not None and at_least > ceiling:
+        return Answer(None, -inf, True)
+    terms = np.flatnonzero(objective)
+    model.objective.vars.extend(terms.tolist())
+    model.objective.coeffs.extend((-objective[terms]).tolist())
+    if at_least is not None and at_least > 0:
+        model.objective.domain.extend([-ceiling, -at_least])
+    settings = sat.SatParameters()
+    settings.parse_text_format(f"{_ALWAYS} {parameters}")
+    if budget.deterministic:
+        settings.max_deterministic_time = budget.left_ms / _MS_PER_WORK
+    else:
+        settings.max_time_in_seconds = max(budget.left_ms, 0.1) / 1000
+    solver = sat.SolveWrapper()
+    solver.set_parameters(settings)
+    response = solver.solve(model)
+    budget.charge(response.deterministic_time * _MS_PER_WORK)
+
+    status = sat.CpSolverStatus
+    if response.status == status.MODEL_INVALID:
+        raise RuntimeError(f"CP-SAT refused the model: {response.solution_info}")
+    if response.status == status.INFEASIBLE:
+        return Answer(None, -inf, True)
+    if response.status == status.UNKNOWN:
+        return Answer(None, inf, False)
+    chosen = np.flatnonzero(list(response.solution)[: len(objective)])
+    if response.status == status.OPTIMAL:
+        return Answer(chosen, int(objective[chosen].sum()), True)
+    return Answer(chosen, floor(0.5 - response.best_objective_bound), False)

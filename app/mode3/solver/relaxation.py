@@ -1,0 +1,98 @@
+"""The linear relaxation, on GLOP, and what its prices prove about the whole-number problem."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from ortools.linear_solver.python import model_builder_helper as glop
+from scipy.sparse import csr_matrix
+
+from mode3.model.arrays import Floats, Ints
+from mode3.solver.budget import Budget
+from mode3.solver.program import Program
+
+_PARAMETERS = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
+_MS_PER_WORK = 3000  # GLOP's unit of deterministic time, on the benchmark machine
+_SIFT_ABOVE = 3000
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Any solution scores at most `bound`, less the `loss` of each column in it and the price of each slack.
+
+    That holds for any prices, so the proof does not rest on the LP solver's accuracy.
+    """
+
+    bound: float
+    loss: Floats
+    row: Floats
+    values: Floats  # the fractional solution
+
+
+def relax(
+    program: Program, objective: Ints, known: Ints | None, budget: Budget
+) -> Prices | Literal["infeasible"] | None:
+    """Price the program, or return None if time runs out. `known` is a solution, if there is one.
+
+    A wide program is sifted: solved on a few columns, and again with those that its prices favour.
+    """
+    scale = max(1.0, float(objective.max(initial=0)) / 10)
+    cost = objective / scale
+    rows = len(program.low)
+    columns = np.arange(program.size)
+    if program.size > _SIFT_ABOVE and known is not None:
+        columns = np.union1d(known, _favourites(program, cost, rows))
+    prices = None
+    while budget.left_ms > 0:
+        answer = _solve(program.on(columns), cost[columns], budget)
+        if answer == "infeasible":
+            return answer
+        if answer is None:
+            break
+        row, values = answer[0] * scale, np.zeros(program.size)
+        values[columns] = answer[1]
+        gain = objective - program.matrix.T @ row
+        bound = np.maximum(row * program.low, row * program.high).sum() + np.maximum(gain, 0).sum()
+        prices = Prices(float(bound), np.maximum(-gain, 0), row, values)
+        entering = np.setdiff1d(np.flatnonzero(gain > 1e-7 * scale), columns)
+        if not len(entering):
+            break
+        columns = np.union1d(columns, entering[np.argsort(-gain[entering], kind="stable")[:rows]])
+    return prices
+
+
+def _favourites(program: Program, cost: Floats, count: int) -> Ints:
+    """The columns nearest to the best in their first row, which for a pattern is its vehicle's."""
+    first_row = program.matrix.indices[program.matrix.indptr[:-1]]
+    best = np.zeros(len(program.low))
+    np.maximum.at(best, first_row, cost)
+    return np.argsort(best[first_row] - cost, kind="stable")[:count]
+
+
+def _solve(
+    program: Program, cost: Floats, budget: Budget
+) -> tuple[Floats, Floats] | Literal["infeasible"] | None:
+    model = glop.ModelBuilderHelper()
+    # The rows hold each variable to 1. A looser bound here leaves all of the price on them.
+    model.fill_model_from_sparse_data(
+        np.zeros(program.size),
+        np.full(program.size, 2.0),
+        cost,
+        program.low.astype(float),
+        program.high.astype(float),
+        csr_matrix(program.matrix),
+    )
+    model.set_maximize(True)
+    solver = glop.ModelSolverHelper("glop")
+    left_ms = max(budget.left_ms, 0.1)
+    limit = f"max_time_in_seconds:{left_ms / 1000}"
+    if budget.deterministic:
+        limit = f"max_deterministic_time:{left_ms / _MS_PER_WORK}"
+    solver.set_solver_specific_parameters(f"{_PARAMETERS} {limit}")
+    solver.solve(model)
+    status = solver.status()
+    finished = status in (glop.SolveStatus.OPTIMAL, glop.SolveStatus.INFEASIBLE)
+    budget.charge(min(left_ms, 0.5 + 2e-5 * program.matrix.nnz * len(program.low)) if finished else left_ms)
+    if status == glop.SolveStatus.OPTIMAL:
+        return solver.dual_values(), solver.variable_values()
+    return "infeasible" if finished else None

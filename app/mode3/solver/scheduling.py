@@ -1,0 +1,86 @@
+"""One window from fleet to result. Every grant is made here, and none leaves unverified."""
+
+from enum import Enum
+
+from mode3.model.fleet import Fleet
+from mode3.model.result import Grant, Result, ResultStatus
+from mode3.model.verifier import check
+from mode3.solver.budget import Budget
+from mode3.solver.grants import deny_all, grants_of
+from mode3.solver.instance import Instance
+from mode3.solver.memory import Memory
+from mode3.solver.patterns import BPS_PER_MBPS
+from mode3.solver.search import search
+
+
+class Effort(Enum):
+    """How much of the solver to use. The lesser efforts answer a window when the solver has failed."""
+
+    FULL = "full"
+    HEURISTIC = "heuristic"
+    NONE = "none"
+
+
+class VerificationError(RuntimeError):
+    """The solver made an allocation that the verifier refused. This is a bug in mode3."""
+
+
+def schedule(
+    fleet: Fleet, budget: Budget, memory: Memory | None = None, effort: Effort = Effort.FULL
+) -> Result:
+    """Allocate one window within the budget."""
+    if not fleet.ids:
+        return Result(status="optimal", sum_rate_mbps=0, bound_mbps=0, gap=0, solve_ms=0, grants=[])
+    status, grants, bound_mbps = _allocate(fleet, budget, memory or Memory(), effort)
+    verdict = check(fleet, grants)
+    if not verdict.valid:
+        raise VerificationError("; ".join(verdict.messages()[:5]))
+    total_mbps = verdict.sum_rate_mbps
+    bound_mbps = total_mbps if status in ("optimal", "infeasible") else max(bound_mbps, total_mbps)
+    result = Result(
+        status=status,
+        sum_rate_mbps=total_mbps,
+        bound_mbps=bound_mbps,
+        gap=(bound_mbps - total_mbps) / bound_mbps if bound_mbps else 0,
+        solve_ms=0,
+        grants=grants,
+    )
+    _describe_clusters(fleet, result)
+    result.solve_ms = round(budget.wall_ms, 3)
+    return result
+
+
+def _allocate(
+    fleet: Fleet, budget: Budget, memory: Memory, effort: Effort
+) -> tuple[ResultStatus, list[Grant], float]:
+    strict = fleet.settings.solver.admission == "strict"
+    if effort is Effort.NONE:
+        ceiling_mbps = float((fleet.demand_mbps + fleet.tolerance_mbps).sum())
+        return "unknown" if strict else "feasible", deny_all(fleet, "solver_fault"), ceiling_mbps
+
+    instance = Instance(fleet, memory)
+    budget.charge(instance.setup_cost_ms)
+    finishing_ms = 3 + 0.018 * len(fleet)  # making the grants, and verifying them
+    solution = search(instance, budget.less(finishing_ms), use_cpsat=effort is Effort.FULL)
+    bound_mbps = (solution.bound_bps + len(fleet)) / BPS_PER_MBPS  # each rate was rounded to 1 bit/s
+    if strict and (solution.places.rate_bps < 0).any():
+        if solution.proved:
+            return "infeasible", deny_all(fleet, "infeasible"), 0
+        return "unknown", deny_all(fleet, "time_limit"), bound_mbps
+    return "optimal" if solution.proved else "feasible", grants_of(instance, solution.places), bound_mbps
+
+
+def _describe_clusters(fleet: Fleet, result: Result) -> None:
+    clustering, settings = fleet.clustering, fleet.settings
+    if not clustering.derived:
+        return
+    result.clusters = {
+        name: [fleet.ids[i] for i in group.tolist()] for name, group in clustering.derived.items()
+    }
+    result.cluster_range_m = clustering.range_m
+    if clustering.range_m < settings.cluster_range_m:
+        result.warnings = [
+            f"The cluster range shrank from {settings.cluster_range_m:g} m to {clustering.range_m:.1f} m "
+            f"where more vehicles are in range than there are subframes ({settings.pool.subframes}); add "
+            "subframes to keep the full range."
+        ]

@@ -1,0 +1,125 @@
+"""The search for the largest sum rate: the heuristic for a start, then CP-SAT on what is not proved."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from mode3.solver import heuristic, neighbourhoods
+from mode3.solver.budget import Budget
+from mode3.solver.degraded import settle, settle_cost_ms
+from mode3.solver.grid import Grid
+from mode3.solver.instance import Instance, Placement
+from mode3.solver.levels import Levels
+from mode3.solver.packing import Packing
+from mode3.solver.topology import Component
+
+_SMALL_VEHICLES = 64
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Places for everyone, and what is proved about them."""
+
+    places: Placement
+    proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
+    bound_bps: float
+
+
+def search(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
+    """The best allocation that the budget allows."""
+    components = instance.topology.components
+    grid = heuristic.recall(instance, budget)
+    recalled = grid.places.of(np.arange(len(instance.fleet)))
+    heuristic.first_pass(grid, np.arange(len(instance.fleet)), budget)
+    working = budget.less(settle_cost_ms(grid))
+
+    unproved = [c for c in components if len(c.clusters) > 1 and not _is_ideal(grid, c)]
+    unproved.sort(key=lambda component: len(component.vehicles))
+    bound_bps: float = int(np.maximum(grid.places.rate_bps, 0).sum())
+    bound_bps -= sum(grid.score(component.vehicles).rate_bps for component in unproved)
+    if instance.strict and _plainly_infeasible(grid):
+        return Solution(grid.places, True, 0)
+
+    starting = working.share(0.5 if use_cpsat else 1)
+    for component in unproved:
+        heuristic.admit_more(grid, component, starting)
+        heuristic.sweep(grid, component, starting, 1 if use_cpsat and _is_small(component) else 4)
+
+    all_proved = True
+    rng = np.random.default_rng(instance.fleet.settings.solver.seed)
+    waiting = sum(len(component.vehicles) for component in unproved)
+    for component in unproved:
+        vehicles = component.vehicles
+        proved, ceiling_bps = _is_ideal(grid, component), inf
+        if use_cpsat and not proved:
+            share = working.share(min(1, 2 * len(vehicles) / (len(vehicles) + waiting)))
+            proved, ceiling_bps = _optimise(grid, component, share, rng)
+        score = grid.score(vehicles)
+        if instance.strict and proved and score.in_band < len(vehicles):
+            return Solution(grid.places, True, 0)
+        bound_bps += score.rate_bps if proved else min(ceiling_bps, instance.ideal(vehicles).rate_bps)
+        all_proved &= proved
+        waiting -= len(vehicles)
+
+    if instance.previous is not None:
+        _prefer_previous(grid, recalled, budget)
+    settle(grid, budget)
+    return Solution(
+        grid.places, all_proved and not (instance.strict and (grid.places.rate_bps < 0).any()), bound_bps
+    )
+
+
+def _is_small(component: Component) -> bool:
+    return len(component.vehicles) <= _SMALL_VEHICLES
+
+
+def _is_ideal(grid: Grid, component: Component) -> bool:
+    return grid.score(component.vehicles) == grid.instance.ideal(component.vehicles)
+
+
+def _plainly_infeasible(grid: Grid) -> bool:
+    """Whether a vehicle, or a cluster on its own, already rules out every band being met."""
+    topology = grid.instance.topology
+    lone = (c.vehicles for c in topology.components if len(c.clusters) == 1)
+    return (
+        bool((grid.instance.best_bps < 0).any())
+        or max(map(len, topology.members)) > grid.instance.pool.subframes
+        or any((grid.places.rate_bps[vehicles] < 0).any() for vehicles in lone)
+    )
+
+
+def _optimise(
+    grid: Grid, component: Component, budget: Budget, rng: np.random.Generator
+) -> tuple[bool, float]:
+    """Run CP-SAT on the whole component if there is time for that, and else on parts of it."""
+    instance, vehicles = grid.instance, component.vehicles
+    patterns = int(np.diff(instance.patterns.starts)[vehicles].sum())
+    whole_ms = 1 + 1e-4 * patterns * len(vehicles) ** 0.5 * len(component.clusters) ** 0.5
+    if not _is_small(component) and 10 * whole_ms < budget.left_ms:
+        neighbourhoods.improve(grid, vehicles, budget.share(0.3), rng, patience=len(vehicles) / 8)
+    ceiling_bps = inf
+    if (3 if _is_small(component) else 10) * whole_ms < budget.left_ms and not _is_ideal(grid, component):
+        start = grid.lift(vehicles)
+        packing = Packing(instance, vehicles, grid.blocked(vehicles), None)
+        budget.charge(whole_ms)
+        share = budget if _is_small(component) else budget.share(0.7)
+        outcome = Levels(packing, start, share, all_or_none=instance.strict).optimise()
+        grid.put(vehicles, outcome.places)
+        if outcome.proved:
+            return True, inf
+        ceiling_bps = outcome.bound_bps
+    neighbourhoods.improve(grid, vehicles, budget, rng, patience=inf)
+    return _is_ideal(grid, component), ceiling_bps
+
+
+def _prefer_previous(grid: Grid, recalled: Placement, budget: Budget) -> None:
+    """Among equally good answers, keep last window's: whole if it can be, and else cluster by cluster."""
+    instance = grid.instance
+    for component in instance.topology.components:
+        vehicles = component.vehicles
+        old = recalled.of(vehicles)
+        if instance.score(vehicles, old) >= grid.score(vehicles):
+            grid.move(vehicles, old)
+        elif len(component.clusters) > 1:
+            heuristic.sweep(grid, component, budget, 1)
