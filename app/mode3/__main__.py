@@ -1,0 +1,3 @@
+from mode3.cli import main
+
+main()

@@ -1,0 +1,52 @@
+"""Puts the routes together as one application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from mode3.api import cells, errors, grants, operations, stateless
+from mode3.api.guard import KeepEncodedSlashes, RequireToken
+from mode3.api.schema import build_document
+from mode3.cell.station import Station
+
+_DESCRIPTION = (
+    "The eNodeB scheduler for LTE-V2X sidelink mode 3. Vehicles report their channels and clusters; every "
+    "window, each gets a verified, conflict-free grant. Indices start at 0. A request about a cell may carry "
+    "the `Mode3-Epoch` header of an earlier reply, and is then refused with 409 if the cell has begun anew."
+)
+
+
+def create_app(station: Station) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        try:
+            await station.start()
+            yield
+        finally:
+            station.close()
+
+    app = FastAPIOffline(
+        title="mode3",
+        version=operations.VERSION,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},  # its default is another host
+    )
+    app.state.station = station
+    app.state.routers = [module.router for module in (cells, grants, stateless, operations)]
+    for router in app.state.routers:
+        app.include_router(router, generate_unique_id_function=lambda route: route.name)
+    app.mount("/static", StaticFiles(directory=operations.STATIC))
+    app.openapi = cache(lambda: build_document(app))  # type: ignore[method-assign]
+    errors.install(app)
+    app.add_middleware(KeepEncodedSlashes)
+    if station.config.token:
+        app.add_middleware(RequireToken, token=station.config.token)
+    return app

@@ -1,0 +1,151 @@
+"""Routes that create cells, and the uplink: reports, leaving, and stepping."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field
+from pydantic_core import to_json
+
+from mode3.api import examples
+from mode3.api.exchange import CellId, VehicleId, cell_of, document_of, reply, station_of
+from mode3.api.schema import json_reply, operation, ref
+from mode3.cell.errors import Refusal
+from mode3.model.errors import InputError
+from mode3.model.problem import Report, Step
+from mode3.model.reading import read, read_reports
+from mode3.model.result import Result
+from mode3.model.settings import CellSettings
+from mode3.model.state import CellInfo, settings_only
+
+router = APIRouter(prefix="/v1/cells", tags=["cells"])
+CELL_ERRORS = ("unknown_cell", "restarted", "invalid_input")
+
+
+class Accepted(BaseModel):
+    """The reports will be used from the next window on."""
+
+    accepted: int = Field(description="How many there were.")
+
+
+def _links(*operations: str, **parameters: str) -> dict[str, object]:
+    values = {"cell": "$request.path.cell", **parameters}
+    return {name: {"operationId": name, "parameters": values} for name in operations}
+
+
+_USE_CELL = _links("get_cell", "post_reports", "step_window", "delete_cell")
+
+
+@contextmanager
+def _counting_refusals(request: Request) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, Refusal):
+        station_of(request).metrics.refused_reports.inc()
+        raise
+
+
+@router.post(
+    "/{cell}/reports",
+    **operation(
+        {
+            202: json_reply(
+                "Taken.",
+                ref(Accepted),
+                _links("step_window") | _links("get_grant", "detach_vehicle", id="$request.body#/vehicle_id"),
+            )
+        },
+        *CELL_ERRORS,
+        body={"anyOf": [ref(Report), {"type": "array", "items": ref(Report)}]},
+        example=examples.REPORT,
+    ),
+)
+async def post_reports(request: Request, cell: CellId) -> Response:
+    """One report or a list, which is taken whole or not at all. A vehicle's first report attaches it."""
+    with _counting_refusals(request):
+        document = await document_of(request)
+        found = cell_of(request, cell)
+        reports = read_reports(document)
+        found.report(reports)
+    return reply(b'{"accepted":%d}' % len(reports), 202, found)
+
+
+@router.get("", **operation({200: json_reply("Every cell.", {"type": "array", "items": ref(CellInfo)})}))
+async def list_cells(request: Request) -> Response:
+    """A cell `default` exists from the start."""
+    return reply(to_json([cell.info() for cell in station_of(request).cells.values()]))
+
+
+@router.put(
+    "/{cell}",
+    **operation(
+        {
+            200: json_reply("It existed.", ref(CellInfo), _USE_CELL),
+            201: json_reply("It is new.", ref(CellInfo), _USE_CELL),
+        },
+        "too_many",
+        body=ref(CellSettings),
+        example=examples.SETTINGS,
+        optional=True,
+    ),
+)
+async def put_cell(request: Request, cell: CellId) -> Response:
+    """Create a cell or replace its settings. Vehicles stay attached if their tables fit the new pool."""
+    station = station_of(request)
+    settings = read(CellSettings, settings_only(await document_of(request)))
+    status = 200 if cell in station.cells else 201
+    found = await station.put(cell, settings)
+    return reply(found.info().model_dump_json(), status, found)
+
+
+@router.get("/{cell}", **operation({200: json_reply("The cell.", ref(CellInfo))}, *CELL_ERRORS))
+async def get_cell(request: Request, cell: CellId) -> Response:
+    """A cell's settings and state."""
+    found = cell_of(request, cell)
+    return reply(found.info().model_dump_json(), cell=found)
+
+
+@router.delete("/{cell}", **operation({204: {"description": "It is gone."}}, *CELL_ERRORS))
+async def delete_cell(request: Request, cell: CellId) -> Response:
+    """Remove a cell, and end its streams."""
+    found = cell_of(request, cell)
+    station_of(request).delete(cell)
+    return reply(None, 204, found)
+
+
+@router.delete(
+    "/{cell}/vehicles/{id:path}",
+    **operation({204: {"description": "It has left."}}, *CELL_ERRORS, "unknown_vehicle"),
+)
+async def detach_vehicle(request: Request, cell: CellId, id: VehicleId) -> Response:
+    """Detach a vehicle. Silence for `report_ttl_ms` does the same."""
+    found = cell_of(request, cell)
+    found.require(id)
+    found.roster.detach(id)
+    return reply(None, 204, found)
+
+
+@router.post(
+    "/{cell}/windows",
+    **operation(
+        {
+            200: json_reply(
+                "The window's result.",
+                ref(Result),
+                _links("get_window", "get_problem", n="$response.body#/window"),
+            )
+        },
+        *CELL_ERRORS,
+        "not_stepped",
+        body=ref(Step),
+        example=examples.STEP,
+        optional=True,
+    ),
+)
+async def step_window(request: Request, cell: CellId) -> Response:
+    """In a stepped cell: take the reports, and run one window. The same inputs give the same grants."""
+    with _counting_refusals(request):
+        document = await document_of(request)
+        found = cell_of(request, cell)
+        window = await found.step(read(Step, document).reports)
+    return reply(window.result_json(), cell=found)

@@ -1,0 +1,85 @@
+"""What the routes share: reading a request's body and ids, and writing the reply."""
+
+import asyncio
+from collections.abc import Awaitable
+from typing import Annotated, Any, TypeVar
+from urllib.parse import unquote
+
+from fastapi import Path, Request, Response
+from pydantic import AfterValidator
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive
+
+from mode3.cell.cell import Cell
+from mode3.cell.errors import Refusal
+from mode3.cell.station import Station
+from mode3.model.fields import read_id
+from mode3.model.state import EPOCH_HEADER
+
+T = TypeVar("T")
+_DECODED = AfterValidator(lambda text: read_id(unquote(text)))
+CellId = Annotated[str, Path(description="Percent-encoded.", examples=["default"]), _DECODED]
+VehicleId = Annotated[str, Path(description="Percent-encoded.", examples=["v1"]), _DECODED]
+
+
+def station_of(request: Request) -> Station:
+    station: Station = request.app.state.station
+    return station
+
+
+def cell_of(request: Request, name: str) -> Cell:
+    """The cell, unless the request relies on an earlier run of it."""
+    cell = station_of(request).cell(name)
+    if request.headers.get(EPOCH_HEADER, cell.epoch) != cell.epoch:
+        message = f"cell {name!r} has begun anew; send its settings and reports again, without the old epoch"
+        raise Refusal("restarted", message)
+    return cell
+
+
+def reply(content: bytes | str | None, status: int = 200, cell: Cell | None = None) -> Response:
+    headers = {EPOCH_HEADER: cell.epoch} if cell else None
+    return Response(content, status, headers, None if content is None else "application/json")
+
+
+async def body_of(request: Request) -> bytes:
+    """The body, read only as far as the limit allows."""
+    limits = station_of(request).limits
+    declared = int(request.headers.get("content-length", 0))
+    body = bytearray()
+    if declared <= limits.max_body_mb * 2**20:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limits.max_body_mb * 2**20:
+                break
+    if (size_mb := max(declared, len(body)) / 2**20) > limits.max_body_mb:
+        raise limits.too_large(f"the body has {size_mb:.4g} MB or more", "max_body_mb")
+    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if body and kind != "application/json" and not kind.endswith("+json"):
+        found = f"its type is {kind[:60]!r}" if kind else "it has no type"
+        raise Refusal(
+            "not_json", f"the body must be JSON, but {found}; send `Content-Type: application/json`"
+        )
+    return bytes(body)
+
+
+async def document_of(request: Request) -> Any:
+    """The parsed body. None at all counts as `{}`."""
+    return station_of(request).limits.load(await body_of(request) or b"{}")
+
+
+async def while_connected(receive: Receive, work: Awaitable[T]) -> T:
+    """Do the work, unless the client goes away first."""
+
+    async def disconnected() -> None:
+        while (await receive())["type"] != "http.disconnect":
+            pass
+
+    working, watching = asyncio.ensure_future(work), asyncio.ensure_future(disconnected())
+    try:
+        await asyncio.wait([working, watching], return_when=asyncio.FIRST_COMPLETED)
+        if not working.done():
+            raise ClientDisconnect
+        return working.result()
+    finally:
+        working.cancel()
+        watching.cancel()

@@ -1,0 +1,65 @@
+"""What every request passes before it is routed: the token, and the decoding of its path."""
+
+import hashlib
+import hmac
+from urllib.parse import unquote
+
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from mode3.api.errors import refuse
+
+_COOKIE = "mode3_session"
+_PAGES = ("/", "/docs")
+_SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>mode3</title>
+<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">
+<form style="font:16px system-ui;max-width:22em;margin:20vh auto;display:grid;gap:.6em">
+<label for="token">This mode3 service needs its token.</label>
+<input id="token" name="token" type="password" autofocus required><button>Open</button></form></html>"""
+
+
+class KeepEncodedSlashes:
+    """Routers see a decoded path, in which an id's `%2F` has become a separator. This puts it back."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        raw_path = scope.get("raw_path") or b""
+        if b"%" in raw_path:
+            segments = (unquote(segment) for segment in raw_path.split(b"/"))
+            scope["path"] = "/".join(part.replace("%", "%25").replace("/", "%2F") for part in segments)
+        await self._app(scope, receive, send)
+
+
+class RequireToken:
+    """A bearer token opens everything. A browser trades it for a cookie, which can only read."""
+
+    def __init__(self, app: ASGIApp, token: str) -> None:
+        self._app, self._token = app, token
+        self._session = hmac.new(token.encode(), b"mode3 session", hashlib.sha256).hexdigest()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        guarded = scope["type"] == "http" and scope["path"] != "/healthz"
+        refusal = self._check(Request(scope)) if guarded else None
+        await (refusal or self._app)(scope, receive, send)
+
+    def _check(self, request: Request) -> Response | None:
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer" and _same(token.strip(), self._token):
+            return None
+        reading, path = request.method == "GET", request.scope["path"]
+        if reading and path in _PAGES and _same(request.query_params.get("token", ""), self._token):
+            reply = RedirectResponse(path, 303)
+            reply.set_cookie(_COOKIE, self._session, httponly=True, samesite="strict")
+            return reply
+        if reading and _same(request.cookies.get(_COOKIE, ""), self._session):
+            return None
+        if reading and path in _PAGES and "text/html" in request.headers.get("accept", ""):
+            return HTMLResponse(_SIGN_IN, 401, {"WWW-Authenticate": "Bearer"})
+        return refuse("unauthorized", "send the service's token in the header `Authorization: Bearer TOKEN`")
+
+
+def _same(given: str, secret: str) -> bool:
+    return hmac.compare_digest(given.encode(), secret.encode())

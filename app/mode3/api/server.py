@@ -1,0 +1,61 @@
+"""Runs the application on uvicorn, until a signal ends it."""
+
+import gc
+import signal
+import socket
+from collections.abc import Callable
+
+import uvicorn
+
+from mode3.api.app import create_app
+from mode3.cell.station import Station
+from mode3.model.errors import InputError
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, station: Station, on_ready: Callable[[], None]) -> None:
+        super().__init__(
+            uvicorn.Config(
+                create_app(station),
+                workers=1,  # cells live in this process, whatever WEB_CONCURRENCY says
+                log_config=None,
+                access_log=False,
+                proxy_headers=False,
+                ws="none",
+                timeout_keep_alive=75,
+                timeout_graceful_shutdown=1,
+            )
+        )
+        self._station, self._on_ready = station, on_ready
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if self.started:
+            gc.freeze()  # a full collection over the libraries takes long enough to make a window late
+            self._on_ready()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._station.close()  # uvicorn waits for the streams before it ends the lifespan
+        await super().shutdown(sockets)
+
+
+def run(station: Station, on_ready: Callable[[str], None]) -> None:
+    """Serve, and call `on_ready` with the address once requests are answered."""
+    config = station.config
+    family = socket.AF_INET6 if ":" in config.host else socket.AF_INET
+    try:
+        listener = socket.create_server((config.host, config.port), family=family, backlog=2048)
+    except OSError as error:
+        place = f"{config.host}, port {config.port}"
+        raise InputError(
+            f"cannot listen on {place}: {error.strerror}; use another --port or --host"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    host = f"[{config.host}]" if family == socket.AF_INET6 else config.host
+    url = f"http://{host}:{listener.getsockname()[1]}"
+    server = _Server(station, lambda: on_ready(url))
+    # uvicorn passes a signal on to the handler that it found, and the default one would fail the exit.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: setattr(server, "should_exit", True))
+    with listener:
+        server.run([listener])

@@ -1,0 +1,1 @@
+"""Cells: reports in, a window solved in a worker process, grants out. No HTTP."""

@@ -1,0 +1,186 @@
+"""One cell: its vehicles, its clock, and the windows that it publishes."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+
+from mode3.cell.dispatch import Dispatcher
+from mode3.cell.errors import Refusal
+from mode3.cell.history import History
+from mode3.cell.jobs import WindowJob
+from mode3.cell.logs import log
+from mode3.cell.metrics import Metrics
+from mode3.cell.recording import Recorder
+from mode3.cell.roster import Roster
+from mode3.cell.window import Window
+from mode3.model.fleet import Fleet
+from mode3.model.limits import Limits
+from mode3.model.problem import Report
+from mode3.model.settings import CellSettings
+from mode3.model.state import CellInfo, CellState
+from mode3.solver import Memory
+
+# A window that cannot start before this share of its period has passed is skipped.
+_LATEST_START = 0.7
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What the cells of one service have in common."""
+
+    limits: Limits
+    metrics: Metrics
+    dispatcher: Dispatcher
+    history_bytes: float
+    record: Path | None
+
+
+class Cell:
+    """Everything here runs on the event loop; only the solve and the recording leave it."""
+
+    def __init__(self, name: str, settings: CellSettings, shared: Shared) -> None:
+        self.name, self.settings, self._shared = name, settings, shared
+        self.epoch = secrets.token_hex(6)
+        self.roster = Roster(shared.limits)
+        self.history = History(shared.history_bytes)
+        self._recorder = Recorder(shared.record, name, self.epoch) if shared.record else None
+        self._memory = Memory()
+        self._next_window = self._late_windows = self._solver_faults = 0
+        self._in_window = asyncio.Lock()
+        self._clock = self._start_clock()
+
+    def info(self) -> CellInfo:
+        latest = self.history.latest
+        state = CellState(
+            epoch=self.epoch,
+            vehicles=len(self.roster),
+            window=latest.number if latest else None,
+            late_windows=self._late_windows,
+            solver_faults=self._solver_faults,
+        )
+        return CellInfo(**dict(self.settings), cell_id=self.name, state=state)
+
+    def report(self, reports: Sequence[Report], field: str = "") -> None:
+        self.roster.accept(reports, self.settings.pool, self._now_ms(), field)
+
+    def require(self, vehicle_id: str) -> None:
+        if vehicle_id not in self.roster:
+            raise Refusal(
+                "unknown_vehicle",
+                f"vehicle {vehicle_id!r} is not attached to cell {self.name!r}: it has not reported yet, has "
+                f"left, or was silent for {self.settings.report_ttl_ms:g} ms; send a report to attach it",
+            )
+
+    async def configure(self, settings: CellSettings) -> None:
+        """Change any setting but the kind of clock, between two windows."""
+        async with self._in_window:
+            self.roster.change_pool(settings.pool)
+            self.settings = settings
+            if self._clock and not self.history.closed:
+                self._clock.cancel()
+                self._clock = self._start_clock()
+
+    async def step(self, reports: Sequence[Report]) -> Window:
+        """Take the reports, and run one window of a stepped cell."""
+        if self._clock:
+            message = f'cell {self.name!r} runs in real time; PUT it with "clock": "stepped" to step it'
+            raise Refusal("not_stepped", message)
+        async with self._in_window:
+            self.report(reports, "reports")
+            window = await self._run_window(None)
+            await self._record(window)
+            return window
+
+    def grant(self, vehicle_id: str, after: int) -> bytes | None:
+        """The vehicle's grant in the latest window, if that is later than `after`."""
+        self.require(vehicle_id)
+        latest = self.history.latest
+        return latest.grants_json.get(vehicle_id) if latest and latest.number > after else None
+
+    async def next_grant(self, vehicle_id: str, after: int) -> bytes:
+        while not self.history.closed:
+            if grant := self.grant(vehicle_id, after):
+                return grant
+            await self.history.changed()
+        raise Refusal("unknown_cell", f"cell {self.name!r} was closed; create it again with PUT")
+
+    def close(self) -> None:
+        if self._clock:
+            self._clock.cancel()
+        self.history.close()
+        self._shared.dispatcher.rest(self.name)
+        self._shared.metrics.forget(self.name)
+
+    def _now_ms(self) -> float:
+        return (
+            self._next_window * self.settings.period_ms
+            if self.settings.clock == "stepped"
+            else monotonic() * 1e3
+        )
+
+    def _start_clock(self) -> "asyncio.Task[None] | None":
+        return asyncio.create_task(self._keep_time()) if self.settings.clock == "realtime" else None
+
+    async def _keep_time(self) -> None:
+        """Each window is due at a whole number of periods from the first, so that no error adds up."""
+        period_s = self.settings.period_ms / 1000
+        origin_s = monotonic() - self._next_window * period_s
+        while True:
+            due_s = origin_s + self._next_window * period_s
+            await asyncio.sleep(due_s - monotonic())
+            if missed := int((monotonic() - due_s) / period_s + 1 - _LATEST_START):
+                self._next_window += missed
+                self._count_late(missed)
+                continue
+            try:
+                async with self._in_window:
+                    window = await self._run_window(due_s + self.settings.time_limit_ms / 1000)
+                    if monotonic() > due_s + period_s:
+                        self._count_late(1)
+                    await self._record(window)
+            except Exception as error:  # the clock must outlive any one window
+                log(logging.ERROR, "window_failed", cell=self.name, detail=repr(error))
+
+    def _count_late(self, windows: int) -> None:
+        self._late_windows += windows
+        self._shared.metrics.late_windows.labels(self.name).inc(windows)
+
+    async def _run_window(self, deadline_s: float | None) -> Window:
+        settings, number = self.settings, self._next_window
+        reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
+        self._next_window += 1
+        job = WindowJob(
+            number, settings, Fleet.of(settings, reports), self._memory, settings.time_limit_ms, deadline_s
+        )
+        solved, faulted = await self._shared.dispatcher.solve(self.name, job)
+        self._memory = solved.memory
+        self._solver_faults += faulted
+        window = Window.of(number, settings, reports, solved)
+        if not self.history.closed:
+            self.history.publish(window)
+            self._shared.metrics.observe(self.name, solved)
+        if reports:
+            summary = solved.summary
+            log(
+                logging.DEBUG,
+                "window",
+                cell=self.name,
+                window=number,
+                status=summary.status,
+                solve_ms=summary.solve_ms,
+            )
+        return window
+
+    async def _record(self, window: Window) -> None:
+        if self._recorder and self._recorder.wants(window):
+            try:
+                await asyncio.to_thread(self._recorder.write, window)
+            except OSError as error:
+                self._shared.metrics.recording_errors.inc()
+                log(
+                    logging.ERROR, "recording_failed", cell=self.name, window=window.number, detail=str(error)
+                )

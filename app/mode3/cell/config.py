@@ -1,0 +1,81 @@
+"""The service's settings: from flags, else `MODE3_*` environment variables, else a settings file."""
+
+import ipaddress
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+from mode3.model.errors import InputError
+from mode3.model.fields import Id, Input
+from mode3.model.limits import Limits
+from mode3.model.reading import load_json, read, to_utf8
+from mode3.model.settings import CellSettings
+
+
+class Config(Input, Limits):
+    """Every setting of `mode3 serve`."""
+
+    host: str = Field("127.0.0.1", description="The address to listen on.")
+    port: int = Field(8000, ge=0, le=65535, description="The port to listen on; 0 picks a free one.")
+    token: str | None = Field(
+        None, pattern=r"^[!-~]+$", repr=False, description="A bearer token that guards all but /healthz."
+    )
+    allow_unauthenticated: bool = Field(False, description="Listen beyond loopback without a token.")
+    record: Path | None = Field(None, description="A folder in which to keep every window, for replay.")
+    workers: int = Field(2, ge=1, le=256, description="Solver processes for real-time windows.")
+    history_mb: PositiveFloat = Field(32, description="Memory for each cell's recent windows.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="What to log.")
+    log_format: Literal["text", "json"] = Field("text", description="How to log.")
+    cells: dict[Id, CellSettings] = Field({}, description="Cells to create at the start, as JSON by id.")
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        if not (self.token or self.allow_unauthenticated or _is_loopback(self.host)):
+            raise ValueError(
+                f"on {self.host!r} other machines could use this service; guard it with --token "
+                "(or MODE3_TOKEN), or pass --allow-unauthenticated"
+            )
+        if len(self.cells.keys() | {"default"}) > self.max_cells:
+            raise ValueError(f"too many cells are declared: {self.advice('max_cells')}")
+        for settings in self.cells.values():
+            self.check_settings(settings)
+        return self
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(**{name: getattr(self, name) for name in Limits.model_fields})
+
+
+class _Environment(BaseSettings, Config):  # type: ignore[misc]
+    """Only lends its fields to the reader of environment variables."""
+
+
+def load_config(flags: Mapping[str, Any], file: Path | None) -> Config:
+    """Join the three sources. The file is TOML, or JSON."""
+    try:
+        environment = EnvSettingsSource(_Environment, env_prefix="MODE3_", env_ignore_empty=True)()
+    except SettingsError as error:
+        raise InputError(f"MODE3_CELLS must be JSON ({error.__cause__})") from None
+    return read(Config, {**(_read_file(file) if file else {}), **environment, **flags})
+
+
+def _read_file(file: Path) -> dict[str, Any]:
+    try:
+        text = to_utf8(file.read_bytes())
+        settings: dict[str, Any] = (
+            load_json(text) if text.lstrip()[:1] == b"{" else tomllib.loads(text.decode())
+        )
+    except (InputError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{file}: {error}") from None
+    return settings
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

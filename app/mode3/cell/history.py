@@ -1,0 +1,77 @@
+"""A cell's recent windows, and the means to wait for the next."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator
+
+from mode3.cell.window import Window
+
+_MOST_WINDOWS = 600
+_LEAST_WINDOWS = 4
+_MOST_BEHIND = 3
+
+
+class History:
+    """Listeners read from here at their own pace, so that none holds up the cell or needs a queue."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self._windows: deque[Window] = deque()
+        self._room_bytes = most_bytes
+        self._changed = asyncio.Event()
+        self.closed = False
+
+    @property
+    def latest(self) -> Window | None:
+        return self._windows[-1] if self._windows else None
+
+    @property
+    def numbers(self) -> range:
+        return range(self._windows[0].number, self._windows[-1].number + 1) if self._windows else range(0)
+
+    def get(self, number: int) -> Window | None:
+        return next((window for window in reversed(self._windows) if window.number == number), None)
+
+    def publish(self, window: Window) -> None:
+        windows = self._windows
+        windows.append(window)
+        self._room_bytes -= window.size_bytes
+        while len(windows) > _MOST_WINDOWS or (self._room_bytes < 0 and len(windows) > _LEAST_WINDOWS):
+            self._room_bytes += windows.popleft().size_bytes
+        self._wake()
+
+    def close(self) -> None:
+        self.closed = True
+        self._wake()
+
+    async def changed(self) -> None:
+        """Wait for a new window, or for the cell to close."""
+        await self._changed.wait()
+
+    def follow(self, after: int | None) -> AsyncIterator[Window]:
+        """The windows after this one, as far as they are kept; without it, from the latest on.
+
+        A number beyond the latest comes from before a restart, and counts as none.
+        """
+        latest = self.numbers.stop - 1
+        return self._follow(latest - 1 if after is None or after > latest else after, latest)
+
+    async def _follow(self, after: int, opened_at: int) -> AsyncIterator[Window]:
+        while not self.closed:
+            waiting = []
+            for window in reversed(self._windows):
+                if window.number <= after:
+                    break
+                waiting.append(window)
+            if not waiting:
+                await self.changed()
+                continue
+            # What was missed before the stream opened is replayed. Falling behind on it is being slow.
+            slow = sum(window.number > opened_at for window in waiting) > _MOST_BEHIND
+            window = waiting[0] if slow else waiting[-1]
+            after = window.number
+            del waiting  # a stalled listener must not keep old windows alive
+            yield window
+
+    def _wake(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()

@@ -1,0 +1,53 @@
+"""The service's Prometheus metrics."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from mode3.cell.jobs import Solved
+
+_SECONDS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.25, 1, 10)
+_GAPS = (0, 0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.2)
+
+
+class Metrics:
+    """One registry for each service, so that several can share a process."""
+
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(name, meaning, labels, "mode3", registry=registry)
+
+        def histogram(name: str, meaning: str, buckets: tuple[float, ...]) -> Histogram:
+            return Histogram(name, meaning, ["cell"], "mode3", registry=registry, buckets=buckets)
+
+        self._solve_seconds = histogram("solve_seconds", "Solve time of windows with vehicles.", _SECONDS)
+        self._gap = histogram("gap_ratio", "Gap of windows with vehicles.", _GAPS)
+        self._windows = counter("windows", "Windows published.", "cell", "status")
+        self._grants = counter("grants", "Grants issued.", "cell", "status")
+        self._changes = counter("resource_changes", "Vehicles moved from one window to the next.", "cell")
+        self._vehicles = Gauge("vehicles", "In the latest window.", ["cell"], "mode3", registry=registry)
+        self.late_windows = counter("late_windows", "Windows published late, or skipped.", "cell")
+        self.solver_faults = counter("solver_faults", "Solves that gave no answer.", "cause")
+        self.refused_reports = counter("refused_reports", "Requests with reports that were refused.")
+        self.recording_errors = counter("recording_errors", "Windows that could not be recorded.")
+        self.streams = Gauge("streams", "Open event streams and long polls.", [], "mode3", registry=registry)
+        for cause in ("raised", "died", "hung", "busy"):
+            self.solver_faults.labels(cause)
+
+    def observe(self, cell: str, solved: Solved) -> None:
+        summary = solved.summary
+        self._windows.labels(cell, summary.status).inc()
+        self._vehicles.labels(cell).set(len(solved.grants_json))
+        self._changes.labels(cell).inc(summary.changed or 0)
+        self.late_windows.labels(cell)  # so that it is listed at 0
+        if solved.grants_json:
+            self._solve_seconds.labels(cell).observe(summary.solve_ms / 1000)
+            self._gap.labels(cell).observe(summary.gap)
+        for status, count in solved.statuses.items():
+            self._grants.labels(cell, status).inc(count)
+
+    def forget(self, cell: str) -> None:
+        by_cell = (self._solve_seconds, self._gap, self._windows, self._grants, self._changes, self._vehicles)
+        for metric in (*by_cell, self.late_windows):
+            metric.remove_by_labels({"cell": cell})

@@ -1,0 +1,83 @@
+"""Recordings: a cell's windows as JSON Lines, flushed one by one, so that a kill loses one at most."""
+
+import re
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+
+from mode3.cell.window import Window
+from mode3.model.errors import InputError
+from mode3.model.problem import Problem
+from mode3.model.reading import load_json, read
+from mode3.model.result import Result
+
+FORMAT = "mode3-recording"
+VERSION = 1
+
+
+class Recorder:
+    """Writes one file for one run of a cell's window numbers."""
+
+    def __init__(self, directory: Path, cell: str, epoch: str) -> None:
+        started = datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ")
+        self._path = directory / f"{re.sub(r'[^A-Za-z0-9_]', '_', cell)[:40]}-{started}-{epoch}.jsonl"
+        self._header = to_json({"format": FORMAT, "version": VERSION, "cell": cell, "epoch": epoch}) + b"\n"
+        self._whole_bytes = 0
+        self._was_empty = True
+
+    def wants(self, window: Window) -> bool:
+        """Of a run of empty windows, only the first is kept."""
+        wanted = bool(window.reports) or not self._was_empty
+        self._was_empty = not window.reports
+        return wanted
+
+    def write(self, window: Window) -> None:
+        head = to_json({"window": window.number, "clock": window.settings.clock})[:-1]
+        line = b'%b,"problem":%b,"result":%b}\n' % (
+            head,
+            window.problem_json(packed=True),
+            window.result_json(),
+        )
+        with self._path.open("ab") as file:
+            file.truncate(self._whole_bytes)  # drops what a full disk left of the line before
+            written = file.write(line if self._whole_bytes else self._header + line)
+        self._whole_bytes += written
+
+
+class _Header(BaseModel):
+    format: str
+    version: int
+    cell: str
+
+
+class RecordedWindow(BaseModel):
+    """One line of a recording."""
+
+    window: int
+    clock: str
+    problem: Problem
+    result: Result
+
+
+def read_recording(path: Path, warn: Callable[[str], None]) -> Iterator[tuple[str, RecordedWindow]]:
+    """Each window with its cell's id. A last line that was cut off is left out, with a warning."""
+    with path.open("rb") as file:
+        try:
+            header = _Header.model_validate(load_json(file.readline()))
+        except (InputError, ValidationError):
+            header = None
+        if header is None or header.format != FORMAT:
+            raise InputError(f"{path} is not a recording; make one with `mode3 serve --record DIR`")
+        if header.version > VERSION:
+            raise InputError(f"{path} has format version {header.version}; upgrade mode3 to read it")
+        for number, line in enumerate(file, start=2):
+            try:
+                if line.strip():
+                    yield header.cell, read(RecordedWindow, load_json(line))
+            except InputError as error:
+                if line.endswith(b"\n"):
+                    raise InputError(f"{path}, line {number}: {error}") from None
+                warn(f"{path} is cut off in line {number}; the windows before it were used")

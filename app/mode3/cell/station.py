@@ -1,0 +1,124 @@
+"""The eNodeB: its cells, and the workers that they share."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mode3.cell.cell import Cell, Shared
+from mode3.cell.config import Config
+from mode3.cell.dispatch import Dispatcher, WindowSolver
+from mode3.cell.errors import Refusal
+from mode3.cell.jobs import solve_window, warm_up
+from mode3.cell.logs import log
+from mode3.cell.metrics import Metrics
+from mode3.cell.worker import SolverFault
+from mode3.cell.workers import Workers
+from mode3.model.fields import nearest
+from mode3.model.limits import Limits
+from mode3.model.settings import CellSettings
+
+_SOLVE_GRACE_S = 60
+
+
+class Station:
+    """`solver` runs each window in a worker process, so it must be importable there."""
+
+    def __init__(self, config: Config, solver: WindowSolver = solve_window) -> None:
+        self.config, self.limits = config, config.limits
+        self.cells: dict[str, Cell] = {}
+        self.metrics = Metrics()
+        self._workers = Workers(config.workers, warm_up, self._worker_lost)
+        dispatcher = Dispatcher(self._workers, self.metrics, solver)
+        self._shared = Shared(self.limits, self.metrics, dispatcher, config.history_mb * 2**20, config.record)
+        self._solving = asyncio.Semaphore(config.max_running_solves)
+        self._solves = self._streams = 0
+        self._closed = False
+
+    async def start(self) -> None:
+        await self._workers.start()
+        for name, settings in ({"default": CellSettings()} | self.config.cells).items():
+            await self.put(name, settings)
+
+    def close(self) -> None:
+        """End every stream and every solve."""
+        self._closed = True
+        for cell in self.cells.values():
+            cell.close()
+        self._workers.close()
+
+    def cell(self, name: str) -> Cell:
+        if name not in self.cells:
+            advice = f", or {nearest(name, self.cells)}" if self.cells else ""
+            raise Refusal("unknown_cell", f"there is no cell {name!r}; create it with PUT{advice}")
+        return self.cells[name]
+
+    async def put(self, name: str, settings: CellSettings) -> Cell:
+        """Create a cell, or change it. A change of clock begins its window numbers anew."""
+        self.limits.check_settings(settings)
+        old = self.cells.get(name)
+        if old and old.settings.clock == settings.clock:
+            if old.settings != settings:
+                await old.configure(settings)
+                log(logging.INFO, "cell_changed", cell=name)
+            return old
+        if not old and len(self.cells) >= self.limits.max_cells:
+            raise Refusal("too_many", f"no room for another cell: {self.limits.advice('max_cells')}")
+        reports = old.roster.fitting(settings.pool) if old else []
+        self.limits.check_size(len(reports), settings.pool)
+        if old:
+            old.close()
+        self.cells[name] = cell = Cell(name, settings, self._shared)
+        cell.report(reports)
+        log(logging.INFO, "cell_created", cell=name, clock=settings.clock, epoch=cell.epoch)
+        return cell
+
+    def delete(self, name: str) -> None:
+        self.cell(name).close()
+        del self.cells[name]
+        log(logging.INFO, "cell_deleted", cell=name)
+
+    @contextmanager
+    def listener(self) -> Iterator[None]:
+        """Hold one of the places for streams and long polls."""
+        if self._streams >= self.limits.max_streams:
+            raise Refusal("too_many", f"too many open streams: {self.limits.advice('max_streams')}")
+        self._streams += 1
+        try:
+            with self.metrics.streams.track_inprogress():
+                yield
+        finally:
+            self._streams -= 1
+
+    @contextmanager
+    def solve_queue(self) -> Iterator[None]:
+        """Hold one of the places for stateless calls, from before their bodies are read."""
+        if self._solves >= self.limits.max_running_solves + self.limits.max_queued_solves:
+            raise Refusal(
+                "too_many", f"too many solves are waiting: {self.limits.advice('max_queued_solves')}"
+            )
+        self._solves += 1
+        try:
+            yield
+        finally:
+            self._solves -= 1
+
+    async def run(self, job: Callable[[bytes, Limits], bytes], body: bytes) -> bytes:
+        """Run a stateless job in its turn."""
+        patience_s = self.limits.max_time_limit_ms / 1000 + _SOLVE_GRACE_S
+        async with self._solving:
+            try:
+                return await self._workers.background(job, body, self.limits, patience_s=patience_s)
+            except SolverFault as fault:
+                if self._closed:
+                    raise Refusal("unavailable", "the service is stopping; send this again later") from None
+                self.metrics.solver_faults.labels(fault.cause).inc()
+                log(logging.ERROR, "solver_fault", cause=fault.cause, detail=fault.detail)
+                message = (
+                    f"the solver gave no answer ({fault.cause}); send this again, and see the service's log"
+                )
+                raise Refusal("unavailable", message) from None
+
+    def _worker_lost(self) -> None:
+        self.metrics.solver_faults.labels("died").inc()
+        log(logging.ERROR, "solver_fault", cause="died", detail="a worker ended between jobs")

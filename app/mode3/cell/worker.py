@@ -1,0 +1,103 @@
+"""A worker process, which runs pickled calls from its standard input until that closes.
+
+A process, and not a thread, because a native solver can crash or hang, and only a process can be
+killed; and because building models holds the interpreter's lock.
+"""
+
+import asyncio
+import contextlib
+import gc
+import os
+import pickle
+import subprocess
+import sys
+import traceback
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from mode3.model.errors import InputError
+
+T = TypeVar("T")
+_BACKGROUND_NICENESS = 15
+
+
+class SolverFault(Exception):
+    """A job gave no answer. `cause` is `raised`, `died`, `hung` or `busy`."""
+
+    def __init__(self, cause: str, detail: str = "") -> None:
+        super().__init__(cause, detail)
+        self.cause, self.detail = cause, detail
+
+
+class Worker:
+    """The service's end of one worker process."""
+
+    def __init__(self) -> None:
+        threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | threads | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,  # Ctrl-C is for the service, which then ends its workers
+        )
+        self._thread = ThreadPoolExecutor(1, "mode3-worker")
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def call(self, job: Callable[..., T], *arguments: Any) -> "asyncio.Future[T]":
+        """Run a job. The future may raise the job's InputError, or SolverFault."""
+        return asyncio.wrap_future(self._thread.submit(self._exchange, job, arguments))
+
+    def yield_priority(self) -> None:
+        """From now on, run only on time that real-time windows leave."""
+        with contextlib.suppress(AttributeError, OSError):  # not on every platform
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, _BACKGROUND_NICENESS)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._thread.submit(self._reap)
+        self._thread.shutdown(wait=False)
+
+    def _reap(self) -> None:
+        with contextlib.suppress(OSError), self._process:
+            pass
+
+    def _exchange(self, job: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests is not None
+        assert replies is not None
+        try:
+            pickle.dump((job, arguments), requests, pickle.HIGHEST_PROTOCOL)
+            requests.flush()
+            reply: T | InputError | SolverFault = pickle.load(replies)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            raise SolverFault("died", repr(error)) from None
+        if isinstance(reply, InputError | SolverFault):
+            raise reply
+        return reply
+
+
+def serve() -> None:
+    """The worker's main loop."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must not land among the replies
+    frozen = False
+    with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
+        while True:
+            job, arguments = pickle.load(sys.stdin.buffer)
+            try:
+                reply = job(*arguments)
+            except InputError as error:
+                reply = error
+            except Exception:
+                reply = SolverFault("raised", traceback.format_exc())
+            pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
+            replies.flush()
+            if not frozen:
+                gc.freeze()  # spares every later collection a walk over the libraries
+                frozen = True
+    os._exit(0)

@@ -1,0 +1,133 @@
+"""The service's worker processes, in two lanes, so that nothing else can hold up a real-time window."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar
+
+from mode3.cell.worker import SolverFault, Worker
+
+T = TypeVar("T")
+_GRACE_S = 1.0  # for a worker that is only slow, before it is killed as hung
+_START_S = 120.0
+
+
+class Workers:
+    """`count` workers stand by for real-time windows. Other work takes one over for good."""
+
+    def __init__(self, count: int, warm_up: Callable[[], None], on_loss: Callable[[], None]) -> None:
+        self.count = count
+        self._warm_up, self._on_loss = warm_up, on_loss
+        self._urgent: set[Worker] = set()
+        self._background: set[Worker] = set()
+        self._idle_urgent: asyncio.LifoQueue[Worker] = asyncio.LifoQueue()
+        self._idle_background: list[Worker] = []
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._closed = False
+
+    async def start(self) -> None:
+        self._top_up(self.count)
+        await asyncio.gather(*self._tasks)
+        if not self._urgent:
+            raise RuntimeError("no solver process could be started; their error output is above")
+
+    def close(self) -> None:
+        self._closed = True
+        for task in self._tasks:
+            task.cancel()
+        for worker in self._urgent | self._background:
+            self._discard(worker)
+
+    async def urgent(self, job: Callable[..., T], argument: Any, wait_s: float, patience_s: float) -> T:
+        """Run a real-time job, if a worker is free within `wait_s` and answers within `patience_s` of now."""
+        loop = asyncio.get_running_loop()
+        began_s = loop.time()
+        self._top_up(self.count)
+        try:
+            async with asyncio.timeout(wait_s):
+                while not self._is_sound(worker := await self._idle_urgent.get()):
+                    self._top_up(self.count)
+        except TimeoutError:
+            raise SolverFault("busy", "no worker was free in time") from None
+        answer = worker.call(job, argument)
+        try:
+            await asyncio.wait([answer], timeout=began_s + patience_s - loop.time())
+        finally:
+            self._spawn(self._take_back(worker, answer, _GRACE_S))
+        if not answer.done():
+            raise SolverFault("hung", f"no answer in {patience_s:.3f} s")
+        return answer.result()
+
+    async def background(self, job: Callable[..., T], *arguments: Any, patience_s: float) -> T:
+        """Run any other job. If the caller is cancelled, so is the work."""
+        worker = self._background_worker()
+        answer: asyncio.Future[Any] = worker.call(job, *arguments)
+        try:
+            await asyncio.wait([answer], timeout=patience_s)
+        finally:
+            if _survived(answer) and len(self._idle_background) < self.count:
+                self._idle_background.append(worker)
+            else:
+                self._discard(worker)
+                answer.add_done_callback(_survived)
+        if not answer.done():
+            raise SolverFault("hung", f"no answer in {patience_s:.0f} s")
+        result: T = answer.result()
+        return result
+
+    def _background_worker(self) -> Worker:
+        if self._closed:
+            raise SolverFault("died", "the service is stopping")
+        while self._idle_background:
+            if self._is_sound(worker := self._idle_background.pop()):
+                return worker
+        if len(self._urgent) > 1 and self._idle_urgent.qsize() > 1:
+            worker = self._idle_urgent.get_nowait()
+            if not self._is_sound(worker):
+                return self._background_worker()
+            self._urgent.remove(worker)
+        else:
+            worker = Worker()
+            worker.call(self._warm_up).add_done_callback(_survived)
+        worker.yield_priority()
+        self._background.add(worker)
+        return worker
+
+    def _top_up(self, count: int) -> None:
+        while len(self._urgent) < count and not self._closed:
+            self._urgent.add(worker := Worker())
+            self._spawn(self._take_back(worker, worker.call(self._warm_up), _START_S))
+
+    async def _take_back(self, worker: Worker, answer: "asyncio.Future[Any]", grace_s: float) -> None:
+        answer.add_done_callback(_survived)
+        if not answer.done():
+            await asyncio.wait([answer], timeout=grace_s)
+        if _survived(answer) and worker in self._urgent:
+            self._idle_urgent.put_nowait(worker)
+        else:
+            self._discard(worker)
+
+    def _is_sound(self, worker: Worker) -> bool:
+        if not worker.alive:
+            self._on_loss()
+            self._discard(worker)
+        return worker.alive
+
+    def _discard(self, worker: Worker) -> None:
+        for lane in (self._urgent, self._background):
+            with contextlib.suppress(KeyError):
+                lane.remove(worker)
+                worker.kill()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+
+def _survived(answer: "asyncio.Future[Any]") -> bool:
+    """Whether the job ended with its worker still fit for another."""
+    if not answer.done() or answer.cancelled():
+        return False
+    error = answer.exception()
+    return not (isinstance(error, SolverFault) and error.cause == "died")

@@ -1,0 +1,10 @@
+"""The `mode3` command."""
+
+from mode3.cli.problems import solve, verify
+from mode3.cli.replay import replay
+from mode3.cli.serve import serve
+from mode3.terminal import application, run
+
+
+def main() -> None:
+    run(application("The eNodeB scheduler for LTE-V2X sidelink mode 3.", serve, solve, verify, replay))

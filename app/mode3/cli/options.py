@@ -1,0 +1,41 @@
+"""Options and arguments that several commands take."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mode3.model.errors import InputError
+from mode3.model.reading import load_json
+
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="PATH=VALUE",
+        help="Change a setting, as in `--set solver.admission=strict`. Repeatable.",
+    ),
+]
+
+
+def parse_changes(changes: list[str] | None) -> dict[str, Any]:
+    parsed = {}
+    for change in changes or []:
+        path, equals, text = change.partition("=")
+        if not equals:
+            raise InputError(f"--set takes PATH=VALUE, such as solver.time_limit_ms=80; got {change!r}")
+        try:
+            parsed[path] = json.loads(text)
+        except ValueError:
+            parsed[path] = text
+    return parsed
+
+
+def read_document(path: Path) -> Any:
+    """A JSON file, or standard input for `-`."""
+    try:
+        return load_json(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
+    except InputError as error:
+        raise InputError(f"{path}: {error}", error.body.code) from None

@@ -1,0 +1,65 @@
+"""`mode3 replay`."""
+
+from pathlib import Path
+from statistics import fmean, median
+from typing import Annotated, Any
+
+import typer
+
+from mode3.cli.options import Changes, parse_changes
+from mode3.model.errors import InputError
+from mode3.model.result import Result
+from mode3.terminal import JsonFlag, out, print_json, print_table, progress, warn
+
+
+def replay(
+    path: Annotated[Path, typer.Argument(help="A recording, or the folder given to `mode3 serve --record`.")],
+    changes: Changes = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Solve recorded windows again, and compare the results with those recorded."""
+    from mode3.cell.replay import replay as replay_file
+
+    files = sorted(path.glob("*.jsonl")) if path.is_dir() else [path]
+    windows: list[dict[str, Any]] = []
+    with progress(quiet=as_json) as bar:
+        for file in files:
+            windows += [
+                {
+                    "cell": item.cell,
+                    "window": item.window,
+                    "same_grants": item.same_grants,
+                    "recorded": _figures(item.recorded),
+                    "replayed": _figures(item.replayed),
+                }
+                for item in bar.track(replay_file(file, parse_changes(changes), warn), description=file.name)
+            ]
+    if not windows:
+        raise InputError(f"{path} holds no recorded window; a cell is recorded once it has vehicles")
+    same = sum(window["same_grants"] for window in windows)
+    if as_json:
+        print_json({"windows": len(windows), "same_grants": same, "results": windows})
+        return
+    rows = [_row(side, [window[side] for window in windows]) for side in ("recorded", "replayed")]
+    print_table(["", "optimal", "mean in band", "mean Mbps", "mean gap", "median ms"], rows)
+    out.print(f"{len(windows)} windows, {same} with the same grants")
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    figures = result.model_dump(include={"status", "sum_rate_mbps", "gap", "solve_ms"})
+    return figures | {"in_band": sum(grant.status == "granted" for grant in result.grants)}
+
+
+def _row(label: str, results: list[dict[str, Any]]) -> list[object]:
+    in_band, rate, gap = (
+        fmean(result[key] for result in results) for key in ("in_band", "sum_rate_mbps", "gap")
+    )
+    optimal = sum(result["status"] == "optimal" for result in results)
+    return [
+        label,
+        optimal,
+        f"{in_band:.2f}",
+        f"{rate:.3f}",
+        f"{gap:.3%}",
+        f"{median(r['solve_ms'] for r in results):.1f}",
+    ]

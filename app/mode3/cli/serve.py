@@ -1,0 +1,62 @@
+"""`mode3 serve`. Its flags are made from the fields of `Config`, so that every setting has one."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic.fields import FieldInfo
+
+from mode3.cell.config import Config, load_config
+from mode3.cell.logs import configure_logs
+from mode3.model.reading import load_json
+from mode3.terminal import JsonFlag, out, print_json
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option("--config", envvar="MODE3_CONFIG", help="A TOML or JSON file of settings and cells."),
+]
+
+
+def serve(config_file: ConfigFile = None, as_json: JsonFlag = False, **flags: Any) -> None:
+    """Run the eNodeB. Each flag is also read from MODE3_<NAME>, and then from the settings file."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    if "cells" in given:
+        given["cells"] = load_json(given["cells"].encode())
+    config = load_config(given, config_file)
+    if config.record:
+        config.record.mkdir(parents=True, exist_ok=True)
+    configure_logs(config.log_level, as_json or config.log_format == "json")
+
+    def announce(url: str) -> None:
+        if as_json:
+            print_json({"url": url})
+        else:
+            out.print(f"mode3 is ready. Dashboard: {url}/  API: {url}/docs", soft_wrap=True)
+
+    from mode3.api.server import run
+    from mode3.cell.station import Station
+
+    run(Station(config), announce)
+
+
+def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        help=field.description,
+        metavar=None if field.annotation is bool else "VALUE",
+        show_default=str(field.default) if field.default else False,
+        rich_help_panel="Limits" if name.startswith("max_") else "Service",
+    )
+    kind = bool | None if field.annotation is bool else str | None
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )
+
+
+_signature = inspect.signature(serve)
+_flags = [_flag(name, field) for name, field in Config.model_fields.items()]
+_flags.sort(key=lambda flag: flag.name.startswith("max_"))
+serve.__signature__ = _signature.replace(  # type: ignore[attr-defined]
+    parameters=[*list(_signature.parameters.values())[:-1], *_flags]
+)
