@@ -1,0 +1,166 @@
+"""The calls that a simulator makes."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import httpx
+from pydantic_core import to_json
+
+from mode3.model.fields import read_id
+from mode3.model.problem import Problem, Report
+from mode3.model.reading import read, read_reports
+from mode3.model.result import Grant, Result
+from mode3.model.settings import CellSettings
+from mode3.model.state import CellInfo
+from mode3.model.verdict import Allocation, Verdict
+from mode3_client.connection import Connection, ServiceError, segment
+from mode3_client.session import Session
+
+Reports = Report | Mapping[str, Any] | Iterable[Report | Mapping[str, Any]]
+
+
+class Client:
+    """One cell of a mode3 service. Threads may share it.
+
+    If the service is away, a call waits for it for `patience_s`, restores the cell's settings and
+    reports, and carries on. Bad input raises `mode3.InputError`, and a refusal `ServiceError`.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        cell: str = "default",
+        *,
+        token: str | None = None,
+        patience_s: float = 10.0,
+        timeout_s: float = 180.0,
+    ) -> None:
+        self._connection = Connection(url, token, timeout_s)
+        self._session = Session(self._connection, cell, patience_s)
+        self._next_step: tuple[str | None, int] = (None, 0)  # an epoch, and the window due in it
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the connections, which ends every `follow`. The cell stays."""
+        self._connection.close()
+
+    @property
+    def restarts(self) -> int:
+        """How many times the cell's window numbers have begun anew."""
+        return self._session.restarts
+
+    def configure(self, settings: CellSettings | Mapping[str, Any] | None = None, **fields: Any) -> CellInfo:
+        """Create the cell or replace its settings, as in `configure(clock="stepped")`."""
+        reply = self._session.configure(read(CellSettings, dict(settings or {}) | fields))
+        info = CellInfo.model_validate_json(reply.content)
+        self._expect_step_after(info.state.window)
+        return info
+
+    def info(self) -> CellInfo:
+        """The cell's settings and state."""
+        return CellInfo.model_validate_json(self._session.request("GET", "").content)
+
+    def delete(self) -> None:
+        """Remove the cell, which ends every `follow`."""
+        self._session.delete()
+
+    def report(self, reports: Reports) -> None:
+        """Send one report or several. Tables may be lists or numpy arrays, and travel packed."""
+        encoded, body = _encode(reports)
+        self._session.request("POST", "/reports", body)
+        self._session.ledger.note(encoded, stepped=False)
+
+    def leave(self, vehicle_id: str | int) -> None:
+        """Detach a vehicle, if it is attached."""
+        path = f"/vehicles/{segment(vehicle_id)}"
+        self._session.ledger.forget(read_id(vehicle_id))
+        try:
+            self._session.request("DELETE", path)
+        except ServiceError as error:
+            if error.code != "unknown_vehicle":
+                raise
+
+    def step(self, reports: Reports = ()) -> Result:
+        """In a stepped cell: send the reports, and run one window."""
+        encoded, body = _encode(reports)
+        session, attempts = self._session, 0
+
+        def attempt() -> httpx.Response:
+            nonlocal attempts
+            attempts += 1
+            epoch, window = self._next_step
+            # If only the reply was lost, the window has run, and must not run twice.
+            if attempts > 1 and epoch is not None and epoch == session.epoch:
+                try:
+                    return session.send("GET", f"/windows/{window}")
+                except ServiceError as error:
+                    if error.code != "unknown_window":
+                        raise
+            return session.send("POST", "/windows", b'{"reports":%b}' % body)
+
+        result = Result.model_validate_json(session.insist(attempt).content)
+        session.ledger.note(encoded, stepped=True)
+        self._expect_step_after(result.window)
+        return result
+
+    def grant(self, vehicle_id: str | int, after: int = -1, wait_ms: int = 2000) -> Grant | None:
+        """A vehicle's latest grant, once there is one for a later window than `after`; else None."""
+        session, restarts = self._session, self.restarts
+
+        def attempt() -> httpx.Response:
+            since = after if restarts == self.restarts else -1
+            return session.send(
+                "GET", f"/vehicles/{segment(vehicle_id)}/grant?after={since}&wait_ms={wait_ms}"
+            )
+
+        content = session.insist(attempt).content
+        return Grant.model_validate_json(content) if content else None
+
+    def follow(self, vehicle_id: str | int) -> Iterator[Grant]:
+        """A vehicle's grants as they are issued, from the latest on."""
+        path = f"/vehicles/{segment(vehicle_id)}/grants"
+        return self._session.follow(path, lambda data: ((g := Grant.model_validate_json(data)).window, g))
+
+    def follow_cell(self) -> Iterator[Result]:
+        """Each window's result as it is issued, from the latest on."""
+        return self._session.follow(
+            "/grants", lambda data: ((r := Result.model_validate_json(data)).window, r)
+        )
+
+    def solve(self, problem: Problem | Mapping[str, Any]) -> Result:
+        """Allocate one window, outside any cell."""
+        return Result.model_validate_json(self._post("/v1/solve", _document(read(Problem, problem))))
+
+    def verify(
+        self,
+        problem: Problem | Mapping[str, Any],
+        grants: Result | Mapping[str, Any] | Sequence[Grant | Mapping[str, Any]],
+    ) -> Verdict:
+        """Check a result, or any scheduler's grants, against conditions Type I to IV."""
+        allocation = read(Allocation, {"problem": problem, "grants": grants})
+        document = {"problem": _document(allocation.problem), "grants": allocation.grants}
+        return Verdict.model_validate_json(self._post("/v1/verify", document))
+
+    def _post(self, path: str, document: Any) -> bytes:
+        body = to_json(document)
+        return self._session.insist(lambda: self._connection.send("POST", path, body, {})).content
+
+    def _expect_step_after(self, window: int | None) -> None:
+        self._next_step = (self._session.epoch, 0 if window is None else window + 1)
+
+
+def _encode(reports: Reports) -> tuple[dict[str, bytes], bytes]:
+    """Each report by its vehicle, and all of them as a JSON list."""
+    checked = read_reports(reports if isinstance(reports, Report | Mapping) else list(reports))
+    encoded = [(report.vehicle_id, to_json(report.document(packed=True))) for report in checked]
+    return dict(encoded), b"[%b]" % b",".join(text for _, text in encoded)
+
+
+def _document(problem: Problem) -> dict[str, Any]:
+    vehicles = [report.document(packed=True) for report in problem.vehicles]
+    return problem.model_dump(exclude={"vehicles"}) | {"vehicles": vehicles}
