@@ -13,11 +13,11 @@ from mode3.model.arrays import Ints
 from mode3.solver.budget import Budget
 from mode3.solver.cpsat import Answer, solve_program
 from mode3.solver.program import Program
-from mode3.solver.relaxation import relax
+from mode3.solver.relaxation import ROUNDING, relax
 
-_FIRST_CORE = 1.5  # columns for each vehicle, beyond those that lose nothing
-_GROWTH = 2.5
-_ROUNDING = 1e-3  # covers floating-point error in the prices
+_FIRST_CORE = 2.0  # columns for each vehicle, beyond those that lose nothing
+_GROWTH = 2
+_NEARLY_ALL = 0.75
 
 
 def maximise(
@@ -37,29 +37,26 @@ def maximise(
     def value(columns: Ints | None) -> float:
         return -inf if columns is None else int(objective[columns].sum())
 
-    top = prices.bound + _ROUNDING
+    top = prices.bound + ROUNDING
     rounded = np.flatnonzero(prices.values > 0.5)
     best = rounded if program.admits(rounded) and value(rounded) > value(known) else known
     bound: float = floor(top)
     losses = np.sort(prices.loss)
-    basic = int(np.searchsorted(losses, _ROUNDING))
+    basic = int(np.searchsorted(losses, ROUNDING))
     extra = _FIRST_CORE * vehicles
     while value(best) < bound:
         size = basic + int(extra)
-        depth = min(top - value(best) - 1, losses[size] if size < len(losses) else inf)
-        columns = np.flatnonzero(prices.loss <= depth + _ROUNDING)
+        useful = np.searchsorted(losses, top - value(best) - 1)
+        # A core of nearly all the useful columns costs as much as all of them, and proves less.
+        depth = losses[size] if size < _NEARLY_ALL * useful else top - value(best) - 1
+        core, columns = prices.within(program, depth)
         if budget.left_ms <= 0 or len(columns) > 40 * budget.left_ms + 200:
             return Answer(best, bound, False)
-        core = Program(
-            program.matrix[:, columns],
-            np.where(prices.row > depth + _ROUNDING, program.high, program.low),
-            np.where(-prices.row > depth + _ROUNDING, program.low, program.high),
-        )
         at_least = None if best is None else int(value(best)) + 1
-        answer = solve_program(core, objective[columns], budget, seed, None, at_least)
+        answer = solve_program(core, objective[columns], budget, seed, at_least)
         if answer.chosen is not None:
             best = columns[answer.chosen]
-        outside = floor(top - depth - _ROUNDING / 2) if depth < inf else -inf
+        outside = floor(top - depth - ROUNDING / 2) if depth < inf else -inf
         bound = min(bound, max(value(best), answer.bound, outside))
         if not answer.finished:
             return Answer(best, bound, value(best) >= bound)

@@ -14,10 +14,11 @@ from mode3.solver.program import Program
 # One worker is reproducible. CP-SAT's own SIGINT handler would replace the host program's for good.
 _ALWAYS = "num_workers:1 catch_sigint_signal:false linearization_level:2"
 # The pattern model is small and its LP is tight: load all of it at once, and skip the preparation.
-TUNED = """
+_TUNED = """
     add_lp_constraints_lazily:false root_lp_iterations:100000
     cp_model_presolve:false cp_model_probing_level:0 symmetry_level:0 use_sat_inprocessing:false
     cut_level:1 add_mir_cuts:false add_cg_cuts:false add_rlt_cuts:false add_zero_half_cuts:false
+    search_branching:PSEUDO_COST_SEARCH new_linear_propagation:false
 """
 _MS_PER_WORK = 2700  # CP-SAT's unit of deterministic time, on the benchmark machine
 
@@ -45,9 +46,9 @@ def add_linear(model: Any, variables: list[int], coefficients: list[int], low: i
 
 
 def solve_program(
-    program: Program, objective: Ints, budget: Budget, seed: int, hint: Ints | None, at_least: int | None
+    program: Program, objective: Ints, budget: Budget, seed: int, at_least: int | None
 ) -> Answer:
-    """Maximise, from the hint if there is one, among the solutions that score `at_least`."""
+    """Maximise among the solutions that score `at_least`, which is how a known one prunes the search."""
     model = new_model(program.size)
     rows = program.matrix.tocsr()
     starts, variables, coefficients = (
@@ -65,11 +66,8 @@ def solve_program(
             model.constraints.add().exactly_one.literals.extend(variables[a:b])
         elif b - a > 1:
             model.constraints.add().at_most_one.literals.extend(variables[a:b])
-    if hint is not None:
-        model.solution_hint.vars.extend(range(program.size))
-        model.solution_hint.values.extend(np.bincount(hint, minlength=program.size).tolist())
     budget.charge(1 + 1e-3 * len(variables))
-    return maximise(model, objective, budget, f"{TUNED} random_seed:{seed}", at_least)
+    return maximise(model, objective, budget, f"{_TUNED} random_seed:{seed}", at_least)
 
 
 def maximise(

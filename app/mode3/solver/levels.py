@@ -47,21 +47,25 @@ class Levels:
 
         if most == senders:
             # Usually every sender can be in band, and that model needs no slots or flags.
-            answer = self._maximise(program, packing.rate_bps, np.arange(packing.pattern_count), self._budget)
+            columns = np.arange(packing.pattern_count)
+            answer = self._maximise(program.on(columns), packing.rate_bps, columns, self._budget)
             if answer.bound > -inf:
                 return self._outcome(answer, proved)
             most -= 1
         if self._all_or_none:
             return Outcome(self._places, True)
 
+        prices = None
         if self._score.in_band < most:
             prices = relax(program, packing.in_band, packing.columns_of(self._places), self._budget)
             if isinstance(prices, Prices):
                 most = min(most, floor(prices.bound + 1e-6))
-        everything = np.arange(program.size)
         for in_band in range(most, self._score.in_band - 1, -1):
-            counted = program.with_row(packing.in_band, in_band, in_band)
-            answer = self._maximise(counted, packing.rate_bps, everything, self._budget)
+            core, columns = program, np.arange(program.size)
+            if isinstance(prices, Prices):
+                core, columns = prices.within(program, prices.bound - in_band)
+            counted = core.with_row(packing.in_band[columns], in_band, in_band)
+            answer = self._maximise(counted, packing.rate_bps, columns, self._budget)
             if answer.bound > -inf:
                 return self._outcome(answer, proved)
         return Outcome(self._places, False)  # only a pruned packing can lack the start's own count
@@ -78,7 +82,7 @@ class Levels:
         proved = True
         for level, weights in enumerate(self._priority):
             if self._score.admitted[level] < self._ideal.admitted[level]:
-                program = self._holding(self._score.admitted[:level])
+                program = self._holding(self._score.admitted[:level]).on(columns)
                 thin = replace(self._places, rate_bps=np.full(len(weights), -1))
                 budget = self._budget.share(0.5)
                 proved &= self._maximise(program, packing.per_column(weights), columns, budget, thin).finished
@@ -99,12 +103,10 @@ class Levels:
     def _maximise(
         self, program: Program, objective: Ints, columns: Ints, budget: Budget, start: Placement | None = None
     ) -> Answer:
-        """Search these columns, and keep what is found if it is better."""
+        """Search a program on these columns of the packing, and keep what is found if it is better."""
         known = np.flatnonzero(np.isin(columns, self._packing.columns_of(start or self._places)))
         seed = self._instance.fleet.settings.solver.seed
-        answer = cores.maximise(
-            program.on(columns), objective[columns], known, len(self._vehicles), budget, seed
-        )
+        answer = cores.maximise(program, objective[columns], known, len(self._vehicles), budget, seed)
         if answer.chosen is not None:
             places = self._packing.places_of(columns[answer.chosen])
             score = self._instance.score(self._vehicles, places)

@@ -14,6 +14,7 @@ from mode3.solver.program import Program
 _PARAMETERS = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
 _MS_PER_WORK = 3000  # GLOP's unit of deterministic time, on the benchmark machine
 _SIFT_ABOVE = 3000
+ROUNDING = 1e-3  # covers floating-point error in the prices
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Prices:
     loss: Floats
     row: Floats
     values: Floats  # the fractional solution
+
+    def within(self, program: Program, depth: float) -> tuple[Program, Ints]:
+        """A program that keeps every solution within `depth` of the bound, and the columns that it has."""
+        columns = np.flatnonzero(self.loss <= depth + ROUNDING)
+        low = np.where(self.row > depth + ROUNDING, program.high, program.low)
+        high = np.where(-self.row > depth + ROUNDING, program.low, program.high)
+        return Program(program.matrix[:, columns], low, high), columns
 
 
 def relax(
