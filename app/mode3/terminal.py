@@ -1,5 +1,6 @@
-"""What the two commands share: their output, their `--json` flag, and how they end on bad input."""
+"""What the two commands share: their output, their common options, and how they end on bad input."""
 
+import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
@@ -23,6 +24,20 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 def print_json(document: Any) -> None:
     sys.stdout.buffer.write(to_json(document, ensure_ascii=True, inf_nan_mode="null") + b"\n")
     sys.stdout.buffer.flush()
+
+
+def parse_changes(changes: list[str] | None) -> dict[str, Any]:
+    """Repeated NAME=VALUE options. A value is JSON, or else text."""
+    parsed = {}
+    for change in changes or []:
+        path, equals, text = change.partition("=")
+        if not equals:
+            raise InputError(f"expected NAME=VALUE, not {change!r}; add the value after an equals sign")
+        try:
+            parsed[path] = json.loads(text)
+        except ValueError:
+            parsed[path] = text
+    return parsed
 
 
 def warn(message: str) -> None:

@@ -6,6 +6,7 @@ from time import monotonic
 
 from mode3.library import solve
 from mode3.model.airtime import stamp
+from mode3.model.errors import InputError
 from mode3.model.fleet import Fleet
 from mode3.model.limits import Limits
 from mode3.model.problem import Problem
@@ -48,7 +49,11 @@ def allocate(
     if deadline_s is not None:
         limit_ms = min(limit_ms, (deadline_s - monotonic()) * 1000)
     budget = Budget.start(limit_ms - _ENCODING_MS_PER_VEHICLE * len(fleet), deterministic=deadline_s is None)
-    result = schedule(fleet, budget, memory, effort)
+    try:
+        result = schedule(fleet, budget, memory, effort)
+    except InputError as error:  # a cell's window has no request to refuse
+        result = schedule(fleet, budget, memory, Effort.REFUSED)
+        result.warnings = [*(result.warnings or []), str(error)]
     later = memory.after(result.grants)
     result.changed = later.changes_from(memory)
     return result, later

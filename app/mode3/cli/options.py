@@ -1,6 +1,5 @@
 """Options and arguments that several commands take."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,19 +17,6 @@ Changes = Annotated[
         help="Change a setting, as in `--set solver.admission=strict`. Repeatable.",
     ),
 ]
-
-
-def parse_changes(changes: list[str] | None) -> dict[str, Any]:
-    parsed = {}
-    for change in changes or []:
-        path, equals, text = change.partition("=")
-        if not equals:
-            raise InputError(f"--set takes PATH=VALUE, such as solver.time_limit_ms=80; got {change!r}")
-        try:
-            parsed[path] = json.loads(text)
-        except ValueError:
-            parsed[path] = text
-    return parsed
 
 
 def read_document(path: Path) -> Any:

@@ -7,11 +7,11 @@ import typer
 
 from mode3 import library
 from mode3.cli.drawing import draw
-from mode3.cli.options import Changes, parse_changes, read_document
+from mode3.cli.options import Changes, read_document
 from mode3.model.errors import InputError
 from mode3.model.problem import Problem
 from mode3.model.reading import overridden, read
-from mode3.terminal import JsonFlag, out, print_json
+from mode3.terminal import JsonFlag, out, parse_changes, print_json
 
 ProblemFile = Annotated[Path, typer.Argument(help="A problem as JSON, or - for standard input.")]
 

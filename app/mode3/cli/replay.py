@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3.cli.options import Changes, parse_changes
+from mode3.cli.options import Changes
 from mode3.model.errors import InputError
 from mode3.model.result import Result
-from mode3.terminal import JsonFlag, out, print_json, print_table, progress, warn
+from mode3.terminal import JsonFlag, out, parse_changes, print_json, print_table, progress, warn
 
 
 def replay(

@@ -61,10 +61,10 @@ def overridden(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     """The problem with some settings changed, each named by its path, such as `solver.admission`."""
     if not changes:
         return problem
-    document = problem.model_dump(exclude={"vehicles"})
+    document = problem.model_dump(exclude={"vehicles"}, exclude_unset=True)
     for path, value in changes.items():
         section, _, name = path.rpartition(".")
-        inner = document.get(section) if section else document
+        inner = document.setdefault(section, {}) if section else document
         if not isinstance(inner, dict):
             raise InputError(f"there is no setting {path!r}; the sections are pool and solver")
         inner[name] = value

@@ -13,6 +13,7 @@ Reason = Literal[
     "subchannels_taken",
     "infeasible",
     "time_limit",
+    "too_large",
     "solver_fault",
 ]
 
@@ -55,6 +56,9 @@ class Result(BaseModel):
     gap: float = Field(description="(bound − sum rate) / bound.")
     solve_ms: float = Field(description="Wall time, from the reports to the verified grants.")
     grants: list[Grant]
+    interference: float | None = Field(
+        None, exclude_if=_absent, description="Under `reliability`: the cost that it minimises; 0 at best."
+    )
     clusters: dict[str, list[str]] | None = Field(
         None, exclude_if=_absent, description="The clusters derived from positions, with their vehicles."
     )

@@ -1,6 +1,6 @@
 """The settings of a problem and of a cell."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -49,9 +49,29 @@ class SolverSettings(Input):
     admission: Literal["best_effort", "strict"] = Field(
         "best_effort", description="`strict` denies everyone unless every band can be met."
     )
-    formulation: Literal["relaxed"] = "relaxed"
-    objective: Literal["sum_rate"] = "sum_rate"
+    formulation: Literal["relaxed", "exact", "relaxed_quadratic"] = Field(
+        "relaxed", description="The other two are the paper's equations 5 and 6 as printed: slow, and strict."
+    )
+    objective: Literal["sum_rate", "reliability"] = Field(
+        "sum_rate", description="`reliability` keeps the users of a resource far apart, by their positions."
+    )
     seed: Annotated[int, Field(ge=0, le=2**31 - 1), NUMBER] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _printed_models_are_strict(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("formulation") in ("exact", "relaxed_quadratic"):
+            return {"admission": "strict"} | data
+        return data
+
+    @model_validator(mode="after")
+    def _formulation_can_do_it(self) -> Self:
+        if self.formulation != "relaxed" and (self.admission, self.objective) != ("strict", "sum_rate"):
+            raise ValueError(
+                f"formulation {self.formulation!r} is the paper's model, which has only admission 'strict' "
+                "and objective 'sum_rate'; set those, or use formulation 'relaxed'"
+            )
+        return self
 
 
 class Settings(Input):

@@ -81,6 +81,7 @@ def _read(
 ) -> tuple[Ints, dict[int, Grant | Claim], list[Violation]]:
     """The (vehicle, subframe, subchannel) triples held, each vehicle's grant, and what is malformed."""
     index = {name: i for i, name in enumerate(fleet.ids)}
+    pool = fleet.settings.pool
     held: list[int] = []
     claims: dict[int, Grant | Claim] = {}
     malformed = []
@@ -94,9 +95,8 @@ def _read(
         if i in claims:
             malformed.append(_blame(name, "has more than one grant"))
         claims[i] = grant
-        if fault := _shape_fault(grant, fleet.settings.pool):
+        if fault := _shape_fault(grant, pool):
             malformed.append(_blame(name, fault))
-        pool = fleet.settings.pool
         if subframe is not None and 0 <= subframe < pool.subframes:
             for subchannel in set(grant.subchannels):
                 if 0 <= subchannel < pool.subchannels:
@@ -127,6 +127,8 @@ def _bands(fleet: Fleet, rate_mbps: Floats, claims: dict[int, Grant | Claim]) ->
     """Type I: the vehicles in band, and those whose grant says otherwise than its rate."""
     solver = fleet.settings.solver
     excess_mbps = rate_mbps - fleet.demand_mbps
+    if solver.objective == "reliability":
+        excess_mbps = np.minimum(excess_mbps, 0)  # a rate above the band counts as granted
     inside = (rate_mbps > 0) & (abs(excess_mbps) <= fleet.tolerance_mbps + SLACK_MBPS)
     all_or_none = solver.admission == "strict" and rate_mbps.any()
     faults = []

@@ -18,6 +18,7 @@ _ADVICE: dict[Reason, str] = {
     "tolerance_mbps, or enlarge the pool.",
     "time_limit": "No allocation that meets every band was found in time; raise time_limit_ms, or use "
     "best_effort admission.",
+    "too_large": "The window is too large for this formulation; use formulation relaxed.",
     "solver_fault": "The solver failed on this window; see the service's log, and keep reporting.",
 }
 

@@ -9,7 +9,7 @@ from mode3.model.arrays import Bools, Floats, Ints
 from mode3.model.fleet import Fleet
 from mode3.model.rates import SLACK_MBPS, capacity_mbps
 from mode3.solver.memory import Memory
-from mode3.solver.patterns import enumerate_patterns, masks_of, to_bps
+from mode3.solver.patterns import enumerate_patterns, masks_of, thrift_bps, to_bps
 from mode3.solver.topology import topology_of
 
 # Denied for this many windows, a vehicle goes first even if fewer then send. Without that,
@@ -35,6 +35,16 @@ class Placement:
         return Placement(self.subframe[chosen], self.mask[chosen], self.rate_bps[chosen])
 
 
+@dataclass(frozen=True)
+class Solution:
+    """Places for everyone, and what is proved about them."""
+
+    places: Placement
+    proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
+    bound_bps: float
+    interference: float | None = None
+
+
 class Score(NamedTuple):
     """Compared in order; more is better."""
 
@@ -50,6 +60,7 @@ class Instance:
         self.fleet = fleet
         self.pool = pool = fleet.settings.pool
         self.strict = fleet.settings.solver.admission == "strict"
+        self.thrifty = fleet.settings.solver.objective == "reliability"
         self.topology = topology_of(fleet.clustering)
         self.capacity_mbps = capacity_mbps(fleet.quality, fleet.is_cqi, pool.subchannel_bandwidth_mhz)
         self.full_mask = (1 << pool.subchannels) - 1
@@ -59,7 +70,9 @@ class Instance:
         self.can_send: Bools = self.usable.max(axis=1) > 0
 
         self._reach_mbps = fleet.tolerance_mbps + SLACK_MBPS
-        self.patterns = enumerate_patterns(self.capacity_mbps, fleet.demand_mbps, self._reach_mbps, pool)
+        self.patterns = enumerate_patterns(
+            self.capacity_mbps, fleet.demand_mbps, self._reach_mbps, pool, self.thrifty
+        )
         starts = self.patterns.starts
         able = np.flatnonzero(np.diff(starts))
         self.best_bps = np.full(len(fleet), OUT_OF_BAND)
@@ -85,8 +98,12 @@ class Instance:
     def place(self, vehicles: Ints, subframe: Ints, mask: Ints) -> Placement:
         """These places, with their rates judged against the bands."""
         rates = self.rates_mbps(vehicles, subframe, mask)
-        inside = (mask > 0) & (abs(rates - self.fleet.demand_mbps[vehicles]) <= self._reach_mbps[vehicles])
-        return Placement(subframe, mask, np.where(inside, to_bps(rates), OUT_OF_BAND))
+        excess_mbps = rates - self.fleet.demand_mbps[vehicles]
+        inside = (mask > 0) & (
+            (-excess_mbps if self.thrifty else abs(excess_mbps)) <= self._reach_mbps[vehicles]
+        )
+        rate_bps = thrift_bps(mask, self.pool) if self.thrifty else to_bps(rates)
+        return Placement(subframe, mask, np.where(inside, rate_bps, OUT_OF_BAND))
 
     def score(self, vehicles: Ints, places: Placement) -> Score:
         rates = places.rate_bps[places.rate_bps >= 0]

@@ -47,7 +47,7 @@ class Levels:
 
         if most == senders:
             # Usually every sender can be in band, and that model needs no slots or flags.
-            columns = np.arange(packing.pattern_count)
+            columns: Ints = np.arange(packing.pattern_count)
             answer = self._maximise(program.on(columns), packing.rate_bps, columns, self._budget)
             if answer.bound > -inf:
                 return self._outcome(answer, proved)

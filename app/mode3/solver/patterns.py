@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mode3.model.arrays import Floats, Ints
+from mode3.model.arrays import Bools, Floats, Ints
 from mode3.model.settings import Pool
 
 # Rates are compared in whole bit/s, so that equal answers are exactly equal.
@@ -58,9 +58,12 @@ def set_rates(capacity_mbps: Floats, pool: Pool) -> Floats:
 
 
 def enumerate_patterns(
-    capacity_mbps: Floats, demand_mbps: Floats, reach_mbps: Floats, pool: Pool
+    capacity_mbps: Floats, demand_mbps: Floats, reach_mbps: Floats, pool: Pool, thrifty: bool
 ) -> Patterns:
-    """Every set whose rate is within `reach_mbps` of the demand."""
+    """Every set whose rate is within `reach_mbps` of the demand.
+
+    With `thrifty`, a rate may be higher, but a set with a subchannel to spare is left out.
+    """
     masks = masks_of(pool)
     cells = len(masks) * pool.subframes
     cell_mask = np.repeat(masks, pool.subframes)
@@ -71,14 +74,45 @@ def enumerate_patterns(
         chunk = slice(first, first + step)
         rates = set_rates(capacity_mbps[chunk], pool).reshape(-1, cells)
         distance = rates - demand_mbps[chunk, None]
-        wanted = np.abs(distance, out=distance) <= reach_mbps[chunk, None]
+        if thrifty:
+            wanted = _minimal(distance >= -reach_mbps[chunk, None], pool)
+        else:
+            wanted = np.abs(distance, out=distance) <= reach_mbps[chunk, None]
         found = np.flatnonzero(wanted)
         edges = np.arange(len(rates) + 1) * cells
         counts = np.diff(np.searchsorted(found, edges))
         cell = found - np.repeat(edges[:-1], counts)
-        parts.append((counts, cell_subframe[cell], cell_mask[cell], to_bps(rates.ravel()[found])))
+        mask = cell_mask[cell]
+        rate_bps = thrift_bps(mask, pool) if thrifty else to_bps(rates.ravel()[found])
+        parts.append((counts, cell_subframe[cell], mask, rate_bps))
     counts, subframe, mask, rate_bps = map(np.concatenate, zip(*parts, strict=True))
     return Patterns(np.concatenate([[0], np.cumsum(counts)]), subframe, mask, rate_bps)
+
+
+def _minimal(enough: Bools, pool: Pool) -> Bools:
+    """Of the (n, sets × L) sets that are enough, those with no subset that is."""
+    enough = enough.reshape(len(enough), pool.sets, pool.subframes)
+    minimal = enough.copy()
+    for sets, subsets in _one_fewer(pool):
+        minimal[:, sets] &= ~enough[:, subsets]
+    return minimal.reshape(len(enough), -1)
+
+
+@lru_cache(maxsize=32)
+def _one_fewer(pool: Pool) -> list[tuple[Ints, Ints]]:
+    """Each set's index beside that of a subset with one subchannel fewer, in rounds that list a set once."""
+    index = {mask: i for i, mask in enumerate(masks_of(pool).tolist())}
+    rounds: dict[int, list[tuple[int, int]]] = {}
+    for mask, i in index.items():
+        smaller = (mask ^ 1 << k for k in range(pool.subchannels) if mask >> k & 1)
+        for turn, subset in enumerate(subset for subset in smaller if subset in index):
+            rounds.setdefault(turn, []).append((i, index[subset]))
+    return [(pairs[:, 0], pairs[:, 1]) for pairs in map(np.array, rounds.values())]
+
+
+def thrift_bps(mask: Ints, pool: Pool) -> Ints:
+    """Under `reliability`, this stands in for a set's rate: the fewer its subchannels, the higher."""
+    return (pool.subchannels + 1 - np.bitwise_count(mask).astype(np.int64)) * BPS_PER_MBPS
 
 
 def to_bps(rate_mbps: Floats) -> Ints:

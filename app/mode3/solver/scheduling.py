@@ -2,23 +2,28 @@
 
 from enum import Enum
 
+import numpy as np
+
 from mode3.model.fleet import Fleet
-from mode3.model.result import Grant, Result, ResultStatus
+from mode3.model.result import Grant, Reason, Result, ResultStatus
 from mode3.model.verifier import check
 from mode3.solver.budget import Budget
 from mode3.solver.grants import deny_all, grants_of
 from mode3.solver.instance import Instance
+from mode3.solver.literal import solve_literal
 from mode3.solver.memory import Memory
 from mode3.solver.patterns import BPS_PER_MBPS
+from mode3.solver.reliability import search_reliable
 from mode3.solver.search import search
 
 
 class Effort(Enum):
-    """How much of the solver to use. The lesser efforts answer a window when the solver has failed."""
+    """How much of the solver to use. The lesser efforts answer a window that the solver could not."""
 
     FULL = "full"
     HEURISTIC = "heuristic"
     NONE = "none"
+    REFUSED = "refused"
 
 
 class VerificationError(RuntimeError):
@@ -31,7 +36,7 @@ def schedule(
     """Allocate one window within the budget."""
     if not fleet.ids:
         return Result(status="optimal", sum_rate_mbps=0, bound_mbps=0, gap=0, solve_ms=0, grants=[])
-    status, grants, bound_mbps = _allocate(fleet, budget, memory or Memory(), effort)
+    status, grants, bound_mbps, interference = _allocate(fleet, budget, memory or Memory(), effort)
     verdict = check(fleet, grants)
     if not verdict.valid:
         raise VerificationError("; ".join(verdict.messages()[:5]))
@@ -44,30 +49,48 @@ def schedule(
         gap=(bound_mbps - total_mbps) / bound_mbps if bound_mbps else 0,
         solve_ms=0,
         grants=grants,
+        interference=interference,
     )
     _describe_clusters(fleet, result)
+    _warn_of_missing_positions(fleet, result)
     result.solve_ms = round(budget.wall_ms, 3)
     return result
 
 
 def _allocate(
     fleet: Fleet, budget: Budget, memory: Memory, effort: Effort
-) -> tuple[ResultStatus, list[Grant], float]:
+) -> tuple[ResultStatus, list[Grant], float, float | None]:
     strict = fleet.settings.solver.admission == "strict"
-    if effort is Effort.NONE:
+    if effort in (Effort.NONE, Effort.REFUSED):
+        reason: Reason = "solver_fault" if effort is Effort.NONE else "too_large"
         ceiling_mbps = float((fleet.demand_mbps + fleet.tolerance_mbps).sum())
-        return "unknown" if strict else "feasible", deny_all(fleet, "solver_fault"), ceiling_mbps
+        return "unknown" if strict else "feasible", deny_all(fleet, reason), ceiling_mbps, None
 
     instance = Instance(fleet, memory)
     budget.charge(instance.setup_cost_ms)
     finishing_ms = 3 + 0.018 * len(fleet)  # making the grants, and verifying them
-    solution = search(instance, budget.less(finishing_ms), use_cpsat=effort is Effort.FULL)
+    working, use_cpsat = budget.less(finishing_ms), effort is Effort.FULL
+    if use_cpsat and fleet.settings.solver.formulation != "relaxed":
+        solution = solve_literal(instance, working)
+    else:
+        solution = (search_reliable if instance.thrifty else search)(instance, working, use_cpsat)
     bound_mbps = (solution.bound_bps + len(fleet)) / BPS_PER_MBPS  # each rate was rounded to 1 bit/s
     if strict and (solution.places.rate_bps < 0).any():
         if solution.proved:
-            return "infeasible", deny_all(fleet, "infeasible"), 0
-        return "unknown", deny_all(fleet, "time_limit"), bound_mbps
-    return "optimal" if solution.proved else "feasible", grants_of(instance, solution.places), bound_mbps
+            return "infeasible", deny_all(fleet, "infeasible"), 0, None
+        return "unknown", deny_all(fleet, "time_limit"), bound_mbps, None
+    grants = grants_of(instance, solution.places)
+    return "optimal" if solution.proved else "feasible", grants, bound_mbps, solution.interference
+
+
+def _warn_of_missing_positions(fleet: Fleet, result: Result) -> None:
+    unplaced = np.flatnonzero(np.isnan(fleet.position_m[:, 0]))
+    if fleet.settings.solver.objective == "reliability" and len(unplaced):
+        warning = (
+            f"{len(unplaced)} vehicles, such as {fleet.ids[unplaced[0]]!r}, report no position_m, so only "
+            "their clusters keep them from others; report positions to have them spaced out."
+        )
+        result.warnings = [*(result.warnings or []), warning]
 
 
 def _describe_clusters(fleet: Fleet, result: Result) -> None:

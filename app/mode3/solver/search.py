@@ -1,6 +1,5 @@
 """The search for the largest sum rate: the heuristic for a start, then CP-SAT on what is not proved."""
 
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -9,7 +8,7 @@ from mode3.solver import heuristic, neighbourhoods
 from mode3.solver.budget import Budget
 from mode3.solver.degraded import settle, settle_cost_ms
 from mode3.solver.grid import Grid
-from mode3.solver.instance import Instance, Placement
+from mode3.solver.instance import Instance, Placement, Solution
 from mode3.solver.levels import Levels
 from mode3.solver.packing import Packing
 from mode3.solver.topology import Component
@@ -17,21 +16,18 @@ from mode3.solver.topology import Component
 _SMALL_VEHICLES = 64
 
 
-@dataclass(frozen=True)
-class Solution:
-    """Places for everyone, and what is proved about them."""
-
-    places: Placement
-    proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
-    bound_bps: float
-
-
 def search(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     """The best allocation that the budget allows."""
-    components = instance.topology.components
     grid = heuristic.recall(instance, budget)
     recalled = grid.places.of(np.arange(len(instance.fleet)))
     heuristic.first_pass(grid, np.arange(len(instance.fleet)), budget)
+    return complete(grid, recalled, budget, use_cpsat)
+
+
+def complete(grid: Grid, recalled: Placement, budget: Budget, use_cpsat: bool) -> Solution:
+    """Improve a grid on which every cluster that touches no other is already at its best."""
+    instance = grid.instance
+    components = instance.topology.components
     working = budget.less(settle_cost_ms(grid))
 
     unproved = [c for c in components if len(c.clusters) > 1 and not _is_ideal(grid, c)]
@@ -62,7 +58,7 @@ def search(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
         all_proved &= proved
         waiting -= len(vehicles)
 
-    if instance.previous is not None:
+    if instance.previous is not None and not instance.thrifty:
         _prefer_previous(grid, recalled, budget)
     settle(grid, budget)
     return Solution(
