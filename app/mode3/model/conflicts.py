@@ -21,6 +21,12 @@ class ConflictMatrices:
     q_tilde: Matrix  # (L, L), lower
     h_tilde: Matrix  # (N, N), lower
 
+    def products(self, subchannels: int) -> int:
+        """How many products equation 5 sets to zero, and equation 6 adds up."""
+        vehicles, subframes = self.g_tilde.shape[0], self.q_tilde.shape[0]
+        per_subframe = self.g_tilde.nnz + self.h_tilde.nnz * subchannels
+        return int(per_subframe * subframes + self.q_tilde.nnz * vehicles)
+
     @property
     def g_minus(self) -> Matrix:
         return _factor(self.g_tilde, 0)

@@ -18,7 +18,7 @@ from mode3.solver.cpsat import add_linear, maximise, new_model
 from mode3.solver.instance import Instance, Placement, Solution
 from mode3.solver.patterns import BPS_PER_MBPS, to_bps
 
-MOST_PRODUCTS = 300_000
+_MOST_PRODUCTS = 300_000
 _BUILD_MS_PER_PRODUCT = 0.012
 
 
@@ -26,11 +26,11 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
     """Everyone in band, or nobody placed. Raises InputError if the model would be too large."""
     fleet, count = instance.fleet, len(instance.fleet)
     matrices = build_matrices(fleet.clustering.membership, instance.pool.subframes)
-    products = count_products(matrices, instance.pool.subchannels)
-    if max(products, instance.capacity_mbps.size) > MOST_PRODUCTS:
+    products = matrices.products(instance.pool.subchannels)
+    if max(products, instance.capacity_mbps.size) > _MOST_PRODUCTS:
         raise InputError(
             f"solver.formulation: {fleet.settings.solver.formulation!r} needs {products} products and "
-            f"{instance.capacity_mbps.size} variables here, and takes at most {MOST_PRODUCTS} of either; use "
+            f"{instance.capacity_mbps.size} variables here, and takes at most {_MOST_PRODUCTS} of either; use "
             "'relaxed', which has the same optimum",
             "too_large",
         )
@@ -62,12 +62,6 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
                 np.where(held[i, subframe[i]], ~own, own).tolist()
             )
         model.clear_objective()
-
-
-def count_products(matrices: ConflictMatrices, subchannels: int) -> int:
-    vehicles, subframes = matrices.g_tilde.shape[0], matrices.q_tilde.shape[0]
-    per_subframe = matrices.g_tilde.nnz + matrices.h_tilde.nnz * subchannels
-    return int(per_subframe * subframes + matrices.q_tilde.nnz * vehicles)
 
 
 def _build(instance: Instance, matrices: ConflictMatrices, x: Ints, capacity_bps: Ints) -> Any:

@@ -1,0 +1,3 @@
+from mode3_sim.cli import main
+
+main()

@@ -1,0 +1,144 @@
+"""`mode3-sim compare`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from itertools import islice
+from math import isnan
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mode3 import InputError
+from mode3.model.fields import nearest
+from mode3.model.reading import read
+from mode3.terminal import JsonFlag, out, parse_changes, print_json, print_table, progress
+from mode3_sim.cli import options
+from mode3_sim.radio.settings import Radio
+from mode3_sim.service import service_at
+from mode3_sim.study import comparison, summary
+from mode3_sim.study.simulation import Setting
+from mode3_sim.traffic.frame import PERIOD_MS, Frame
+from mode3_sim.traffic.scenarios import Freeway, Urban
+
+_WINDOWS_PER_S = 1000 / PERIOD_MS
+_WARM_UP_S = 2.0  # every mode 4 vehicle has chosen by sensing after 1.5 s
+_MOST_VEHICLES = 5000
+
+
+def _number(text: str, **bounds: float) -> Any:
+    return typer.Option(help=text, callback=options.finite, min=bounds.get("low"), max=bounds.get("high"))
+
+
+def compare(
+    traffic: Annotated[str, typer.Argument(help="`freeway`, `urban`, or a trace file.")],
+    density: Annotated[
+        float | None, _number("Vehicles per km of road. Default: 2.5 s apart.", low=0.1)
+    ] = None,
+    speed: Annotated[
+        float | None, _number("In km/h. Default: freeway 70, urban 60.", low=1, high=500)
+    ] = None,
+    duration: Annotated[float, _number("Seconds measured for each seed.", low=0.1)] = 3,
+    warm_up: Annotated[
+        float | None, _number("Seconds before those. Default: 2, if there is time.", low=0)
+    ] = None,
+    start: options.Start = None,
+    range_m: Annotated[float | None, _number("Default: 320, urban 150.", low=1, high=10_000)] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="How many seeds to run.")] = 3,
+    seed: options.Seed = 0,
+    schedulers: Annotated[str, typer.Option(help="Which to run.")] = ",".join(comparison.SCHEDULERS),
+    subframes: Annotated[int, typer.Option(min=1, max=PERIOD_MS, help="Of the pool.")] = PERIOD_MS,
+    radio_changes: options.RadioChanges = None,
+    folder: Annotated[Path, typer.Option("--out", help="For the CSV, JSON and plot.")] = Path(
+        "results/compare"
+    ),
+    url: options.Url = None,
+    token: options.Token = None,
+    kind: options.TraceFormat = None,
+    columns: options.TraceColumns = None,
+    unit: options.TraceUnit = None,
+    time_unit: options.TimeUnit = None,
+    max_gap: options.MaxGap = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure packet reception under both objectives and the baselines, on the same traffic and channel."""
+    names, changes = _names(schedulers), parse_changes(radio_changes)
+    source: Callable[[int], Iterator[Frame]]
+    if traffic in ("freeway", "urban"):
+        road = _scenario(traffic, density, speed)
+        title, source, range_m = str(road), road.frames, range_m or road.range_m
+        changes = ({"decorrelation_m": 10} if traffic == "urban" else {}) | changes
+        warm_up = _WARM_UP_S if warm_up is None else warm_up
+    else:
+        if not Path(traffic).exists():
+            raise InputError(
+                f"{traffic!r} is no file and no scenario; {nearest(traffic, ['freeway', 'urban'])}"
+            )
+        if density or speed:
+            raise InputError("--density and --speed shape the built-in scenarios; leave them out for a trace")
+        trace = options.open_trace(Path(traffic), kind, columns, unit, time_unit, max_gap, as_json)
+        if warm_up is None:
+            warm_up = min(_WARM_UP_S, (trace.last_s - (trace.first_s if start is None else start)) / 3)
+        title, range_m, total_s = Path(traffic).name, range_m or Freeway.range_m, warm_up + duration
+        source = lambda _: trace.frames(start, total_s)  # noqa: E731
+    radio = read(Radio, changes)
+    setting = Setting(radio, radio.pool(subframes), range_m, round(warm_up * _WINDOWS_PER_S))
+    windows = setting.warm_up_windows + round(duration * _WINDOWS_PER_S)
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def frames_of(seed: int) -> Iterator[Frame]:
+        for frame in islice(source(seed), windows):
+            yield frame
+            bar.advance(task)
+
+    served = set(names) & set(comparison.OBJECTIVES)
+    with service_at(url, "--workers", "1") if served else nullcontext() as address, progress(as_json) as bar:
+        task = bar.add_task("Windows", total=windows * seeds)
+        outcomes = comparison.compare(frames_of, setting, names, range(seed, seed + seeds), address, token)
+    study = {"traffic": title, "range_m": range_m, "seeds": seeds, "windows": windows, "radio": radio}
+    study["schedulers"] = figures = summary.document(outcomes)
+    if isnan(figures[names[0]]["prr"]):
+        raise InputError(
+            f"no two vehicles were within {range_m:g} m; try another --start or a longer --duration"
+        )
+    summary.write(folder, study)
+    if as_json:
+        print_json(study)
+        return
+    out.print(f"{title}: within {range_m:g} m, mean of {seeds} seeds ± 95% interval")
+    headings = ["scheduler", "PRR", "no grant", "half duplex", "weak signal", "inter- ference", "gap (ms)"]
+    print_table([heading.replace(" ", "\n") for heading in headings], map(_row, figures, figures.values()))
+    if served:
+        out.print(f"Conflicts in the service's grants: {sum(figures[name]['conflicts'] for name in served)}")
+    out.print(f"Wrote {folder}/: prr.png, summary.csv, prr_by_distance.csv, compare.json", soft_wrap=True)
+
+
+def _names(text: str) -> list[str]:
+    names = list(dict.fromkeys(name.strip() for name in text.split(",")))
+    for name in names:
+        if name not in comparison.SCHEDULERS:
+            raise InputError(f"--schedulers has no {name!r}; {nearest(name, comparison.SCHEDULERS)}")
+    return names
+
+
+def _scenario(name: str, density_per_km: float | None, speed_kmh: float | None) -> Freeway | Urban:
+    kind = Freeway if name == "freeway" else Urban
+    road = kind(density_per_km, speed_kmh or kind.speed_kmh)
+    if road.vehicles > _MOST_VEHICLES:
+        raise InputError(
+            f"that makes {road.vehicles} vehicles, and {_MOST_VEHICLES} is the most; lower --density"
+        )
+    return road
+
+
+def _row(name: str, figures: dict[str, float]) -> list[str]:
+    interval = "" if isnan(figures["prr_ci"]) else f" ± {figures['prr_ci']:.4f}"
+    losses = (
+        figures[f"lost_{cause}"] for cause in ("no_grant", "half_duplex", "weak_signal", "interference")
+    )
+    return [
+        name,
+        f"{figures['prr']:.4f}{interval}",
+        *(f"{loss:.4f}" for loss in losses),
+        f"{figures['gap_mean_ms']:.1f}",
+    ]

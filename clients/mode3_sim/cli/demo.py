@@ -1,0 +1,78 @@
+"""`mode3-sim demo`."""
+
+import signal
+import socket
+from math import inf
+from typing import Annotated, Any
+
+import typer
+
+from mode3.terminal import JsonFlag, out, print_json, print_table, progress
+from mode3_client import Client
+from mode3_sim.cli import options
+from mode3_sim.live import SCENARIO, run_fleet
+from mode3_sim.service import service_at
+
+_USUAL_PORT = 8000
+
+
+def demo(
+    duration: Annotated[
+        float, typer.Option(min=0, callback=options.finite, help="Seconds to run; 0 runs until Ctrl-C.")
+    ] = 20,
+    url: options.Url = None,
+    token: options.Token = None,
+    cell: Annotated[str, typer.Option(help="The cell to set up and use.")] = "demo",
+    dashboard: Annotated[
+        str | None, typer.Option(help="The address to print, if browsers use another.")
+    ] = None,
+    seed: options.Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the paper's 40 vehicles against the service in real time. Exits with 1 on a conflict."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped container sums up too
+    with service_at(url, *([] if url else _port_flags())) as address:
+        if not as_json:
+            out.print(
+                f"40 vehicles in 4 clusters report every 100 ms. Dashboard: {dashboard or address}/",
+                soft_wrap=True,
+            )
+        with progress(quiet=as_json or not duration) as bar:
+            task = bar.add_task("Seconds", total=duration)
+            summary = run_fleet(
+                lambda: Client(address, cell, token=token),
+                duration or inf,
+                seed,
+                lambda elapsed_s: bar.update(task, completed=elapsed_s),
+            )
+    (print_json if as_json else _describe)(summary)
+    raise typer.Exit(1 if summary["conflicts"] else 0)
+
+
+def _port_flags() -> list[str]:
+    """The usual port if it is free, so that a dashboard left open finds the next run too."""
+    try:
+        socket.create_server(("127.0.0.1", _USUAL_PORT)).close()
+    except OSError:
+        return []
+    return ["--port", str(_USUAL_PORT)]
+
+
+def _describe(summary: dict[str, Any]) -> None:
+    rows = (
+        [
+            f"{kind['rate_mbps']} ± {SCENARIO.tolerance_mbps}",
+            *(kind[status] for status in ("granted", "degraded", "denied")),
+            *(f"{kind[figure]:.2f}" for figure in ("mean_mbps", "min_mbps", "max_mbps")),
+        ]
+        for kind in summary["classes"]
+    )
+    print_table(["QoS (Mbps)", "granted", "degraded", "denied", "mean", "min", "max"], rows)
+    out.print(
+        "Grants: {grants_per_vehicle_per_s:.1f} a second to each of {vehicles} vehicles".format(**summary)
+    )
+    out.print("Windows: {windows}, {optimal_windows} proved optimal, {late_windows} late".format(**summary))
+    out.print(
+        "Solve time: median {median:.0f} ms, 99th percentile {p99:.0f} ms".format(**summary["solve_ms"])
+    )
+    out.print(f"Conflicts, counted by the vehicles: {summary['conflicts']}", style="bold")

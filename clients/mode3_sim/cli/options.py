@@ -1,0 +1,82 @@
+"""Options that several commands take."""
+
+from math import isfinite
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mode3 import InputError
+from mode3.terminal import err, warn
+from mode3_sim.traces.options import TIME_UNITS_S, Format, TraceOptions, Unit
+from mode3_sim.traces.trace import Trace
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not (isfinite(value) and abs(value) < 1e12):
+        raise typer.BadParameter(f"{value} is not a usable number")
+    return value
+
+
+def _about_trace(flag: str, text: str, **more: Any) -> Any:
+    return typer.Option(flag, help=text, rich_help_panel="Reading a trace", **more)
+
+
+Url = Annotated[str | None, typer.Option(help="A running service. Without it, one is started.")]
+Token = Annotated[str | None, typer.Option(envvar="MODE3_TOKEN", help="That service's token.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**30, help="The same seed gives the same draws.")]
+Start = Annotated[
+    float | None, typer.Option(callback=finite, help="Begin here, in seconds on the file's clock.")
+]
+RadioChanges = Annotated[
+    list[str] | None,
+    typer.Option("--radio", metavar="NAME=VALUE", help="As in `--radio report_loss=0.1`. Repeatable."),
+]
+TraceFile = Annotated[Path, typer.Argument(help="SUMO floating-car data, ns-2 or a table; gzipped or not.")]
+TraceFormat = Annotated[Format | None, _about_trace("--format", "What the file is.")]
+TraceColumns = Annotated[
+    str | None, _about_trace("--columns", "Time, id, x and y: names, or numbers from 1.")
+]
+TraceUnit = Annotated[Unit | None, _about_trace("--unit", "Of x and y.")]
+TimeUnit = Annotated[
+    str | None,
+    _about_trace("--time-unit", f"Of a table's time: {', '.join(TIME_UNITS_S)}, or seconds per unit."),
+]
+MaxGap = Annotated[
+    float | None,
+    _about_trace(
+        "--max-gap", "A vehicle unseen for more seconds than this has left.", min=0, callback=finite
+    ),
+]
+
+
+def open_trace(
+    path: Path,
+    kind: Format | None,
+    columns: str | None,
+    unit: Unit | None,
+    time_unit: str | None,
+    max_gap_s: float | None,
+    quiet: bool,
+) -> Trace:
+    """Open it, and say what was assumed."""
+    trace = Trace(path, TraceOptions(kind, columns, unit, _seconds(time_unit), max_gap_s))
+    if not quiet:
+        err.print(f"Assumed: {'; '.join(trace.assumed)}.", style="dim", soft_wrap=True)
+    for warning in trace.warnings:
+        warn(warning)
+    return trace
+
+
+def _seconds(time_unit: str | None) -> float | None:
+    if time_unit is None:
+        return None
+    try:
+        seconds = TIME_UNITS_S.get(time_unit) or float(time_unit)
+    except ValueError:
+        seconds = 0
+    if not 0 < seconds < 1e6:
+        raise InputError(
+            f"--time-unit takes {', '.join(TIME_UNITS_S)} or seconds per unit, not {time_unit!r}"
+        )
+    return seconds

@@ -1,0 +1,109 @@
+"""`mode3-sim run`."""
+
+from collections.abc import Iterator
+from enum import StrEnum
+from math import ceil, inf
+from statistics import median
+from typing import Annotated, Any
+
+import typer
+
+from mode3 import InputError
+from mode3.model.reading import read
+from mode3.terminal import JsonFlag, out, parse_changes, print_json, progress, warn
+from mode3_sim.cli import options
+from mode3_sim.radio.settings import Radio
+from mode3_sim.schedulers.served import Served
+from mode3_sim.service import own_cell, service_at
+from mode3_sim.study.simulation import Setting, simulate
+from mode3_sim.traffic.frame import PERIOD_MS, Frame
+from mode3_sim.traffic.scenarios import Freeway
+
+
+class Objective(StrEnum):
+    SUM_RATE = "sum_rate"
+    RELIABILITY = "reliability"
+
+
+def run(
+    file: options.TraceFile,
+    objective: Annotated[Objective, typer.Option(help="What the scheduler optimises.")] = Objective.SUM_RATE,
+    start: options.Start = None,
+    duration: Annotated[
+        float | None, typer.Option(min=0.1, callback=options.finite, help="Seconds to replay. Default: all.")
+    ] = None,
+    subframes: Annotated[
+        int | None, typer.Option(min=1, max=PERIOD_MS, help="Default: one for each vehicle, up to 100.")
+    ] = None,
+    time_limit_ms: Annotated[float, typer.Option(callback=options.finite, help="Work for each window.")] = 80,
+    radio_changes: options.RadioChanges = None,
+    seed: options.Seed = 0,
+    url: options.Url = None,
+    token: options.Token = None,
+    kind: options.TraceFormat = None,
+    columns: options.TraceColumns = None,
+    unit: options.TraceUnit = None,
+    time_unit: options.TimeUnit = None,
+    max_gap: options.MaxGap = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Replay a mobility trace through a stepped cell, one window per 100 ms. Exits with 1 on a conflict."""
+    radio = read(Radio, parse_changes(radio_changes))
+    trace = options.open_trace(file, kind, columns, unit, time_unit, max_gap, as_json)
+    pool = radio.pool(subframes or min(PERIOD_MS, 10 * ceil(max(1, trace.most_at_once) / 10)))
+    seen: set[str] = set()
+    windows = 0
+
+    def frames() -> Iterator[Frame]:
+        nonlocal windows
+        span_s = min(duration or inf, trace.last_s - max(trace.first_s, start or -inf) + PERIOD_MS / 1000)
+        task = bar.add_task("Windows", total=round(span_s * 1000 / PERIOD_MS))
+        for frame in trace.frames(start, duration):
+            yield frame
+            seen.update(frame.ids)
+            windows = frame.window + 1
+            bar.update(task, completed=windows)
+        bar.update(task, total=windows)
+
+    with service_at(url, "--workers", "1") as address, own_cell(address, token, "run") as client:
+        served = Served(client, radio, pool, seed, objective=objective.value, time_limit_ms=time_limit_ms)
+        with progress(quiet=as_json) as bar:
+            measures = simulate(frames(), Setting(radio, pool, Freeway.range_m), {"cell": served}, seed)[
+                "cell"
+            ]
+    if not seen:
+        span = f"{trace.first_s:.15g} to {trace.last_s:.15g} s"
+        raise InputError(f"{file} has no vehicle to replay; it has {trace.vehicles} in all, from {span}")
+    summary = {
+        "vehicles": len(seen),
+        "windows": windows,
+        "conflicts": served.conflicts,
+        "pool": pool,
+        "grants": {status: served.grants[status] for status in ("granted", "degraded", "denied")},
+        "optimal_windows": served.windows["optimal"],
+        "solved_windows": len(served.solve_ms),
+        "median_solve_ms": median(served.solve_ms),
+        "changes": served.changes,
+        **measures.figures(),
+        "assumed": trace.assumed,
+        "warnings": [*trace.warnings, *filter(None, [served.warning])],
+    }
+    if served.warning:
+        warn(served.warning)
+    (print_json if as_json else _describe)(summary)
+    raise typer.Exit(1 if served.conflicts else 0)
+
+
+def _describe(summary: dict[str, Any]) -> None:
+    out.print(
+        "{vehicles} vehicles, {windows} windows, pool {pool.subframes}×{pool.subchannels}".format(**summary)
+    )
+    out.print("Grants: {granted} granted, {degraded} degraded, {denied} denied".format(**summary["grants"]))
+    out.print(
+        "Solves: {optimal_windows} of {solved_windows} optimal, median {median_solve_ms:.1f} ms".format(
+            **summary
+        )
+    )
+    if summary["prr"] >= 0:
+        out.print(f"Packet reception ratio within {Freeway.range_m:g} m: {summary['prr']:.3f}")
+    out.print(f"Conflicts: {summary['conflicts']}", style="bold")

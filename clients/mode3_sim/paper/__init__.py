@@ -1,0 +1,1 @@
+"""Reproduces the experiments of the paper that mode3 implements."""

@@ -1,0 +1,1 @@
+"""The sidelink: propagation, reception, and the reports that vehicles make of it."""

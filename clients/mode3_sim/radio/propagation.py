@@ -1,0 +1,87 @@
+"""WINNER+ B1 path loss (TR 36.885, A.1.4), with correlated shadowing and fading on top."""
+
+from dataclasses import dataclass
+from math import log10
+from typing import Literal
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mode3.model.arrays import Floats
+from mode3_sim.radio.settings import Radio
+from mode3_sim.traffic.frame import Frame, carry_pairs, earlier_index
+
+_CARRIER_GHZ = 5.9
+_NEAREST_M = 3.0
+
+
+def los_loss_db(distance_m: Floats, model: Literal["winner_b1", "winner_b1_tall"] = "winner_b1") -> Floats:
+    """`winner_b1_tall` takes the antennas' whole 1.5 m as their effective height, as some studies do."""
+    height_m = 1.5 if model == "winner_b1_tall" else 0.5
+    decades = np.log10(np.maximum(distance_m, _NEAREST_M))
+    breakpoint_m = 4 * height_m**2 * _CARRIER_GHZ / 0.3
+    near_db = 22.7 * decades + (27.0 + 20 * log10(_CARRIER_GHZ))
+    far_db = 40 * decades + (7.56 - 34.6 * log10(height_m) + 2.7 * log10(_CARRIER_GHZ))
+    loss_db: Floats = np.where(distance_m < breakpoint_m, near_db, far_db)
+    if model == "winner_b1_tall":
+        loss_db = np.maximum(loss_db, 20 * decades + (46.4 + 20 * log10(_CARRIER_GHZ / 5)))  # free space
+    return loss_db
+
+
+def nlos_loss_db(one_leg_m: Floats, other_leg_m: Floats) -> Floats:
+    """Around a street corner; never less than along a straight street as long as both legs."""
+
+    def around(first_m: Floats, second_m: Floats) -> Floats:
+        slope = np.maximum(2.8 - 0.0024 * first_m, 1.84)
+        turn_db: Floats = slope * (10 * np.log10(np.maximum(second_m, _NEAREST_M)) - 12.5)
+        return los_loss_db(first_m) + turn_db + (17.3 + 3 * log10(_CARRIER_GHZ))
+
+    loss_db = np.minimum(around(one_leg_m, other_leg_m), around(other_leg_m, one_leg_m))
+    return np.maximum(loss_db, los_loss_db(one_leg_m + other_leg_m))
+
+
+@dataclass(frozen=True)
+class Links:
+    """Every pair in one window, as (N, N) from sender to receiver."""
+
+    distance_m: Floats
+    received_mw: Floats  # of the sender's whole power; 0 from a vehicle to itself
+
+
+class Channel:
+    """Draws the links of one window after another. Single precision halves the cost, and is ample."""
+
+    def __init__(self, radio: Radio, seed: int) -> None:
+        self._radio, self._rng = radio, np.random.default_rng([seed, 1])
+        self._last = Frame(0, [], np.zeros((0, 2)))
+        self._shadow: Floats = np.zeros((0, 0), np.float32)  # in standard deviations
+
+    def advance(self, frame: Frame) -> Links:
+        radio, sight = self._radio, frame.line_of_sight
+        distance_m = cdist(frame.position_m, frame.position_m).astype(np.float32)
+        shadow = self._shadowing(frame)
+        loss_db = los_loss_db(distance_m, radio.path_loss) + radio.shadowing_db * shadow
+        if sight is not None:
+            x_m, y_m = (abs(along_m[:, None] - along_m) for along_m in frame.position_m.T.astype(np.float32))
+            loss_db = np.where(sight, loss_db, nlos_loss_db(x_m, y_m) + radio.nlos_shadowing_db * shadow)
+        received_mw = np.exp((radio.radiated_dbm - loss_db) * np.float32(np.log(10) / 10))
+        if radio.fading_m:
+            received_mw *= (
+                self._rng.standard_gamma(radio.fading_m, loss_db.shape, np.float32) / radio.fading_m
+            )
+        np.fill_diagonal(received_mw, 0)
+        return Links(distance_m, received_mw)
+
+    def _shadowing(self, frame: Frame) -> Floats:
+        """One value for each pair, which decorrelates with the distance that the two have travelled."""
+        earlier = earlier_index(self._last.ids, frame.ids)
+        known = earlier >= 0
+        kept = np.zeros(len(earlier), np.float32)
+        moved_m = np.linalg.norm(frame.position_m[known] - self._last.position_m[earlier[known]], axis=1)
+        kept[known] = np.exp(-moved_m / self._radio.decorrelation_m)
+        correlation = np.outer(kept, kept)
+        fresh = np.triu(self._rng.standard_normal(correlation.shape, np.float32), 1)
+        old = carry_pairs(self._shadow, earlier, 0)
+        shadow: Floats = correlation * old + np.sqrt(1 - correlation**2) * (fresh + fresh.T)
+        self._shadow, self._last = shadow, frame
+        return shadow

@@ -1,0 +1,1 @@
+"""The schedulers that a study can run: the service, and the baselines."""

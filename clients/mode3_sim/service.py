@@ -1,0 +1,52 @@
+"""Starts a service of one's own, for as long as it is needed."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from mode3_client import Client, ServiceError, Unreachable
+
+SERVE = (sys.executable, "-m", "mode3", "serve")
+
+
+@contextmanager
+def local_service(*flags: str, command: Sequence[str] = SERVE) -> Iterator[tuple[str, int]]:
+    """Its address and process id. It listens on a free loopback port, unless the flags name one."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("MODE3_")}
+    arguments = [*command, "--json", "--port", "0", "--log-level", "warning", *flags]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, env=environment) as process:
+        assert process.stdout is not None
+        try:
+            announced = json.loads(process.stdout.readline() or "{}")
+            if "url" not in announced:
+                cause = announced.get("message", "its error output is above")
+                raise Unreachable(f"the service did not start: {cause}", "unreachable")
+            yield announced["url"], process.pid
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def service_at(url: str | None, *flags: str) -> Iterator[str]:
+    """The given service, or else a local one."""
+    if url is not None:
+        yield url.rstrip("/")
+    else:
+        with local_service(*flags) as (own_url, _):
+            yield own_url
+
+
+@contextmanager
+def own_cell(url: str, token: str | None, label: str) -> Iterator[Client]:
+    """A cell that nobody else on a shared service is using, removed afterwards."""
+    cell = f"{label}-{secrets.token_hex(3)}"
+    try:
+        with Client(url, cell, token=token) as client:
+            yield client
+    finally:
+        with suppress(ServiceError), Client(url, cell, token=token, patience_s=0) as client:
+            client.delete()

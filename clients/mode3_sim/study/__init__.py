@@ -1,0 +1,1 @@
+"""Runs schedulers on traffic, and measures what is received."""

@@ -1,0 +1,1 @@
+"""Reads mobility traces, whose format is told from their content."""
