@@ -30,8 +30,8 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
     if max(products, instance.capacity_mbps.size) > _MOST_PRODUCTS:
         raise InputError(
             f"solver.formulation: {fleet.settings.solver.formulation!r} needs {products} products and "
-            f"{instance.capacity_mbps.size} variables here, and takes at most {_MOST_PRODUCTS} of either; use "
-            "'relaxed', which has the same optimum",
+            f"{instance.capacity_mbps.size} variables here, and takes at most {_MOST_PRODUCTS} of either; "
+            "use 'relaxed', which has the same optimum",
             "too_large",
         )
     everyone, nobody = np.arange(count), Placement.empty(count)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mode3.solver import heuristic
+from mode3.solver.grid import Grid
 from mode3.solver.budget import Budget
 from mode3.solver.degraded import settle, settle_cost_ms
 from mode3.solver.instance import Instance, Solution
@@ -34,8 +35,17 @@ def search_reliable(instance: Instance, budget: Budget, use_cpsat: bool) -> Solu
 
     interference = spacing.cost()
     placed = not (instance.strict and (grid.places.rate_bps < 0).any())
-    proved = solution.proved or grid.score(everyone) == instance.ideal(everyone)
+    ideal = grid.score(everyone) == instance.ideal(everyone)
+    proved = (solution.proved or ideal) and (interference == 0 or not placed)
+    return Solution(grid.places, proved, _rate_bound_bps(grid, ideal), interference)
+
+
+def _rate_bound_bps(grid: Grid, ideal: bool) -> int:
+    """The most that the optimum's rates can add up to, though they are not what it maximises."""
+    instance = grid.instance
+    best_mbps = instance.capacity_mbps.max(axis=(1, 2))
     # A set with no subchannel to spare is less than one subchannel above the band's lower end.
-    floor_mbps = np.maximum(instance.fleet.demand_mbps - instance.fleet.tolerance_mbps, 0)
-    bound_bps = to_bps(floor_mbps + instance.capacity_mbps.max(axis=(1, 2)))[instance.best_bps >= 0].sum()
-    return Solution(grid.places, proved and (interference == 0 or not placed), int(bound_bps), interference)
+    most_mbps = np.maximum(instance.fleet.demand_mbps - instance.fleet.tolerance_mbps, 0) + best_mbps
+    if ideal:  # then the optimum, too, gives each vehicle just this many subchannels
+        most_mbps = np.minimum(most_mbps, np.bitwise_count(grid.places.mask) * best_mbps)
+    return int(to_bps(most_mbps)[instance.best_bps >= 0].sum())

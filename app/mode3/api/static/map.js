@@ -1,0 +1,91 @@
+// The vehicles and their clusters: a map if they have positions, and else a diagram of the overlaps.
+
+import { byId, label, line, marker, renderChart, scale, shorten, ticks } from "./draw.js";
+import { layOut } from "./layout.js";
+
+const HEIGHT = 250;
+const GOLDEN_ANGLE = 2.39996;
+let remembered = {};
+
+export function drawMap(scene, width) {
+  const located = scene.vehicles.filter((vehicle) => vehicle.report.position_m);
+  const onMap = located.length && scene.vehicles.every((vehicle) => vehicle.report.position_m || !scene.named.length);
+  const [note, layers] = onMap || scene.result.clusters ? map(located, scene, width) : overlaps(scene, width);
+  byId("map-note").textContent = note;
+  renderChart(byId("map"), HEIGHT, layers);
+}
+
+function extent(values) {
+  return values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
+}
+
+/** The ends are rounded outward, so that the map holds still while the vehicles move. */
+function steadyExtent(values) {
+  const [low, high] = extent(values);
+  const step = 10 ** Math.floor(Math.log10(Math.max(high - low, 20) / 5));
+  return [Math.floor(low / step - 0.2) * step, Math.ceil(high / step + 0.2) * step];
+}
+
+function map(vehicles, scene, width) {
+  const [left, bottom] = [46, HEIGHT - 20];
+  let [xs, ys] = [0, 1].map((axis) => steadyExtent(vehicles.map((vehicle) => vehicle.report.position_m[axis])));
+  const perPixel = [(xs[1] - xs[0]) / (width - left - 8), (ys[1] - ys[0]) / (bottom - 6)];
+  const stretched = Math.max(...perPixel) > 6 * Math.min(...perPixel); // a road, whose lanes would merge
+  if (!stretched) {
+    [xs, ys] = [xs, ys].map(([low, high], axis) => {
+      const more = ((Math.max(...perPixel) / perPixel[axis] - 1) * (high - low)) / 2;
+      return [low - more, high + more];
+    });
+  }
+  const [x, y] = [scale(...xs, left, width - 8), scale(...ys, bottom, 6)];
+  const axes = [
+    ...ticks(...xs, width / 80).flatMap((m) => [line(x(m), 6, x(m), bottom, "rule"), label(x(m), HEIGHT - 8, m, "middle")]),
+    ...ticks(...ys, 5).flatMap((m) => [line(left, y(m), width - 8, y(m), "rule"), label(left - 6, y(m), m, "end")]),
+  ];
+  const radius = vehicles.length > 120 ? 3 : 5;
+  const marks = vehicles.map((v) => marker(v, x(v.report.position_m[0]), y(v.report.position_m[1]), radius));
+  const missing = scene.vehicles.length - vehicles.length;
+  const notes = ["positions in metres", stretched && "not to scale", missing && `${missing} without one`];
+  return [notes.filter(Boolean).join(", "), [axes, marks]];
+}
+
+/** Vehicles with the same clusters form a knot, and each cluster is a shape around its knots. */
+function overlaps({ vehicles, named, colours }, width) {
+  const knots = new Map(named.map((name) => [JSON.stringify([name]), []]));
+  for (const vehicle of vehicles) {
+    const key = JSON.stringify([...vehicle.clusters].sort());
+    knots.has(key) ? knots.get(key).push(vehicle) : knots.set(key, [vehicle]);
+  }
+  const keys = [...knots.keys()];
+  const index = new Map(named.map((name, i) => [name, i]));
+  const edges = keys.flatMap((key, i) => (i < named.length ? [] : JSON.parse(key).map((name) => [index.get(name), i])));
+  const signature = keys.join();
+  if (remembered.signature !== signature) remembered = { signature, points: layOut(keys.length, edges) };
+
+  const [xs, ys] = [0, 1].map((axis) => extent(remembered.points.map((point) => point[axis])));
+  const unit = Math.min(width / (xs[1] - xs[0] + 1.1), (HEIGHT - 16) / (ys[1] - ys[0] + 1.1), 150);
+  const centres = remembered.points.map(([x, y]) => [
+    width / 2 + (x - (xs[0] + xs[1]) / 2) * unit,
+    HEIGHT / 2 + (y - (ys[0] + ys[1]) / 2) * unit,
+  ]);
+  const groups = [...knots.values()];
+  const spacing = Math.min(11, (0.36 * unit) / Math.sqrt(extent(groups.map((group) => group.length))[1]));
+
+  const hulls = named.map((name, i) => {
+    const ends = [i, ...edges.filter(([from]) => from === i).map(([, to]) => to)];
+    const d = ends.map((end) => `M${centres[i]}L${centres[end]}`).join("");
+    return ["path", { d, class: `hull ${colours.get(name)}`, "stroke-width": 0.92 * unit }];
+  });
+  const names = named.map((name, i) => {
+    const [x, y] = centres[i];
+    return label(x, y + (y > HEIGHT / 2 + 1 ? 1 : -1) * (0.46 * unit + 8), shorten(name, Math.max(4, unit / 5)), "cluster");
+  });
+  const marks = groups.flatMap((group, i) =>
+    group.map((vehicle, n) => {
+      const [out, angle] = [group.length > 1 ? spacing * Math.sqrt(n + 0.4) : 0, n * GOLDEN_ANGLE];
+      const radius = +Math.max(1.2, 0.62 * spacing).toFixed(1);
+      return marker(vehicle, centres[i][0] + out * Math.cos(angle), centres[i][1] + out * Math.sin(angle), radius);
+    }),
+  );
+  return ["as the vehicles report them", [hulls, marks, unit > 10 ? names : []]];
+}
