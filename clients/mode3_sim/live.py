@@ -1,8 +1,8 @@
 """The paper's 40 vehicles in real time. Each has its own client, posts its own report, and listens."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from math import exp, sqrt
 from statistics import fmean
@@ -102,10 +102,12 @@ def run_fleet(
     cell.report(reports)
     began_s = monotonic()
 
-    def drive(i: int) -> None:
-        phase_s = began_s + _PERIOD_S * i / len(clients)
+    def drive(i: int) -> int:
+        phase_s, sent = began_s + _PERIOD_S * i / len(clients), 0
         while not stop.wait((phase_s - monotonic()) % _PERIOD_S):
             clients[i].report(reports[i] | {"sinr_db": channels[i].next_sinr_db()})
+            sent += 1
+        return sent
 
     def listen(i: int) -> None:
         for grant in clients[i].follow(reports[i]["vehicle_id"]):
@@ -117,7 +119,11 @@ def run_fleet(
     with ThreadPoolExecutor(2 * len(clients) + 1) as threads:
         everyone = range(len(clients))
         drivers = [threads.submit(drive, i) for i in everyone]
-        work = [*drivers, threads.submit(watch), *(threads.submit(listen, i) for i in everyone)]
+        work: list[Future[Any]] = [
+            *drivers,
+            threads.submit(watch),
+            *(threads.submit(listen, i) for i in everyone),
+        ]
         try:
             _until(began_s, duration_s, work, on_tick)
             elapsed_s, after = monotonic() - began_s, cell.info().state
@@ -130,6 +136,7 @@ def run_fleet(
     return {
         "vehicles": len(reports),
         "seconds": round(elapsed_s, 2),
+        "reports": sum(driver.result() for driver in drivers if not driver.exception()),
         "windows": len(solves),
         "optimal_windows": sum(optimal for _, optimal in solves),
         "late_windows": after.late_windows - (before.late_windows if before.epoch == after.epoch else 0),
@@ -143,7 +150,9 @@ def run_fleet(
     }
 
 
-def _until(began_s: float, duration_s: float, work: Iterable[Any], on_tick: Callable[[float], None]) -> None:
+def _until(
+    began_s: float, duration_s: float, work: list[Future[Any]], on_tick: Callable[[float], None]
+) -> None:
     try:
         while (left_s := began_s + duration_s - monotonic()) > 0:
             for failed in wait(work, min(left_s, 0.25), FIRST_EXCEPTION).done:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mode3.solver import heuristic
-from mode3.solver.grid import Grid
 from mode3.solver.budget import Budget
 from mode3.solver.degraded import settle, settle_cost_ms
+from mode3.solver.grid import Grid
 from mode3.solver.instance import Instance, Solution
 from mode3.solver.patterns import to_bps
 from mode3.solver.search import complete

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo install test lint bench soak openapi
+
+demo: .venv/installed
+	$(BIN)/mode3-sim demo
+
+install: .venv/installed
+
+test: .venv/installed-test
+	$(BIN)/pytest
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/hadolint Dockerfile
+
+bench: .venv/installed-test
+	$(BIN)/python -m benchmarks.solvers
+	$(BIN)/python -m benchmarks.window
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.realtime
+
+soak: .venv/installed-test
+	$(BIN)/python -m benchmarks.soak
+
+openapi: .venv/installed-test
+	$(BIN)/python -m tests.support.openapi
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mode3 needs Python 3.11 or later; name one, as in: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+# One stamp for each extra.
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[$*]'
+	@touch $@ .venv/installed

@@ -1,0 +1,43 @@
+# docker compose up --build            an eNodeB and the paper's fleet, on http://127.0.0.1:8000/
+# docker compose up --build gateway    two eNodeBs behind nginx, on http://127.0.0.1:8080/
+
+x-enodeb: &enodeb
+  build: .
+  init: true
+  restart: unless-stopped
+  environment:
+    # Safe because the ports are published on loopback only. Set a token before you change that.
+    MODE3_ALLOW_UNAUTHENTICATED: "true"
+    MODE3_TOKEN: ${MODE3_TOKEN:-}
+
+services:
+  enodeb:
+    <<: *enodeb
+    ports: ["127.0.0.1:8000:8000"]
+
+  fleet:
+    build: .
+    init: true
+    command: [mode3-sim, demo, --url, "http://enodeb:8000", --dashboard, "http://127.0.0.1:8000", --duration, "0"]
+    environment:
+      MODE3_TOKEN: ${MODE3_TOKEN:-}
+    healthcheck: {disable: true}
+    depends_on:
+      enodeb: {condition: service_healthy}
+
+  shard1:
+    <<: *enodeb
+    profiles: [shards]
+
+  shard2:
+    <<: *enodeb
+    profiles: [shards]
+
+  gateway:
+    image: nginx:1.28-alpine
+    profiles: [shards]
+    ports: ["127.0.0.1:8080:8080"]
+    volumes: ["./deploy/nginx.conf:/etc/nginx/nginx.conf:ro"]
+    depends_on:
+      shard1: {condition: service_healthy}
+      shard2: {condition: service_healthy}
