@@ -49,7 +49,7 @@ def main():
         sinr_db = Assumptions(sinr=sinr).draw_sinr_db(held.shape, np.random.default_rng(SEED))
         rates = (BANDWIDTH_MHZ * np.log2(1 + 10 ** (sinr_db / 10)) * held).sum(axis=1)
         if (abs(np.array([rates.mean(), rates.std()]) / target[:2] - 1) < 0.1).all():
-            near[sinr] = [rates.mean(), rates.std()]
+            near[Assumptions(sinr=sinr).sinr] = [rates.mean(), rates.std()]
 
     tried = [Assumptions(sinr=sinr, spread=spread) for sinr, spread in product(near, Spread)]
     with local_executor(None) as executor:

@@ -1,4 +1,4 @@
-"""Time to a proved optimum: the default solver beside the baseline, a general MIP solver and the heuristic."""
+"""Time to a proved optimum: the default solver, the baseline, a general MIP solver and the heuristic."""
 
 import argparse
 from contextlib import ExitStack
@@ -78,7 +78,7 @@ def main():
         for name in options.families:
             rows += rows_of(name, *run_family(name, options.seeds, options.limit_ms, bar))
     print(
-        f"{options.seeds} problems each, stopped at {options.limit_ms:g} ms. The speed-up is over the baseline's median."
+        f"{options.seeds} problems each, stopped at {options.limit_ms:g} ms. Speed-ups are over the baseline."
     )
     print_table(
         ["family", "solver", "median\nms", "p99\nms", "speed-\nup", "proved", "in\nband", "gap", "peak\nMB"],

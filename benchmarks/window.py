@@ -20,7 +20,7 @@ def heuristic_alone(given):
 
 
 def reference(name, index):
-    """The proved optimum of a small problem. A road is held to everyone in band, and to the result's bound."""
+    """The proved optimum of a small problem. A road is held to everyone in band, and to its bound."""
     if name not in SMALL:
         return None
     optimum = Answer.of(solve(problem(FAMILIES[name], index, time_limit_ms=120_000)))
