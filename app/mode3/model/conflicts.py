@@ -1,6 +1,7 @@
 """The paper's conflict matrices: who may not share a subframe, and who may not share a subchannel."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array, tril, triu
@@ -8,6 +9,7 @@ from scipy.sparse import csr_array, tril, triu
 from mode3.model.arrays import Ints
 
 Matrix = csr_array
+_MOST_CACHED_VEHICLES = 2000  # whose pairs take 16 MB at most
 
 
 @dataclass(frozen=True)
@@ -70,4 +72,20 @@ def build_matrices(membership: Matrix, subframes: int, among: Ints | None = None
         g_tilde=csr_array(triu(together, 1), dtype=np.int32),
         q_tilde=csr_array(np.tri(subframes, k=-1, dtype=np.int32)),
         h_tilde=csr_array(tril(one_hop, -1), dtype=np.int32),
+    )
+
+
+def cached_matrices(membership: Matrix, subframes: int, among: Ints) -> ConflictMatrices:
+    """The same, shared between callers, since named clusters seldom change from one window to the next."""
+    if len(among) > _MOST_CACHED_VEHICLES:
+        return build_matrices(membership, subframes, among)
+    arrays = (array.astype(np.int32).tobytes() for array in (membership.indptr, membership.indices, among))
+    return _cached(membership.shape, subframes, *arrays)
+
+
+@lru_cache(maxsize=4)
+def _cached(shape: tuple[int, int], subframes: int, *arrays: bytes) -> ConflictMatrices:
+    starts, clusters, among = (np.frombuffer(raw, np.int32).copy() for raw in arrays)
+    return build_matrices(
+        csr_array((np.ones(len(clusters)), clusters, starts), shape=shape), subframes, among
     )

@@ -32,7 +32,7 @@ class Fleet:
         quality = np.empty((len(reports), settings.pool.subframes, width))
         for row, report in zip(quality, reports, strict=True):
             values = report.table.values
-            row[:] = values.reshape(-1, width) if values.size > 1 else values
+            row[:] = values.reshape(-1, width) if values.ndim == 1 and values.size > 1 else values
         default_mbps = settings.tolerance_mbps
         return cls(
             settings,

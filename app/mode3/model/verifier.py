@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mode3.model.arrays import Floats, Ints
-from mode3.model.conflicts import Matrix, build_matrices
+from mode3.model.conflicts import Matrix, cached_matrices
 from mode3.model.fleet import Fleet
 from mode3.model.rates import SLACK_MBPS, capacity_mbps
 from mode3.model.result import Grant
@@ -41,7 +41,7 @@ def check(fleet: Fleet, grants: Sequence[Grant | Claim]) -> Verdict:
         shape=(len(senders), pool.subframes * pool.subchannels),
     )
     s = csr_array((ones, (sender, subframe)), shape=(len(senders), pool.subframes))
-    matrices = build_matrices(fleet.clustering.membership, pool.subframes, among=senders)
+    matrices = cached_matrices(fleet.clustering.membership, pool.subframes, senders)
 
     rate_mbps = np.bincount(vehicle, capacity, minlength=len(fleet)).astype(float)
     in_band, type_1 = _bands(fleet, rate_mbps, claims)
@@ -126,10 +126,10 @@ def _shape_fault(grant: Grant | Claim, pool: Pool) -> str | None:
 def _bands(fleet: Fleet, rate_mbps: Floats, claims: dict[int, Grant | Claim]) -> tuple[Ints, list[Violation]]:
     """Type I: the vehicles in band, and those whose grant says otherwise than its rate."""
     solver = fleet.settings.solver
-    excess_mbps = rate_mbps - fleet.demand_mbps
-    if solver.objective == "reliability":
-        excess_mbps = np.minimum(excess_mbps, 0)  # a rate above the band counts as granted
-    inside = (rate_mbps > 0) & (abs(excess_mbps) <= fleet.tolerance_mbps + SLACK_MBPS)
+    margin_mbps = fleet.tolerance_mbps + SLACK_MBPS
+    inside = (rate_mbps > 0) & (rate_mbps >= fleet.demand_mbps - margin_mbps)
+    if solver.objective != "reliability":  # where a rate above the band counts as granted
+        inside &= rate_mbps <= fleet.demand_mbps + margin_mbps
     all_or_none = solver.admission == "strict" and rate_mbps.any()
     faults = []
     rates, insides = rate_mbps.tolist(), inside.tolist()

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from time import monotonic
 
+_SLOWEST_PACE = 2.0  # beyond this, one stall is likelier than a slow machine
+
 
 @dataclass
 class _Meter:
@@ -34,6 +36,13 @@ class Budget:
     @property
     def left_ms(self) -> float:
         return self._end_ms - (self._meter.charged_ms if self.deterministic else self.wall_ms)
+
+    @property
+    def pace(self) -> float:
+        """How much longer than estimated the steps so far have taken, for a slow or busy machine."""
+        if self.deterministic or not self._meter.charged_ms:
+            return 1.0
+        return min(max(1.0, self.wall_ms / self._meter.charged_ms), _SLOWEST_PACE)
 
     def charge(self, cost_ms: float) -> None:
         self._meter.charged_ms += cost_ms

@@ -69,9 +69,11 @@ class Instance:
             self.usable = (self.capacity_mbps > 0) @ (1 << np.arange(pool.subchannels))
         self.can_send: Bools = self.usable.max(axis=1) > 0
 
-        self._reach_mbps = fleet.tolerance_mbps + SLACK_MBPS
+        reach_mbps = fleet.tolerance_mbps + SLACK_MBPS
+        self._low_mbps = fleet.demand_mbps - reach_mbps
+        self._high_mbps = fleet.demand_mbps + (np.inf if self.thrifty else reach_mbps)
         self.patterns = enumerate_patterns(
-            self.capacity_mbps, fleet.demand_mbps, self._reach_mbps, pool, self.thrifty
+            self.capacity_mbps, self._low_mbps, self._high_mbps, pool, self.thrifty
         )
         starts = self.patterns.starts
         able = np.flatnonzero(np.diff(starts))
@@ -98,10 +100,7 @@ class Instance:
     def place(self, vehicles: Ints, subframe: Ints, mask: Ints) -> Placement:
         """These places, with their rates judged against the bands."""
         rates = self.rates_mbps(vehicles, subframe, mask)
-        excess_mbps = rates - self.fleet.demand_mbps[vehicles]
-        inside = (mask > 0) & (
-            (-excess_mbps if self.thrifty else abs(excess_mbps)) <= self._reach_mbps[vehicles]
-        )
+        inside = (mask > 0) & (self._low_mbps[vehicles] <= rates) & (rates <= self._high_mbps[vehicles])
         rate_bps = thrift_bps(mask, self.pool) if self.thrifty else to_bps(rates)
         return Placement(subframe, mask, np.where(inside, rate_bps, OUT_OF_BAND))
 

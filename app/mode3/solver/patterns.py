@@ -13,7 +13,7 @@ from mode3.model.settings import Pool
 
 # Rates are compared in whole bit/s, so that equal answers are exactly equal.
 BPS_PER_MBPS = 1_000_000
-_CHUNK_CELLS = 60_000  # keeps the working arrays in the processor's cache
+_CHUNK_CELLS = 250_000  # keeps the working arrays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -37,65 +37,72 @@ def masks_of(pool: Pool) -> Ints:
 
 
 def set_rates(capacity_mbps: Floats, pool: Pool) -> Floats:
-    """(n, L, K) capacities to (n, sets, L) rates, NaN where a set holds an unusable subchannel."""
-    single = np.ascontiguousarray(capacity_mbps.transpose(0, 2, 1)).copy()
+    """(n, L, K) capacities to (n, sets, L) rates, NaN where a set holds an unusable subchannel.
+
+    In memory the sets come first, so that each sum is one pass over adjacent numbers.
+    """
+    single = capacity_mbps.transpose(2, 0, 1).copy()
     single[single == 0] = np.nan
     width = pool.subchannels
-    rates = np.empty((len(single), pool.sets, pool.subframes))
+    rates = np.empty((pool.sets, *single.shape[1:]))
     if pool.contiguous:
-        rates[:, :width] = single
+        rates[:width] = single
         shorter = 0
         for count in range(width - 1, 0, -1):
             longer = shorter + count + 1
-            np.add(rates[:, shorter : longer - 1], single[:, -count:], out=rates[:, longer : longer + count])
+            np.add(rates[shorter : longer - 1], single[-count:], out=rates[longer : longer + count])
             shorter = longer
     else:
         for k in range(width):
             below = (1 << k) - 1
-            rates[:, below] = single[:, k]
-            np.add(rates[:, :below], single[:, k : k + 1], out=rates[:, below + 1 : 2 * below + 1])
-    return rates
+            rates[below] = single[k]
+            np.add(rates[:below], single[k], out=rates[below + 1 : 2 * below + 1])
+    return rates.transpose(1, 0, 2)
 
 
 def enumerate_patterns(
-    capacity_mbps: Floats, demand_mbps: Floats, reach_mbps: Floats, pool: Pool, thrifty: bool
+    capacity_mbps: Floats, low_mbps: Floats, high_mbps: Floats, pool: Pool, thrifty: bool
 ) -> Patterns:
-    """Every set whose rate is within `reach_mbps` of the demand.
+    """Every set whose rate is from `low_mbps` to `high_mbps`.
 
     With `thrifty`, a rate may be higher, but a set with a subchannel to spare is left out.
     """
     masks = masks_of(pool)
     cells = len(masks) * pool.subframes
-    cell_mask = np.repeat(masks, pool.subframes)
+    cell_set = np.repeat(np.arange(len(masks)), pool.subframes)
     cell_subframe = np.tile(np.arange(pool.subframes, dtype=np.int16), len(masks))
     step = max(1, _CHUNK_CELLS // cells)
     parts = []
     for first in range(0, len(capacity_mbps), step):
         chunk = slice(first, first + step)
-        rates = set_rates(capacity_mbps[chunk], pool).reshape(-1, cells)
-        distance = rates - demand_mbps[chunk, None]
+        rates = set_rates(capacity_mbps[chunk], pool).transpose(1, 0, 2)
+        flat = rates.reshape(len(masks), -1)
+        wanted = flat >= np.repeat(low_mbps[chunk], pool.subframes)
         if thrifty:
-            wanted = _minimal(distance >= -reach_mbps[chunk, None], pool)
+            wanted = _minimal(wanted, pool)
         else:
-            wanted = np.abs(distance, out=distance) <= reach_mbps[chunk, None]
-        found = np.flatnonzero(wanted)
-        edges = np.arange(len(rates) + 1) * cells
-        counts = np.diff(np.searchsorted(found, edges))
-        cell = found - np.repeat(edges[:-1], counts)
-        mask = cell_mask[cell]
-        rate_bps = thrift_bps(mask, pool) if thrifty else to_bps(rates.ravel()[found])
-        parts.append((counts, cell_subframe[cell], mask, rate_bps))
+            wanted &= flat <= np.repeat(high_mbps[chunk], pool.subframes)
+        found = np.flatnonzero(wanted.reshape(rates.shape).transpose(1, 0, 2))
+        rows = np.arange(rates.shape[1] + 1)
+        counts = np.diff(np.searchsorted(found, rows * cells))
+        row = np.repeat(rows[:-1], counts)
+        cell = found - row * cells
+        subframe, index = cell_subframe[cell], cell_set[cell]
+        if thrifty:
+            rate_bps = thrift_bps(masks[index], pool)
+        else:
+            rate_bps = to_bps(flat.ravel()[index * flat.shape[1] + row * pool.subframes + subframe])
+        parts.append((counts, subframe, masks[index], rate_bps))
     counts, subframe, mask, rate_bps = map(np.concatenate, zip(*parts, strict=True))
     return Patterns(np.concatenate([[0], np.cumsum(counts)]), subframe, mask, rate_bps)
 
 
 def _minimal(enough: Bools, pool: Pool) -> Bools:
-    """Of the (n, sets × L) sets that are enough, those with no subset that is."""
-    enough = enough.reshape(len(enough), pool.sets, pool.subframes)
+    """Of the sets (the first axis) that are enough, those with no subset that is."""
     minimal = enough.copy()
     for sets, subsets in _one_fewer(pool):
-        minimal[:, sets] &= ~enough[:, subsets]
-    return minimal.reshape(len(enough), -1)
+        minimal[sets] &= ~enough[subsets]
+    return minimal
 
 
 @lru_cache(maxsize=32)
