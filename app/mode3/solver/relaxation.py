@@ -11,7 +11,7 @@ from mode3.model.arrays import Floats, Ints
 from mode3.solver.budget import Budget
 from mode3.solver.program import Program
 
-_PARAMETERS = "use_preprocessing:false use_dual_simplex:true use_scaling:false"
+_PARAMETERS = "use_preprocessing:false use_scaling:false perturb_costs_in_dual_simplex:true"
 _MS_PER_WORK = 3000  # GLOP's unit of deterministic time, on the benchmark machine
 _SIFT_ABOVE = 3000
 ROUNDING = 1e-3  # covers floating-point error in the prices
@@ -96,7 +96,9 @@ def _solve(
     limit = f"max_time_in_seconds:{left_ms / 1000}"
     if budget.deterministic:
         limit = f"max_deterministic_time:{left_ms / _MS_PER_WORK}"
-    solver.set_solver_specific_parameters(f"{_PARAMETERS} {limit}")
+    # A count has ties everywhere, on which the dual simplex takes twice as long as the primal.
+    method = "use_dual_simplex:true" if cost.max(initial=0) > 1 else "initial_basis:NONE"
+    solver.set_solver_specific_parameters(f"{_PARAMETERS} {method} {limit}")
     solver.solve(model)
     status = solver.status()
     finished = status in (glop.SolveStatus.OPTIMAL, glop.SolveStatus.INFEASIBLE)

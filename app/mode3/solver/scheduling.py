@@ -68,7 +68,7 @@ def _allocate(
 
     instance = Instance(fleet, memory)
     budget.charge(instance.setup_cost_ms)
-    finishing_ms = (3 + 0.014 * len(fleet)) * budget.pace  # making the grants, and verifying them
+    finishing_ms = (1.5 + 0.015 * len(fleet)) * budget.pace  # making the grants, and verifying them
     working, use_cpsat = budget.less(finishing_ms), effort is Effort.FULL
     if use_cpsat and fleet.settings.solver.formulation != "relaxed":
         solution = solve_literal(instance, working)
