@@ -11,6 +11,8 @@ from mode3.api.app import create_app
 from mode3.cell.station import Station
 from mode3.model.errors import InputError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 class _Server(uvicorn.Server):
     def __init__(self, station: Station, on_ready: Callable[[], None]) -> None:
@@ -31,7 +33,9 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         if self.started:
-            gc.freeze()  # a full collection over the libraries takes long enough to make a window late
+            # A collection over the libraries, or over the windows kept, can make a window late.
+            gc.freeze()
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             self._on_ready()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

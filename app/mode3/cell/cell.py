@@ -13,6 +13,7 @@ from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.jobs import WindowJob
 from mode3.cell.logs import log
+from mode3.cell.margin import Margin
 from mode3.cell.metrics import Metrics
 from mode3.cell.recording import Recorder
 from mode3.cell.roster import Roster
@@ -127,7 +128,8 @@ class Cell:
 
     async def _keep_time(self) -> None:
         """Each window is due at a whole number of periods from the first, so that no error adds up."""
-        period_s = self.settings.period_ms / 1000
+        period_ms, margin = self.settings.period_ms, Margin()
+        period_s = period_ms / 1000
         origin_s = monotonic() - self._next_window * period_s
         while True:
             due_s = origin_s + self._next_window * period_s
@@ -138,7 +140,9 @@ class Cell:
                 continue
             try:
                 async with self._in_window:
-                    window = await self._run_window(due_s + self.settings.time_limit_ms / 1000)
+                    deadline_s = due_s + margin.limit_ms(self.settings.time_limit_ms, period_ms) / 1000
+                    window = await self._run_window(deadline_s)
+                    margin.note((monotonic() - deadline_s) * 1000, period_ms)
                     if monotonic() > due_s + period_s:
                         self._count_late(1)
                     await self._record(window)

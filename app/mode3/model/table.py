@@ -4,6 +4,7 @@ import base64
 import binascii
 from dataclasses import dataclass
 from itertools import chain
+from math import prod
 from numbers import Real
 from typing import Annotated, Any
 
@@ -38,7 +39,9 @@ class Table:
         """The smallest packed form that loses nothing."""
         values = self.values
         centi = np.rint(values * 100)
-        if np.array_equal(centi / 100, values, equal_nan=True):
+        if not np.count_nonzero(centi / 100 != values):  # the usual case, in a third of the time
+            packing, data = "centi16", centi
+        elif np.array_equal(centi / 100, values, equal_nan=True):
             packing, data = "centi16", np.where(np.isnan(values), _CENTI_NULL, centi)
         elif np.array_equal(values.astype(np.float32), values, equal_nan=True):
             packing, data = "float32", values
@@ -78,11 +81,13 @@ def _unpack(form: dict[Any, Any]) -> Floats:
         raise ValueError(f"'base64' must be standard base64 of whole {packing} values ({error})") from None
     if shape is not None:
         sizes = isinstance(shape, list) and len(shape) <= 2 and all(type(n) is int and n > 0 for n in shape)
-        if not sizes or np.prod(shape, dtype=object) != data.size:
+        if not sizes or prod(shape) != data.size:
             raise ValueError(f"'shape' must be [rows, columns] of the {data.size} values, not {show(shape)}")
         data = data.reshape(shape)
     if packing == "centi16":
-        return np.where(data == _CENTI_NULL, np.nan, data / 100)
+        values: Floats = data / 100
+        values[data == _CENTI_NULL] = np.nan
+        return values
     with np.errstate(invalid="ignore"):  # a signalling NaN is a null like any other
         return data.astype(np.float64)
 
@@ -111,7 +116,7 @@ def _numbers(value: object) -> Floats:
         return _unpack(value)
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "fiu" and value.ndim <= 2:
-            return np.where(np.isnan(value), np.inf, value.astype(np.float64))
+            return np.asarray(np.fmin(value, np.inf, dtype=np.float64))
         value = value.tolist()
     flat, shape = _flatten(value)
     if not set(map(type, flat)) <= _PLAIN_TYPES:
@@ -136,7 +141,7 @@ def _table_type(low: float, high: float, whole: bool, expected: str) -> tuple[An
         wrong = (values < low) | (values > high)
         if whole:
             wrong |= values > np.floor(values)
-        if wrong.any():
+        if np.count_nonzero(wrong):
             at = np.unravel_index(wrong.argmax(), values.shape)
             found = f"{values[at]:.10g}" if np.isfinite(values[at]) else "NaN or Infinity"
             place = " at " + "".join(f"[{i}]" for i in at) if at else ""
