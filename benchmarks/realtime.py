@@ -17,10 +17,10 @@ from tests.support.browser import chromium
 
 FLEETS = {
     330: ROADS["road330"],
+    430: road(8, 80, 30),
+    530: road(10, 80, 30),
     680: road(13, 80, 30),
     1020: ROADS["road1020"],
-    1270: road(25, 70, 20),
-    1520: road(30, 70, 20),
 }
 BATCH = 110
 PERIOD_S = 0.1
@@ -70,7 +70,7 @@ def in_batches(url, seconds, scenario):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--fleets", type=int, nargs="+", choices=[40, *FLEETS], default=[40, 330, 680, 1020])
+    parser.add_argument("--fleets", type=int, nargs="+", choices=[40, *FLEETS], default=[40, *FLEETS])
     parser.add_argument(
         "--dashboard", action="store_true", help="keep the dashboard open in Chromium meanwhile"
     )
