@@ -1,0 +1,35 @@
+import itertools
+
+import httpx
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mode3_sim.service import local_service
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+_CELL_NUMBERS = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def url():
+    """One service with the default settings, for the tests that do it no harm."""
+    with local_service() as (address, _):
+        yield address
+
+
+@pytest.fixture
+def api(url):
+    with httpx.Client(base_url=url, timeout=30, trust_env=False) as client:
+        yield client
+
+
+@pytest.fixture
+def cell(api):
+    """The path of a new stepped cell, with the default pool of 16×4."""
+    path = f"/v1/cells/test{next(_CELL_NUMBERS)}"
+    api.put(path, json={"clock": "stepped"}).raise_for_status()
+    yield path
+    api.delete(path)

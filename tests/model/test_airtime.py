@@ -1,0 +1,32 @@
+import pytest
+
+from mode3 import CellSettings, Grant
+from mode3.model.airtime import offsets_ms, riv, stamp
+
+
+@pytest.mark.parametrize(
+    ("subchannels", "start", "length", "value"),
+    [(5, 0, 1, 0), (5, 2, 2, 7), (5, 1, 4, 13), (5, 0, 5, 9), (10, 3, 6, 53), (10, 2, 7, 47), (20, 4, 3, 44)],
+)
+def test_worked_values_of_the_riv(subchannels, start, length, value):
+    assert riv(start, length, subchannels) == value
+
+
+@pytest.mark.parametrize("width", range(1, 21))
+def test_every_run_has_its_own_riv(width):
+    values = [riv(start, size, width) for size in range(1, width + 1) for start in range(width - size + 1)]
+    assert sorted(values) == list(range(width * (width + 1) // 2))
+
+
+def test_subframes_lie_at_distinct_seeded_places_in_the_period():
+    offsets = offsets_ms(16, 100, 0)
+    assert len(set(offsets) & set(range(100))) == 16
+    assert offsets != offsets_ms(16, 100, 1)
+
+
+def test_the_frame_number_wraps_after_10240_ms():
+    settings = CellSettings(pool={"subframes": 100, "subchannels": 5, "contiguous": True})
+    grant = Grant(vehicle_id="v", status="granted", subframe=57, subchannels=[2, 3], rate_mbps=1)
+    stamp([grant], settings, 102)
+    assert (grant.window, grant.offset_ms, grant.sfn, grant.subframe_number) == (102, 57, 1, 7)
+    assert (grant.dci_5a.lowest_subchannel, grant.dci_5a.riv) == (2, 7)

@@ -1,0 +1,67 @@
+"""Problems for the tests: written out, generated, and the paper's."""
+
+import json
+
+import numpy as np
+from hypothesis import strategies as st
+
+from benchmarks import problems
+
+CQI_15_MBPS = 1.26 * 5.5547
+
+
+def report(vehicle_id="v1", clusters="c1", **fields):
+    """By default, one subchannel puts it in band."""
+    table = {} if "sinr_db" in fields else {"cqi": 15}
+    return {"vehicle_id": vehicle_id, "rate_mbps": 7, "clusters": clusters} | table | fields
+
+
+def problem(*vehicles, subframes=2, subchannels=2, contiguous=False, **solver):
+    pool = {"subframes": subframes, "subchannels": subchannels, "contiguous": contiguous}
+    return {"pool": pool, "solver": solver, "vehicles": list(vehicles)}
+
+
+def toy(**solver):
+    """The paper's example."""
+    clusters = {"v1": ["a", "b"], "v2": ["a", "b"], "v3": "a", "v4": "b"}
+    return problem(*(report(*item) for item in clusters.items()), subframes=3, subchannels=3, **solver)
+
+
+def family(name, index=0, **solver):
+    """One of the benchmarks' problems, as plain JSON."""
+    generated = problems.problem(problems.FAMILIES[name], index, **solver)
+    return json.loads(json.dumps(generated, default=np.ndarray.tolist))
+
+
+def places(grants):
+    return {grant.vehicle_id: (grant.subframe, grant.subchannels) for grant in grants}
+
+
+_TOPOLOGIES = st.one_of(
+    st.just(["ab", "bc", "cd", "da", "a", "c"]),  # a ring
+    st.just(["abc", "a", "b", "c", "a", "b"]),  # a crossing
+    st.just(["a", "ab", "b", "bc", "c", "d"]),  # a chain, and one apart
+    st.just(["ab", "bc", "ca", "a", "b", "c"]),  # three that touch with nobody in all
+    st.lists(st.text("abcd", min_size=1, max_size=3), min_size=1, max_size=6),
+)
+
+
+@st.composite
+def small_problems(draw, **solver):
+    """Few enough choices for brute force, with unusable subchannels and many ties among them."""
+    subframes, subchannels = draw(st.integers(1, 4)), draw(st.integers(1, 3))
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    vehicles = []
+    for i, clusters in enumerate(draw(_TOPOLOGIES)):
+        shape = (subframes, subchannels)
+        usable = rng.random(shape) > 0.15
+        if rng.random() < 0.3:
+            table = {"cqi": (rng.integers(8, 16, shape) * usable).tolist()}
+        else:
+            table = {"sinr_db": np.where(usable, rng.uniform(0, 20, shape).round(1), None).tolist()}
+        band = {"rate_mbps": int(rng.choice([3, 5, 8])), "tolerance_mbps": float(rng.choice([0.5, 2, 4]))}
+        position_m = rng.uniform(0, 900, 2).round().tolist()
+        vehicles.append(report(f"v{i}", list(clusters), position_m=position_m, **table, **band))
+    return problem(
+        *vehicles, subframes=subframes, subchannels=subchannels, contiguous=draw(st.booleans()), **solver
+    )
