@@ -1,0 +1,54 @@
+"""The service against its own OpenAPI document."""
+
+import json
+
+import pytest
+
+from tests.support import openapi
+from tests.support.services import command, own_service
+
+CHECKS = (
+    "not_a_server_error,status_code_conformance,content_type_conformance,response_headers_conformance,"
+    "response_schema_conformance,use_after_free,unsupported_method"
+)
+# A stream has no end, so it has tests of its own; and no generated wait may last long.
+CONFIG = """
+[[operations]]
+include-operation-id-regex = "^stream_"
+enabled = false
+
+[[operations]]
+include-operation-id = "get_grant"
+parameters = { wait_ms = 5 }
+"""
+
+
+def test_the_committed_document_is_the_served_one(api):
+    assert json.loads(openapi.PATH.read_bytes()) == api.get("/openapi.json").json(), "run `make openapi`"
+
+
+def test_every_example_works(api, cell):
+    examples = [
+        (method, path.replace("/v1/cells/{cell}", cell), item["requestBody"]["content"]["application/json"])
+        for path, methods in api.get("/openapi.json").json()["paths"].items()
+        for method, item in methods.items()
+        if "requestBody" in item
+    ]
+    replies = {path: api.request(method, path, json=body["example"]) for method, path, body in examples}
+    assert [reply.is_success for reply in replies.values()] == [True] * 5
+    assert {grant["status"] for grant in replies["/v1/solve"].json()["grants"]} == {"granted"}
+    assert replies["/v1/verify"].json()["violations"]["type_2"][0]["vehicles"] == ["v1", "v2"]
+
+
+@pytest.mark.parametrize("phases", ["examples,coverage,fuzzing", "stateful"])
+def test_schemathesis_finds_no_fault(tmp_path, phases):
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
+    with own_service("--workers", 1, "--max-cells", 1000, "--max-time-limit-ms", 2000) as api:
+        done = command(
+            *("schemathesis.cli", "run", f"{api.url}/openapi.json", "--checks", CHECKS, "--phases", phases),
+            *("--seed", 1, "--max-examples", 15, "--generation-database", "none"),
+            *("--suppress-health-check", "all"),
+            cwd=tmp_path,
+        )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert " passed" in done.stdout

@@ -1,0 +1,114 @@
+"""The page, in headless Chromium."""
+
+import json
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import pytest
+from playwright.sync_api import expect
+
+from mode3 import solve
+from mode3_client import Client
+from tests.support.browser import CHROMIUM, chromium
+from tests.support.problems import family, report
+from tests.support.services import free_port, needs, own_service
+
+HTML_ID = '<img src=x onerror="document.title=1">'
+GRID = """[...document.querySelectorAll('#grid rect[data-vehicle]')]
+    .map(({dataset: d}) => [d.vehicle, +d.subframe, +d.subchannel])"""
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    needs("Chromium", CHROMIUM)
+    with chromium() as found:
+        yield found
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.errors, page.addresses = [], []
+        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("request", lambda request: page.addresses.append(request.url))
+        yield page
+
+
+@pytest.fixture
+def fleet(url):
+    """The paper's vehicles in a real-time cell, with new channels in every window."""
+    stop, rounds = Event(), [family("s1", index)["vehicles"] for index in range(5)]
+
+    def drive():
+        while not stop.wait(0.1):
+            rounds.append(rounds.pop(0))
+            client.report([*rounds[0], report(HTML_ID, "c4"), report("deaf", "c4", cqi=0)])
+
+    with Client(url, "fleet") as client, ThreadPoolExecutor() as thread:
+        client.configure(solver={"time_limit_ms": 20}, report_ttl_ms=60_000)
+        driving = thread.submit(drive)
+        yield client
+        stop.set()
+        driving.result()
+        client.delete()
+
+
+def shown_window(page):
+    return json.loads(page.inner_text("#grant"))["window"]
+
+
+@pytest.mark.usefixtures("fleet")
+def test_the_page_shows_a_live_fleet_as_the_api_does(url, api, page):
+    page.goto(f"{url}/#cell=fleet")
+    page.select_option("#vehicle", "v9")
+    first = shown_window(page)
+    page.wait_for_function(f"() => JSON.parse(document.querySelector('#grant').textContent).window > {first + 2}")
+    page.click("#pause")
+    paused_at = shown_window(page)
+    page.click("#back")
+    assert (window := shown_window(page)) < paused_at
+
+    grants = {g["vehicle_id"]: g for g in api.get(f"/v1/cells/fleet/windows/{window}").json()["grants"]}
+    held = [[name, grant["subframe"], k] for name, grant in grants.items() for k in grant["subchannels"]]
+    assert sorted(page.evaluate(GRID)) == sorted(held)
+    assert page.locator("#type2 [data-vehicle]").all_inner_texts() == [f"v{i}" for i in range(1, 17) if i != 9]
+    assert page.locator("#type4 [data-vehicle]").all_inner_texts() == [f"v{i}" for i in range(17, 33)]
+    expect(page.locator("#shortfalls")).to_contain_text("deaf")
+
+    page.locator("#grid rect[data-vehicle^='<img']").click()
+    assert json.loads(page.inner_text("#grant")) == grants[HTML_ID]
+    assert (page.locator("main img").count(), page.title()) == (0, "mode3")
+
+    with page.expect_download() as download:
+        page.click("#download")
+    problem = json.loads(download.value.path().read_bytes())
+    assert [grant.vehicle_id for grant in solve(problem).grants] == list(grants)
+    assert page.errors == []
+    assert all(address.removeprefix("blob:").startswith(url) for address in page.addresses)
+
+
+def test_the_api_page_loads_nothing_from_another_host(url, page):
+    page.goto(f"{url}/docs")
+    expect(page.locator("body")).to_contain_text("/v1/solve")
+    assert page.errors == []
+    assert all(address.startswith((url, "data:")) for address in page.addresses)
+
+
+def test_it_asks_for_the_token_explains_an_empty_cell_and_survives_a_restart(page):
+    flags = ("--port", free_port(), "--token", "secret", "--workers", 1)
+    with own_service(*flags) as api:
+        page.goto(api.url)
+        page.fill("#token", "secret")
+        page.keyboard.press("Enter")
+        expect(page.locator("#first-report")).to_contain_text(f"curl '{api.url}/v1/cells/default/reports'")
+        os.kill(api.pid, signal.SIGKILL)
+        expect(page.locator("#link")).to_have_text("reconnecting…")
+    with own_service(*flags) as api, Client(api.url, token="secret") as client:
+        client.configure(report_ttl_ms=60_000)
+        client.report(report("back"))
+        expect(page.locator("#grid rect[data-vehicle=back]")).to_be_visible()

@@ -1,0 +1,110 @@
+"""Settings, the token, logs, metrics, and stopping."""
+
+import json
+import os
+import signal
+import subprocess
+
+import httpx
+import psutil
+import pytest
+
+from mode3 import InputError
+from mode3.cell.config import Config, load_config
+from mode3_client import Client, ServiceError
+from mode3_sim.service import SERVE
+from tests.support.problems import family, report
+from tests.support.services import command, eventually, metric, own_service, stalled_listener
+
+
+def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path, monkeypatch):
+    file = tmp_path / "mode3.toml"
+    file.write_text('port = 1\nworkers = 1\nmax_cells = 5\n[cells.north]\nclock = "stepped"\n', "utf-16")
+    monkeypatch.setenv("MODE3_PORT", "2")
+    monkeypatch.setenv("MODE3_WORKERS", "2")
+    config = load_config({"port": "3"}, file)
+    assert (config.port, config.workers, config.max_cells, config.cells["north"].clock) == (3, 2, 5, "stepped")
+
+
+def test_every_setting_has_a_flag():
+    text = command("mode3", "serve", "--help", env=os.environ | {"COLUMNS": "200", "TERM": "dumb"}).stdout
+    assert [name for name in Config.model_fields if f"--{name.replace('_', '-')}" not in text] == []
+
+
+def test_a_misspelt_setting_gets_the_nearest(tmp_path):
+    (tmp_path / "mode3.json").write_text('{"max_vehicle": 3}')
+    with pytest.raises(InputError, match="did you mean 'max_vehicles'"):
+        load_config({}, tmp_path / "mode3.json")
+
+
+def test_beyond_loopback_needs_the_token_or_the_flag():
+    assert load_config({}, None).host == "127.0.0.1"
+    with pytest.raises(InputError, match=r"--token.*--allow-unauthenticated"):
+        load_config({"host": "0.0.0.0"}, None)
+    for permit in ({"token": "secret"}, {"allow_unauthenticated": True}):
+        assert load_config({"host": "0.0.0.0"} | permit, None).host == "0.0.0.0"
+
+
+def test_the_token_guards_everything_but_health():
+    with own_service("--token", "secret", "--workers", 1) as api:
+        assert api.get("/healthz").status_code == 200
+        for path in ("/", "/docs", "/openapi.json", "/metrics", "/static/main.js", "/v1/cells", "/v1/solve"):
+            assert api.get(path).status_code == 401
+            assert api.get(path, headers={"Authorization": "Bearer wrong"}).status_code == 401
+        with Client(api.url, token="secret") as client, Client(api.url) as stranger:
+            assert client.info().cell_id == "default"
+            with pytest.raises(ServiceError, match="Authorization: Bearer"):
+                stranger.info()
+        api.get("/", params={"token": "secret"})  # trades it for a cookie, which can only read
+        assert (api.get("/v1/cells").status_code, api.delete("/v1/cells/default").status_code) == (200, 401)
+
+
+def test_metrics_count_what_happened(api, cell):
+    name, refused = cell.split("/")[-1], metric(api, "mode3_refused_reports_total")
+    api.post(f"{cell}/windows", json={"reports": [report("a"), report("b", cqi=0), report("c", cqi=1)]})
+    api.post(f"{cell}/reports", json=report(cqi=16))
+    for status in ("granted", "degraded", "denied"):
+        assert metric(api, "mode3_grants_total", cell=name, status=status) == 1
+    assert metric(api, "mode3_solve_seconds_count", cell=name) == 1
+    assert metric(api, "mode3_gap_ratio_bucket", cell=name, le="0.0") == 1
+    assert metric(api, "mode3_refused_reports_total") == refused + 1
+    assert f'mode3_late_windows_total{{cell="{name}"}} 0' in api.get("/metrics").text
+    api.delete(cell)
+    assert f'"{name}"' not in api.get("/metrics").text
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_it_within_3_s_with_streams_open_and_a_solve_running(stop):
+    forged = 'x" level="error'
+    cells = json.dumps({forged: {}})
+    arguments = [*SERVE, "--port", "0", "--json", "--cells", cells]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as service:
+        try:
+            url = json.loads(service.stdout.readline())["url"]
+            with (
+                httpx.Client(base_url=url, trust_env=False) as api,
+                api.stream("GET", "/v1/cells/default/grants"),
+                stalled_listener(url, "/v1/cells/default/views"),
+                stalled_listener(url, "/healthz") as solving,
+            ):
+                body = json.dumps(family("road190", time_limit_ms=60_000))
+                head = f"POST /v1/solve HTTP/1.1\r\nHost: t\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
+                solving.sendall(f"{head}\r\n\r\n{body}".encode())
+                family_of = psutil.Process(service.pid).children
+                eventually(lambda: any(worker.nice() > os.nice(0) for worker in family_of()))
+                workers = family_of()
+                service.send_signal(stop)
+                _, log = service.communicate(timeout=3)
+        finally:
+            service.kill()
+    assert service.returncode == 0
+    eventually(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))
+    lines = [json.loads(line) for line in log.splitlines()]
+    assert {line["level"] for line in lines} == {"info"}
+    assert [line["cell"] for line in lines if line["event"] == "cell_created"] == ["default", forged]
+
+
+def test_a_port_in_use_is_a_clear_error(url):
+    done = command("mode3", "serve", "--port", httpx.URL(url).port)
+    assert done.returncode == 2
+    assert "use another --port" in done.stderr

@@ -1,0 +1,60 @@
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from mode3 import InputError
+from mode3.cell.replay import replay
+from mode3_client import Client
+from tests.support.problems import family
+from tests.support.services import json_of, own_service
+
+VERSION_1 = Path(__file__).with_name("recording-v1.jsonl")
+
+
+@pytest.fixture(scope="module")
+def recording(tmp_path_factory):
+    """Four windows of an overloaded cell, from a service that was then killed."""
+    folder = tmp_path_factory.mktemp("recorded")
+    with own_service("--record", folder, "--workers", 1) as api, Client(api.url, "../a/b") as client:
+        client.configure(clock="stepped", pool={"subframes": 12})
+        for index in range(4):
+            client.step(family("overload", index)["vehicles"])
+        os.kill(api.pid, signal.SIGKILL)
+    (file,) = folder.iterdir()
+    return file
+
+
+def test_a_stepped_cell_replays_to_the_same_grants(recording):
+    found = json_of("mode3", "replay", recording.parent)
+    assert (found["windows"], found["same_grants"], found["results"][0]["cell"]) == (4, 4, "../a/b")
+
+
+def test_it_replays_under_other_settings(recording):
+    found = json_of("mode3", "replay", recording, "--set", "solver.admission=strict")
+    assert [window["replayed"]["status"] for window in found["results"]] == ["infeasible"] * 4
+
+
+def test_a_last_line_that_was_cut_off_is_left_out_with_a_warning(recording, tmp_path):
+    cut, warnings = tmp_path / "cut.jsonl", []
+    cut.write_bytes(recording.read_bytes()[:-200])
+    assert [item.window for item in replay(cut, {}, warnings.append)] == [0, 1, 2]
+    assert "cut off in line 5" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "advice"),
+    [(b'"version":1', b'"version":2', "upgrade mode3"), (b'"rate_mbps"', b'"rate"', "line 2"), (b"{", b"", "not a recording")],
+)
+def test_a_file_that_cannot_be_read_says_why(tmp_path, old, new, advice):
+    (tmp_path / "r.jsonl").write_bytes(VERSION_1.read_bytes().replace(old, new, 1))
+    with pytest.raises(InputError, match=advice):
+        list(replay(tmp_path / "r.jsonl", {}, print))
+
+
+def test_a_recording_of_format_version_1_opens_whole():
+    items = list(replay(VERSION_1, {}, pytest.fail))
+    assert [len(item.recorded.grants) for item in items] == [2, 3]
+    for item in items:
+        assert item.replayed.sum_rate_mbps == pytest.approx(item.recorded.sum_rate_mbps)
