@@ -1,0 +1,42 @@
+"""Our mode 4 against the simulation of Gonzalez-Martin et al., IEEE Trans. Veh. Technol. 68(2), 2019."""
+
+from itertools import islice
+
+import numpy as np
+
+from mode3.terminal import print_table
+from mode3_sim.radio.settings import MODE4_REFERENCE
+from mode3_sim.study.comparison import compare
+from mode3_sim.study.measures import BAND_M
+from mode3_sim.study.simulation import Setting
+from mode3_sim.traffic.scenarios import Freeway
+
+DISTANCES_M = (50, 100, 200, 300, 400, 500)
+PUBLISHED = {  # by vehicles/km
+    100: (0.986, 0.979, 0.970, 0.937, 0.856, 0.644),
+    200: (0.963, 0.945, 0.910, 0.802, 0.663, 0.473),
+}
+WARM_UP_WINDOWS = 20
+
+
+def reception(density_per_km, seeds, windows):
+    road = Freeway(density_per_km, length_m=4000)
+    setting = Setting(MODE4_REFERENCE, MODE4_REFERENCE.pool(100), road.range_m, WARM_UP_WINDOWS)
+    outcomes = compare(
+        lambda seed: islice(road.frames(seed), WARM_UP_WINDOWS + windows), setting, ["mode4"], range(seeds), None
+    )
+    curve = [prr for prr, _ in outcomes["mode4"].curve()]
+    return np.interp(DISTANCES_M, (np.arange(len(curve)) + 0.5) * BAND_M, curve)
+
+
+def main():
+    rows = []
+    for density_per_km, published in PUBLISHED.items():
+        ours = reception(density_per_km, seeds=3, windows=80)
+        for label, values in (("ours", ours), ("published", published), ("difference", ours - published)):
+            rows.append([density_per_km, label, *(f"{value:.3f}" for value in values)])
+    print_table(["vehicles/km", "", *(f"{distance_m} m" for distance_m in DISTANCES_M)], rows, labels=2)
+
+
+if __name__ == "__main__":
+    main()

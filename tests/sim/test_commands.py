@@ -1,0 +1,69 @@
+import csv
+
+import pytest
+
+from tests.support.services import command, json_of
+
+
+@pytest.fixture
+def trace(tmp_path):
+    """Twelve vehicles for a second, of which one leaves early. The name would be a formula in a spreadsheet."""
+    rows = [(t, i) for t in (0, 0.5, 1) for i in range(12) if i or t < 1]
+    path = tmp_path / "=road.csv"
+    path.write_text("time,id,x,y\n" + "".join(f"{t},car{i},{40 * i + 20 * t},0\n" for t, i in rows))
+    return path
+
+
+def test_the_demo_gets_a_grant_to_every_vehicle_with_no_conflict(url, api):
+    summary = json_of("mode3_sim", "demo", "--url", url, "--duration", 2)
+    api.delete("/v1/cells/demo")
+    assert (summary["vehicles"], summary["conflicts"]) == (40, 0)
+    assert summary["fewest_grants"] >= 2
+    for kind in summary["classes"]:
+        assert kind["rate_mbps"] - 0.8 <= kind["min_mbps"] <= kind["max_mbps"] <= kind["rate_mbps"] + 0.8
+
+
+def test_trace_prints_what_it_understood(trace):
+    found = json_of("mode3_sim", "trace", trace, "--at", 0.25)
+    assert [found[key] for key in ("vehicles", "first_s", "last_s", "most_at_once")] == [12, 0, 1, 12]
+    assert found["positions_m"]["car2"] == [85, 0]
+
+
+def test_run_starts_a_service_and_schedules_every_window(trace):
+    found = json_of("mode3_sim", "run", trace)
+    assert (found["vehicles"], found["windows"], found["conflicts"]) == (12, 11, 0)
+    assert sum(found["grants"].values()) == 12 * 6 + 11 * 5
+
+
+def test_vehicles_whose_reports_are_late_lose_their_first_packets(url, trace):
+    radio = ("--radio", "report_delay_ms=200", "--radio", "report_cqi=true")
+    found = json_of("mode3_sim", "run", trace, "--url", url, "--duration", 0.4, *radio)
+    assert (found["lost_no_grant"], found["conflicts"]) == (pytest.approx(0.5), 0)
+
+
+def test_compare_writes_a_table_csv_and_a_plot(url, trace, tmp_path):
+    done = command("mode3_sim", "compare", trace, "--url", url, "--seeds", 2, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    assert "±" in done.stdout
+    rows = list(csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines()))
+    assert [row["scheduler"] for row in rows] == ["reliability", "sum_rate", "mrd", "mode4", "random"]
+    for row in rows:
+        shares = [value for key, value in row.items() if key.startswith(("prr", "lost")) and key[-3:] != "_ci"]
+        assert sum(map(float, shares)) == pytest.approx(1)
+        assert row["traffic"] == "'=road.csv"
+    assert (tmp_path / "out/prr.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["compare", "freway"], "did you mean 'freeway'"),
+        (["compare", "urban", "--radio", "powr_dbm=3"], "did you mean 'power_dbm'"),
+        (["run", "missing.xml"], "missing.xml: No such file"),
+        (["paper", "--sinr", "gauss:3"], "normal:MEAN,DEVIATION"),
+    ],
+)
+def test_a_mistake_gets_advice_and_no_traceback(arguments, advice, tmp_path):
+    done = command("mode3_sim", *arguments, cwd=tmp_path)
+    assert (done.returncode, done.stderr[:7]) == (2, "error: ")
+    assert advice in done.stderr

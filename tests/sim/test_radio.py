@@ -1,0 +1,115 @@
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from mode3_sim.radio.air import Air, Fate, Sends, emission_db
+from mode3_sim.radio.propagation import Channel, los_loss_db, nlos_loss_db
+from mode3_sim.radio.reporting import Uplink, channel_tables, cqi_of
+from mode3_sim.radio.settings import Radio
+from mode3_sim.study.measures import Measures, Pairs
+from mode3_sim.traffic.frame import Frame
+from mode3_sim.traffic.scenarios import Freeway, Urban
+
+STILL = Radio(shadowing_db=0, fading_m=0)
+
+
+def frame(*x_m, window=0):
+    return Frame(window, [f"v{i}" for i in range(len(x_m))], np.array([[x, 0.0] for x in x_m]))
+
+
+def air(x_m, places, radio=STILL):
+    subframe, start = np.array(places).T
+    return Air(radio, 4, Channel(radio, 0).advance(frame(*x_m)), Sends(subframe, start, np.ones_like(start)))
+
+
+def test_path_loss_matches_the_worked_values():
+    distance_m = np.array([1, 3, 10, 50, 150, 320])
+    assert los_loss_db(distance_m) == pytest.approx([53.25, 53.25, 65.12, 88.02, 107.10, 120.26], abs=0.01)
+    tall = los_loss_db(distance_m, "winner_b1_tall")
+    assert tall == pytest.approx([57.39, 57.39, 67.85, 81.83, 91.83, 103.76], abs=0.02)
+    assert nlos_loss_db(np.array([50, 100]), np.array([50, 30])) == pytest.approx([119.66, 119.21], abs=0.01)
+
+
+def test_in_band_emission_matches_the_worked_values():
+    assert emission_db(np.array([1, 200]), 18, 50) == pytest.approx([-21.1, -35.4], abs=0.05)
+
+
+def test_shadowing_is_mutual_and_decorrelates_with_the_distance_travelled():
+    radio, x_m = Radio(fading_m=0), np.arange(150) * 10.0
+    channel, pairs = Channel(radio, 0), np.triu_indices(150, 1)
+    shadows_db = []
+    for moved_m in (0, 0, 12.5):
+        links = channel.advance(frame(*x_m + moved_m))
+        assert np.allclose(links.received_mw, links.received_mw.T, rtol=1e-4, atol=0)
+        mean_dbm = radio.radiated_dbm - los_loss_db(links.distance_m[pairs])
+        shadows_db.append(10 * np.log10(links.received_mw[pairs]) - mean_dbm)
+    assert np.std(shadows_db, axis=1) == pytest.approx([3] * 3, abs=0.1)
+    assert np.corrcoef(shadows_db)[0, 1:] == pytest.approx([1, np.exp(-1)], abs=0.03)
+
+
+def test_fading_keeps_the_mean_power():
+    x_m, pairs = np.arange(150) * 10.0, ~np.eye(150, dtype=bool)
+    faded, still = (
+        Channel(Radio(shadowing_db=0, fading_m=m), 0).advance(frame(*x_m)).received_mw[pairs] for m in (1, 0)
+    )
+    assert ((faded / still).mean(), (faded / still).std()) == pytest.approx((1, 1), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("x_m", "places", "fate"),
+    [
+        ((0, 100, 110), [(0, 0), (1, 0), (2, 0)], Fate.RECEIVED),
+        ((0, 100, 110), [(-1, 0), (1, 0), (2, 0)], Fate.NO_GRANT),
+        ((0, 100, 110), [(0, 0), (0, 4), (2, 0)], Fate.HALF_DUPLEX),
+        ((0, 900, 910), [(0, 0), (1, 0), (2, 0)], Fate.WEAK_SIGNAL),
+        ((0, 100, 200), [(0, 0), (1, 0), (0, 0)], Fate.INTERFERENCE),
+        ((0, 100, 200), [(0, 0), (1, 0), (0, 1)], Fate.RECEIVED),
+        ((0, 100, 110), [(0, 0), (1, 0), (0, 1)], Fate.INTERFERENCE),  # by in-band emission alone
+    ],
+)
+def test_each_cause_of_loss(x_m, places, fate):
+    assert air(x_m, places).fates(np.array([0]), np.array([1])).tolist() == [fate]
+
+
+def test_a_denied_vehicles_packets_count_as_lost_and_lengthen_the_gap():
+    measures = Measures(320, (0, 1, 2, 3))
+    for window, subframe in enumerate([0, -1, 0]):
+        now, heard = frame(0, 50, window=window), air((0, 50), [(subframe, 0), (1, 0)])
+        measures.add(now, Pairs.of(now, heard.links, 520), heard)
+    figures = measures.figures()
+    assert (figures["prr"], figures["lost_no_grant"]) == pytest.approx((5 / 6, 1 / 6))
+    assert (figures["gap_mean_ms"], figures["gap_p99_ms"]) == pytest.approx((400 / 3, 200))
+    assert measures.prr_by_distance()[2] == pytest.approx(5 / 6)
+
+
+def test_a_report_shows_the_interference_last_sensed():
+    heard = air((0, 100, 300), [(0, 0), (1, 0), (2, 3)])
+    table = channel_tables(STILL, heard.links, heard.heard_mw.transpose(2, 0, 1))[0]
+    assert table[1, 0] == pytest.approx(0, abs=0.1)  # its farthest neighbour is the interferer
+    assert table[1, 0] < table[2, 3] < table[3, 3]
+
+
+def test_reports_are_quantised_delayed_and_lost():
+    assert cqi_of(np.array([-7, -6.7, 10.3, 30])).tolist() == [0, 1, 9, 15]
+    late = Uplink(Radio(report_delay_ms=200), 0)
+    assert [late.carry(frame(0, window=i), [i]) for i in range(4)] == [{}, {}, {"v0": 0}, {"v0": 1}]
+    arrived = Uplink(Radio(report_loss=0.3), 0).carry(frame(*range(1000)), range(1000))
+    assert len(arrived) == pytest.approx(700, abs=45)
+
+
+@pytest.mark.parametrize(("road", "vehicles"), [(Freeway(), 395), (Freeway(speed_kmh=140), 197), (Urban(), 590)])
+def test_the_scenarios_have_the_density_and_speed_of_tr_36_885(road, vehicles):
+    first, second = islice(road.frames(0), 2)
+    assert len(first.ids) == vehicles
+    step_m = np.linalg.norm(second.position_m - first.position_m, axis=1)
+    assert np.median(step_m) == pytest.approx(road.speed_kmh / 36)
+
+
+def test_urban_vehicles_keep_to_the_streets_and_see_only_along_them():
+    last = next(islice(Urban(20).frames(0), 600, None))
+    off_middle_m = abs(last.position_m % [433, 250] - [216.5, 125])
+    assert (off_middle_m.min(axis=1) <= 5.26).all()
+    apart_m = abs(last.position_m[:, None] - last.position_m).min(axis=2)
+    assert apart_m[last.line_of_sight].max() <= 20
+    assert 0.1 < last.line_of_sight.mean() < 0.3
