@@ -56,7 +56,7 @@ def admit_more(grid: Grid, component: Component, budget: Budget) -> None:
     """
     instance, vehicles = grid.instance, component.vehicles
     before = grid.score(vehicles)
-    if before.admitted == instance.ideal(vehicles).admitted or budget.left_ms <= 0:
+    if before.admitted == instance.ideal(vehicles).admitted:
         return
     overdue = instance.overdue[vehicles]
     clusters = np.diff(instance.topology.own_starts)[vehicles]

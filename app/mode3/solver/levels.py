@@ -3,6 +3,7 @@
 One weighted objective would do the same, but leaves the LP bound too loose to prune with.
 """
 
+import sys
 from dataclasses import dataclass, replace
 from math import floor, inf
 
@@ -37,13 +38,14 @@ class Levels:
         self._ideal = packing.instance.ideal(packing.vehicles)
         self._priority = packing.instance.priority[:, packing.vehicles]
 
-    def optimise(self) -> Outcome:
+    def optimise(self, most_in_band: int = sys.maxsize) -> Outcome:
+        """`most_in_band` is for a caller that has already ruled out more."""
         proved = self._all_or_none or self._admit()
         admitted = self._ideal.admitted if self._all_or_none else self._score.admitted
         program = self._holding(admitted)
         packing = self._packing
         senders = admitted[1]
-        most = min(senders, len(np.unique(packing.member[: packing.pattern_count])))
+        most = min(senders, most_in_band, len(np.unique(packing.member[: packing.pattern_count])))
 
         if most == senders:
             # Usually every sender can be in band, and that model needs no slots or flags.

@@ -14,6 +14,7 @@ from mode3.solver.packing import Packing
 from mode3.solver.topology import Component
 
 _SMALL_VEHICLES = 64
+_WARM_UP_MS = 5
 
 
 def search(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
@@ -38,9 +39,11 @@ def complete(grid: Grid, recalled: Placement, budget: Budget, use_cpsat: bool) -
         return Solution(grid.places, True, 0)
 
     starting = working.share(0.5 if use_cpsat else 1)
+    # With time to spare, CP-SAT takes the first pass for its start, and more is done only if that fails.
+    hasty = use_cpsat and len(unproved) == 1 and _suits_strict_model(grid, unproved[0], working)
     for component in unproved:
-        heuristic.admit_more(grid, component, starting)
-        heuristic.sweep(grid, component, starting, 1 if use_cpsat and _is_small(component) else 4)
+        if not hasty and starting.left_ms > 0:
+            _warm_up(grid, component, starting, 1 if use_cpsat and _is_small(component) else 4)
 
     all_proved = True
     rng = np.random.default_rng(instance.fleet.settings.solver.seed)
@@ -50,7 +53,9 @@ def complete(grid: Grid, recalled: Placement, budget: Budget, use_cpsat: bool) -
         proved, ceiling_bps = _is_ideal(grid, component), inf
         if use_cpsat and not proved:
             share = working.share(min(1, 2 * len(vehicles) / (len(vehicles) + waiting)))
-            proved, ceiling_bps = _optimise(grid, component, share, rng)
+            proved, ceiling_bps = (
+                _strict_first(grid, component, share) if hasty else _optimise(grid, component, share, rng)
+            )
         score = grid.score(vehicles)
         if instance.strict and proved and score.in_band < len(vehicles):
             return Solution(grid.places, True, 0)
@@ -68,6 +73,46 @@ def complete(grid: Grid, recalled: Placement, budget: Budget, use_cpsat: bool) -
 
 def _is_small(component: Component) -> bool:
     return len(component.vehicles) <= _SMALL_VEHICLES
+
+
+def _warm_up(grid: Grid, component: Component, budget: Budget, sweeps: int) -> None:
+    heuristic.admit_more(grid, component, budget)
+    heuristic.sweep(grid, component, budget, sweeps)
+
+
+def _suits_strict_model(grid: Grid, component: Component, budget: Budget) -> bool:
+    """Whether the heuristic is far from meeting every band, though no vehicle or cluster rules that out."""
+    instance, vehicles = grid.instance, component.vehicles
+    largest = max(len(instance.topology.members[cluster]) for cluster in component.clusters.tolist())
+    return (
+        _is_small(component)
+        and 3 * (_WARM_UP_MS + _whole_ms(grid, component)) < budget.left_ms
+        and largest <= instance.pool.subframes
+        and bool((instance.best_bps[vehicles] >= 0).all() and (grid.places.subframe[vehicles] < 0).any())
+    )
+
+
+def _strict_first(grid: Grid, component: Component, budget: Budget) -> tuple[bool, float]:
+    """CP-SAT with everyone in band; failing that, the heuristic's best and then the levels."""
+    instance, vehicles = grid.instance, component.vehicles
+    start = grid.lift(vehicles)
+    packing = Packing(instance, vehicles, grid.blocked(vehicles), None)
+    budget.charge(_whole_ms(grid, component))
+    outcome = Levels(packing, start, budget.less(_WARM_UP_MS), all_or_none=True).optimise()
+    grid.put(vehicles, outcome.places)
+    if (outcome.places.rate_bps < 0).any() and not (instance.strict and outcome.proved):
+        _warm_up(grid, component, budget, 1)
+        if outcome.proved:
+            outcome = Levels(packing, grid.lift(vehicles), budget).optimise(most_in_band=len(vehicles) - 1)
+            grid.put(vehicles, outcome.places)
+    return outcome.proved, outcome.bound_bps
+
+
+def _whole_ms(grid: Grid, component: Component) -> float:
+    """About what it takes to build the component's model."""
+    vehicles = component.vehicles
+    patterns = int(np.diff(grid.instance.patterns.starts)[vehicles].sum())
+    return float(1 + 1e-4 * patterns * len(vehicles) ** 0.5 * len(component.clusters) ** 0.5)
 
 
 def _is_ideal(grid: Grid, component: Component) -> bool:
@@ -90,8 +135,7 @@ def _optimise(
 ) -> tuple[bool, float]:
     """Run CP-SAT on the whole component if there is time for that, and else on parts of it."""
     instance, vehicles = grid.instance, component.vehicles
-    patterns = int(np.diff(instance.patterns.starts)[vehicles].sum())
-    whole_ms = 1 + 1e-4 * patterns * len(vehicles) ** 0.5 * len(component.clusters) ** 0.5
+    whole_ms = _whole_ms(grid, component)
     if not _is_small(component) and 10 * whole_ms < budget.left_ms:
         neighbourhoods.improve(grid, vehicles, budget.share(0.3), rng, patience=len(vehicles) / 8)
     ceiling_bps = inf
