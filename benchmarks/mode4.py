@@ -23,7 +23,11 @@ def reception(density_per_km, seeds, windows):
     road = Freeway(density_per_km, length_m=4000)
     setting = Setting(MODE4_REFERENCE, MODE4_REFERENCE.pool(100), road.range_m, WARM_UP_WINDOWS)
     outcomes = compare(
-        lambda seed: islice(road.frames(seed), WARM_UP_WINDOWS + windows), setting, ["mode4"], range(seeds), None
+        lambda seed: islice(road.frames(seed), WARM_UP_WINDOWS + windows),
+        setting,
+        ["mode4"],
+        range(seeds),
+        None,
     )
     curve = [prr for prr, _ in outcomes["mode4"].curve()]
     return np.interp(DISTANCES_M, (np.arange(len(curve)) + 0.5) * BAND_M, curve)

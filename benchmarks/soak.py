@@ -23,7 +23,12 @@ from tests.support.services import FAULTY, JSON, events, metric, own_service, st
 CELLS = [f"/v1/cells/soak{i}" for i in range(4)]
 VEHICLES = 24
 CLUSTERS = (["a"], ["b"], ["c"], ["a", "b"], ["b", "c"], ["d"])
-BAD_BODIES = ("{", "[" * 999, '{"vehicle_id": "x", "rate_mbps": NaN}', '{"vehicle_id": "x", "cqi": [[1], []]}')
+BAD_BODIES = (
+    "{",
+    "[" * 999,
+    '{"vehicle_id": "x", "rate_mbps": NaN}',
+    '{"vehicle_id": "x", "cqi": [[1], []]}',
+)
 FAULT_EVERY_S = 40  # in each cell
 LEVEL = 1.05
 
@@ -49,7 +54,12 @@ def drive(url, cell, seed, stop):
             fleet[str(rng.choice(list(fleet)))] = CLUSTERS[rng.integers(len(CLUSTERS))]
             fault = FAULTS[next(faults) % len(FAULTS)] if monotonic() > fault_s else None
             reports = [
-                {"vehicle_id": name, "rate_mbps": 5, "clusters": own, "cqi": rng.integers(16, size=64).tolist()}
+                {
+                    "vehicle_id": name,
+                    "rate_mbps": 5,
+                    "clusters": own,
+                    "cqi": rng.integers(16, size=64).tolist(),
+                }
                 for name, own in (fleet | ({fault: ["d"]} if fault else {})).items()
             ]
             send("POST", "/reports", json.dumps(reports))
@@ -100,7 +110,9 @@ def main():
             finally:
                 stop.set()
         tally = sum((future.result() for future in work), Counter())
-        faults = {cause: int(metric(api, "mode3_solver_faults_total", cause=cause)) for cause in (*FAULTS, "busy")}
+        faults = {
+            cause: int(metric(api, "mode3_solver_faults_total", cause=cause)) for cause in (*FAULTS, "busy")
+        }
         late = int(metric(api, "mode3_late_windows_total"))
     fifths_mb = [np.nanmedian(part) for part in np.array_split(memory_mb, 5)]
     statuses = {status: number for status, number in tally.items() if isinstance(status, int)}

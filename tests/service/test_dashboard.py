@@ -67,7 +67,9 @@ def test_the_page_shows_a_live_fleet_as_the_api_does(url, api, page):
     page.goto(f"{url}/#cell=fleet")
     page.select_option("#vehicle", "v9")
     first = shown_window(page)
-    page.wait_for_function(f"() => JSON.parse(document.querySelector('#grant').textContent).window > {first + 2}")
+    page.wait_for_function(
+        f"() => JSON.parse(document.querySelector('#grant').textContent).window > {first + 2}"
+    )
     page.click("#pause")
     paused_at = shown_window(page)
     page.click("#back")
@@ -76,7 +78,9 @@ def test_the_page_shows_a_live_fleet_as_the_api_does(url, api, page):
     grants = {g["vehicle_id"]: g for g in api.get(f"/v1/cells/fleet/windows/{window}").json()["grants"]}
     held = [[name, grant["subframe"], k] for name, grant in grants.items() for k in grant["subchannels"]]
     assert sorted(page.evaluate(GRID)) == sorted(held)
-    assert page.locator("#type2 [data-vehicle]").all_inner_texts() == [f"v{i}" for i in range(1, 17) if i != 9]
+    assert page.locator("#type2 [data-vehicle]").all_inner_texts() == [
+        f"v{i}" for i in range(1, 17) if i != 9
+    ]
     assert page.locator("#type4 [data-vehicle]").all_inner_texts() == [f"v{i}" for i in range(17, 33)]
     expect(page.locator("#shortfalls")).to_contain_text("deaf")
 

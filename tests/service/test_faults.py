@@ -77,5 +77,8 @@ def test_a_request_that_relies_on_an_earlier_run_is_refused(api, cell):
 
 
 def test_a_client_without_a_service_says_what_to_start():
-    with Client(f"127.0.0.1:{free_port()}", patience_s=0) as client, pytest.raises(Unreachable, match="mode3 serve"):
+    with (
+        Client(f"127.0.0.1:{free_port()}", patience_s=0) as client,
+        pytest.raises(Unreachable, match="mode3 serve"),
+    ):
         client.info()

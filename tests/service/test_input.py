@@ -54,7 +54,9 @@ def test_an_awkward_id_works_in_every_route(url, name):
         client.report(report(name, name))
         (grant,) = client.step().grants
         assert grant.vehicle_id == name
-        assert client.grant(name) == next(client.follow(name)) == next(client.follow_cell()).grants[0] == grant
+        assert (
+            client.grant(name) == next(client.follow(name)) == next(client.follow_cell()).grants[0] == grant
+        )
         client.leave(name)
         assert client.info().state.vehicles == 0
         client.delete()

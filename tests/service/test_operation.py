@@ -23,7 +23,12 @@ def test_a_flag_beats_the_environment_which_beats_the_file(tmp_path, monkeypatch
     monkeypatch.setenv("MODE3_PORT", "2")
     monkeypatch.setenv("MODE3_WORKERS", "2")
     config = load_config({"port": "3"}, file)
-    assert (config.port, config.workers, config.max_cells, config.cells["north"].clock) == (3, 2, 5, "stepped")
+    assert (config.port, config.workers, config.max_cells, config.cells["north"].clock) == (
+        3,
+        2,
+        5,
+        "stepped",
+    )
 
 
 def test_every_setting_has_a_flag():

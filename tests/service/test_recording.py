@@ -45,7 +45,11 @@ def test_a_last_line_that_was_cut_off_is_left_out_with_a_warning(recording, tmp_
 
 @pytest.mark.parametrize(
     ("old", "new", "advice"),
-    [(b'"version":1', b'"version":2', "upgrade mode3"), (b'"rate_mbps"', b'"rate"', "line 2"), (b"{", b"", "not a recording")],
+    [
+        (b'"version":1', b'"version":2', "upgrade mode3"),
+        (b'"rate_mbps"', b'"rate"', "line 2"),
+        (b"{", b"", "not a recording"),
+    ],
 )
 def test_a_file_that_cannot_be_read_says_why(tmp_path, old, new, advice):
     (tmp_path / "r.jsonl").write_bytes(VERSION_1.read_bytes().replace(old, new, 1))

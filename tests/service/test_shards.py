@@ -18,7 +18,8 @@ def gateway(tmp_path):
     nginx, port = needs("nginx"), free_port()
     with own_service("--workers", 1) as one, own_service("--workers", 1) as two:
         temporary = "".join(
-            f"{kind}_temp_path {tmp_path / kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+            f"{kind}_temp_path {tmp_path / kind};"
+            for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         )
         text = (ROOT / "deploy/nginx.conf").read_text()
         for old, new in {
@@ -31,7 +32,9 @@ def gateway(tmp_path):
             text = text.replace(old, new)
         (tmp_path / "nginx.conf").write_text(text)
         settings = f"daemon off; master_process off; pid {tmp_path}/pid; error_log stderr crit;"
-        with subprocess.Popen([nginx, "-e", "stderr", "-c", tmp_path / "nginx.conf", "-g", settings]) as process:
+        with subprocess.Popen(
+            [nginx, "-e", "stderr", "-c", tmp_path / "nginx.conf", "-g", settings]
+        ) as process:
             try:
                 eventually(lambda: is_up(f"http://127.0.0.1:{port}"))
                 yield f"http://127.0.0.1:{port}", one, two

@@ -48,7 +48,9 @@ def test_compare_writes_a_table_csv_and_a_plot(url, trace, tmp_path):
     rows = list(csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines()))
     assert [row["scheduler"] for row in rows] == ["reliability", "sum_rate", "mrd", "mode4", "random"]
     for row in rows:
-        shares = [value for key, value in row.items() if key.startswith(("prr", "lost")) and key[-3:] != "_ci"]
+        shares = [
+            value for key, value in row.items() if key.startswith(("prr", "lost")) and key[-3:] != "_ci"
+        ]
         assert sum(map(float, shares)) == pytest.approx(1)
         assert row["traffic"] == "'=road.csv"
     assert (tmp_path / "out/prr.png").read_bytes().startswith(b"\x89PNG")

@@ -26,7 +26,9 @@ def local(tmp_path_factory):
 @pytest.mark.parametrize("spread", Spread)
 def test_every_spread_has_ten_vehicles_of_each_rate(spread):
     problem = Assumptions(spread=spread).draw_problem(SCENARIOS["1"], np.random.default_rng(0))
-    assert Counter(vehicle["rate_mbps"] for vehicle in problem["vehicles"]) == dict.fromkeys((12, 10, 5, 3), 10)
+    assert Counter(vehicle["rate_mbps"] for vehicle in problem["vehicles"]) == dict.fromkeys(
+        (12, 10, 5, 3), 10
+    )
     sizes = Counter(cluster for vehicle in problem["vehicles"] for cluster in vehicle["clusters"])
     assert sizes == {"c1": 16, "c2": 16, "c3": 16, "c4": 8}
 
@@ -38,7 +40,11 @@ def test_the_random_allocation_breaks_only_type_1(scenario):
     for _ in range(10):
         places = zip(*random_allocation(scenario.clusters, 16, scenario.subchannels, rng), strict=True)
         grants = [
-            {"vehicle_id": f"v{i}", "subframe": int(row), "subchannels": [k for k in range(7) if mask >> k & 1]}
+            {
+                "vehicle_id": f"v{i}",
+                "subframe": int(row),
+                "subchannels": [k for k in range(7) if mask >> k & 1],
+            }
             for i, (row, mask) in enumerate(places, 1)
         ]
         verdict = verify(problem, grants)
@@ -55,7 +61,10 @@ def test_a_campaign_stays_in_band_and_writes_its_files(local):
     sweep = [row["success"] for row in document["success"] if row["scenario"] == "1"]
     assert sweep == sorted(sweep)
     assert sweep[0] < sweep[-1]
-    assert {file.name for file in folder.glob("*.png")} == {*(f"figure{n}.png" for n in range(3, 8)), "success.png"}
+    assert {file.name for file in folder.glob("*.png")} == {
+        *(f"figure{n}.png" for n in range(3, 8)),
+        "success.png",
+    }
 
 
 def test_an_interrupted_campaign_resumes_to_the_same_result(local, tmp_path):
@@ -75,7 +84,16 @@ def test_a_dask_run_equals_the_local_one(local, tmp_path):
     address = f"tcp://127.0.0.1:{free_port()}"
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     scheduler = ["distributed.cli.dask_scheduler", "--host", address, *quiet]
-    worker = ["distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *quiet]
+    worker = [
+        "distributed.cli.dask_worker",
+        address,
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        "1",
+        "--no-nanny",
+        *quiet,
+    ]
     with ExitStack() as stack:
         for arguments in (scheduler, worker, worker):
             process = stack.enter_context(subprocess.Popen([sys.executable, "-m", *arguments], cwd=tmp_path))

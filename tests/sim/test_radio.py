@@ -98,7 +98,9 @@ def test_reports_are_quantised_delayed_and_lost():
     assert len(arrived) == pytest.approx(700, abs=45)
 
 
-@pytest.mark.parametrize(("road", "vehicles"), [(Freeway(), 395), (Freeway(speed_kmh=140), 197), (Urban(), 590)])
+@pytest.mark.parametrize(
+    ("road", "vehicles"), [(Freeway(), 395), (Freeway(speed_kmh=140), 197), (Urban(), 590)]
+)
 def test_the_scenarios_have_the_density_and_speed_of_tr_36_885(road, vehicles):
     first, second = islice(road.frames(0), 2)
     assert len(first.ids) == vehicles

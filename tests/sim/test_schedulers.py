@@ -52,7 +52,13 @@ def test_the_interval_is_students():
 
 @pytest.mark.parametrize(
     ("other", "place", "conflicts"),
-    [("bridge", (0, [1]), 1), ("hidden", (0, [0]), 1), ("hidden", (0, [1]), 0), ("far", (0, [0]), 0), ("bridge", (1, [0]), 0)],
+    [
+        ("bridge", (0, [1]), 1),
+        ("hidden", (0, [0]), 1),
+        ("hidden", (0, [1]), 0),
+        ("far", (0, [0]), 0),
+        ("bridge", (1, [0]), 0),
+    ],
 )
 def test_the_vehicles_own_count_of_conflicts(other, place, conflicts):
     clusters = {"a": ["me", "bridge"], "b": ["bridge", "hidden"], "c": ["far"]}

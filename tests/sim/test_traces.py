@@ -30,7 +30,9 @@ def fcd(rows=ROWS, head="", extra=""):
 
 
 def table(header="time,id,x,y", form="{t},{n},{x:.2f},{y:.2f}", rows=ROWS):
-    lines = [form.format(t=t, n=n, x=x, y=y, ms=t * 1000, x_ft=x / 0.3048, y_ft=y / 0.3048) for t, n, x, y in rows]
+    lines = [
+        form.format(t=t, n=n, x=x, y=y, ms=t * 1000, x_ft=x / 0.3048, y_ft=y / 0.3048) for t, n, x, y in rows
+    ]
     return "\n".join([header, *lines, ""]).lstrip("\n")
 
 
@@ -38,7 +40,9 @@ def ns2_export():
     lines, seen = [], set()
     for t, name, x, y in ROWS:
         if name not in seen:
-            lines += [f"$node_({name}) set {axis}_ {value}" for axis, value in zip("XYZ", (x, y, 0), strict=True)]
+            lines += [
+                f"$node_({name}) set {axis}_ {value}" for axis, value in zip("XYZ", (x, y, 0), strict=True)
+            ]
         seen.add(name)
         lines.append(f'$ns_ at {t}.0 "$node_({name}) setdest {x} {y} 20.00"')
     return "\n".join([*lines, ""])
@@ -56,7 +60,10 @@ FORMS = {
     "id first, no header": table("", "{n}\t{t}\t{x}\t{y}"),
     "ngsim": table("Vehicle_ID,Frame_ID,Global_Time,Local_X,Local_Y", "{n},1,{ms},{x_ft},{y_ft}"),
     "title row": "Traffic counts, site 4\n\n" + table(),
-    "decimal commas": table("time;id;x;y", "{t};{n};{x};{y}").replace(".25", ",25").replace(".5", ",5").replace(".75", ",75"),
+    "decimal commas": table("time;id;x;y", "{t};{n};{x};{y}")
+    .replace(".25", ",25")
+    .replace(".5", ",5")
+    .replace(".75", ",75"),
 }
 SAVED = {
     "plain": str.encode,
@@ -111,7 +118,11 @@ def test_vehicles_on_their_own_clocks_stay_between_samples(opened):
 
 @pytest.mark.parametrize("head", ["", '<!-- <fcd-output.geo value="true"/> -->'])
 def test_degrees_become_metres(opened, head):
-    rows = [(t, name, 10 + 1e-4 * t + east, 60 + north) for t in range(3) for name, east, north in (("a", 0, 0), ("east", 0.01, 0), ("north", 0, 0.01))]
+    rows = [
+        (t, name, 10 + 1e-4 * t + east, 60 + north)
+        for t in range(3)
+        for name, east, north in (("a", 0, 0), ("east", 0.01, 0), ("north", 0, 0.01))
+    ]
     at = opened(fcd(rows, head)).at(1)
     assert (dist(at["a"], at["east"]), dist(at["a"], at["north"])) == pytest.approx((558, 1114), abs=1)
 

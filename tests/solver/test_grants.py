@@ -12,7 +12,9 @@ def outcomes(result):
 
 @pytest.mark.parametrize("formulation", ["relaxed", "exact"])
 @pytest.mark.parametrize("side", [-1, 1])
-@pytest.mark.parametrize(("beyond_mbps", "status"), [(0, "optimal"), (5e-10, "optimal"), (1e-8, "infeasible")])
+@pytest.mark.parametrize(
+    ("beyond_mbps", "status"), [(0, "optimal"), (5e-10, "optimal"), (1e-8, "infeasible")]
+)
 def test_the_ends_of_a_band_are_judged_on_the_real_rate(formulation, side, beyond_mbps, status):
     vehicle = report(rate_mbps=CQI_15_MBPS + side * (0.8 + beyond_mbps))
     assert solve(problem(vehicle, admission="strict", formulation=formulation)).status == status
@@ -34,7 +36,9 @@ def test_a_degraded_vehicle_gets_the_subchannels_nearest_its_demand():
     result = solve(problem(report(rate_mbps=10, tolerance_mbps=0.1, cqi=[15, 9, 12]), subchannels=3))
     assert result.grants[0].subchannels == [0, 1]
     assert result.sum_rate_mbps == result.grants[0].rate_mbps  # 10.03, which is in band
-    (grant,) = solve(problem(report(rate_mbps=11.5, tolerance_mbps=0.1, cqi=[15, 9, 12]), subchannels=3)).grants
+    (grant,) = solve(
+        problem(report(rate_mbps=11.5, tolerance_mbps=0.1, cqi=[15, 9, 12]), subchannels=3)
+    ).grants
     assert (grant.status, grant.reason, grant.subchannels) == ("degraded", "band_unreachable", [0, 2])
 
 

@@ -23,7 +23,9 @@ def windows(document, limit_ms=80, memory=None):
 def longest_waits(results):
     waiting, longest = Counter(), Counter()
     for result in results:
-        waiting = Counter({g.vehicle_id: waiting[g.vehicle_id] + 1 for g in result.grants if g.subframe is None})
+        waiting = Counter(
+            {g.vehicle_id: waiting[g.vehicle_id] + 1 for g in result.grants if g.subframe is None}
+        )
         longest |= waiting
     return longest
 
@@ -55,11 +57,15 @@ def test_only_an_overloaded_cell_changes_grants_without_cause(document):
     first, second = islice(windows(document, limit_ms=10_000), 2)
     if all(grant.reason in (None, "no_usable_subchannel") or grant.subchannels for grant in first.grants):
         assert places(second.grants) == places(first.grants)
-    assert second.changed == sum(a != b for a, b in zip(*(places(r.grants).values() for r in (first, second)), strict=True))
+    assert second.changed == sum(
+        a != b for a, b in zip(*(places(r.grants).values() for r in (first, second)), strict=True)
+    )
 
 
 def test_a_newcomer_moves_nobody_where_all_places_are_equal():
     old = [report(f"v{i}", [["a"], ["a", "b"], ["b"]][i % 3]) for i in range(6)]
     first = next(windows(problem(*old, subframes=8)))
-    second = next(windows(problem(report("new", "a"), *old, subframes=8), memory=Memory().after(first.grants)))
+    second = next(
+        windows(problem(report("new", "a"), *old, subframes=8), memory=Memory().after(first.grants))
+    )
     assert (second.changed, second.grants[0].status) == (0, "granted")

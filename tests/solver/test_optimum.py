@@ -85,7 +85,9 @@ def test_the_heuristic_never_claims_more_than_is_true(problem):
 def test_status_and_bound_stay_honest_when_the_work_runs_out(name):
     best = solve(family(name, 2, time_limit_ms=100_000))
     assert best.status == "optimal"
-    cut_short = [solve(family(name, 2, time_limit_ms=ms), deterministic=True) for ms in (1, 12, 16, 20, 30, 50)]
+    cut_short = [
+        solve(family(name, 2, time_limit_ms=ms), deterministic=True) for ms in (1, 12, 16, 20, 30, 50)
+    ]
     assert cut_short[0].status == "feasible"
     for result in cut_short:
         assert result.bound_mbps >= best.sum_rate_mbps - 1e-4

@@ -46,7 +46,9 @@ def optimum(problem, reliability=False):
     """The most (senders, in band, their rate); under reliability, the last is minus their subchannels."""
     vehicles = problem["vehicles"]
     options = [
-        sorted(((_worth(v, c[1], c[2], reliability), c) for c in choices(problem, v)), key=lambda o: o[0])[::-1]
+        sorted(((_worth(v, c[1], c[2], reliability), c) for c in choices(problem, v)), key=lambda o: o[0])[
+            ::-1
+        ]
         for v in vehicles
     ]
     best = (0, 0, 0)

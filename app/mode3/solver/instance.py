@@ -8,6 +8,7 @@ import numpy as np
 from mode3.model.arrays import Bools, Floats, Ints
 from mode3.model.fleet import Fleet
 from mode3.model.rates import SLACK_MBPS, capacity_mbps
+from mode3.solver.chunks import in_chunks
 from mode3.solver.memory import Memory
 from mode3.solver.patterns import enumerate_patterns, masks_of, thrift_bps, to_bps
 from mode3.solver.topology import topology_of
@@ -53,6 +54,16 @@ class Score(NamedTuple):
     rate_bps: int
 
 
+def _capacities_mbps(fleet: Fleet) -> Floats:
+    pool, found = fleet.settings.pool, np.empty_like(fleet.quality)
+
+    def fill(chunk: slice) -> None:
+        found[chunk] = capacity_mbps(fleet.quality[chunk], fleet.is_cqi[chunk], pool.subchannel_bandwidth_mhz)
+
+    in_chunks(fill, len(fleet), pool.subframes * pool.sets)
+    return found
+
+
 class Instance:
     """Capacities, patterns, topology and priorities."""
 
@@ -62,7 +73,7 @@ class Instance:
         self.strict = fleet.settings.solver.admission == "strict"
         self.thrifty = fleet.settings.solver.objective == "reliability"
         self.topology = topology_of(fleet.clustering)
-        self.capacity_mbps = capacity_mbps(fleet.quality, fleet.is_cqi, pool.subchannel_bandwidth_mhz)
+        self.capacity_mbps = _capacities_mbps(fleet)
         self.full_mask = (1 << pool.subchannels) - 1
         self.usable: Ints = np.full((len(fleet), pool.subframes), self.full_mask)
         if not self.capacity_mbps.all():

@@ -10,10 +10,10 @@ import numpy as np
 
 from mode3.model.arrays import Bools, Floats, Ints
 from mode3.model.settings import Pool
+from mode3.solver.chunks import in_chunks
 
 # Rates are compared in whole bit/s, so that equal answers are exactly equal.
 BPS_PER_MBPS = 1_000_000
-_CHUNK_CELLS = 250_000  # keeps the working arrays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -71,10 +71,8 @@ def enumerate_patterns(
     cells = len(masks) * pool.subframes
     cell_set = np.repeat(np.arange(len(masks)), pool.subframes)
     cell_subframe = np.tile(np.arange(pool.subframes, dtype=np.int16), len(masks))
-    step = max(1, _CHUNK_CELLS // cells)
-    parts = []
-    for first in range(0, len(capacity_mbps), step):
-        chunk = slice(first, first + step)
+
+    def find(chunk: slice) -> tuple[Ints, Ints, Ints, Ints]:
         rates = set_rates(capacity_mbps[chunk], pool).transpose(1, 0, 2)
         flat = rates.reshape(len(masks), -1)
         wanted = flat >= np.repeat(low_mbps[chunk], pool.subframes)
@@ -92,7 +90,9 @@ def enumerate_patterns(
             rate_bps = thrift_bps(masks[index], pool)
         else:
             rate_bps = to_bps(flat.ravel()[index * flat.shape[1] + row * pool.subframes + subframe])
-        parts.append((counts, subframe, masks[index], rate_bps))
+        return counts, subframe, masks[index], rate_bps
+
+    parts = in_chunks(find, len(capacity_mbps), cells)
     counts, subframe, mask, rate_bps = map(np.concatenate, zip(*parts, strict=True))
     return Patterns(np.concatenate([[0], np.cumsum(counts)]), subframe, mask, rate_bps)
 
