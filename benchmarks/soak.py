@@ -1,4 +1,4 @@
-"""Four real-time cells under churn, bad requests, stalled listeners and solver faults. Exits with 1 if it fails."""
+"""Four real-time cells under churn, bad requests, stalled listeners and solver faults."""
 
 import argparse
 import json
@@ -34,7 +34,7 @@ LEVEL = 1.05
 
 
 def drive(url, cell, seed, stop):
-    """Report every 100 ms, while vehicles come, move, leave and fall silent. Returns the replies' statuses."""
+    """Report every 100 ms, while vehicles come, move, leave and fall silent. Returns the statuses."""
     rng, statuses, names = np.random.default_rng(seed), Counter(), (f"v{i}" for i in count())
     fleet = {next(names): CLUSTERS[i % len(CLUSTERS)] for i in range(VEHICLES)}
     faults, fault_s = count(seed), monotonic() + FAULT_EVERY_S * (seed + 1) / len(CELLS)

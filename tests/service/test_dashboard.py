@@ -73,7 +73,8 @@ def test_the_page_shows_a_live_fleet_as_the_api_does(url, api, page):
     page.click("#pause")
     paused_at = shown_window(page)
     page.click("#back")
-    assert (window := shown_window(page)) < paused_at
+    window = shown_window(page)
+    assert window < paused_at
 
     grants = {g["vehicle_id"]: g for g in api.get(f"/v1/cells/fleet/windows/{window}").json()["grants"]}
     held = [[name, grant["subframe"], k] for name, grant in grants.items() for k in grant["subchannels"]]

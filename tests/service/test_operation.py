@@ -93,8 +93,8 @@ def test_a_signal_ends_it_within_3_s_with_streams_open_and_a_solve_running(stop)
                 stalled_listener(url, "/healthz") as solving,
             ):
                 body = json.dumps(family("road190", time_limit_ms=60_000))
-                head = f"POST /v1/solve HTTP/1.1\r\nHost: t\r\nContent-Type: application/json\r\nContent-Length: {len(body)}"
-                solving.sendall(f"{head}\r\n\r\n{body}".encode())
+                head = "POST /v1/solve HTTP/1.1\r\nHost: test\r\nContent-Type: application/json"
+                solving.sendall(f"{head}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode())
                 family_of = psutil.Process(service.pid).children
                 eventually(lambda: any(worker.nice() > os.nice(0) for worker in family_of()))
                 workers = family_of()

@@ -7,7 +7,7 @@ from tests.support.services import command, json_of
 
 @pytest.fixture
 def trace(tmp_path):
-    """Twelve vehicles for a second, of which one leaves early. The name would be a formula in a spreadsheet."""
+    """Twelve vehicles for a second, of which one leaves early. A spreadsheet would run the name."""
     rows = [(t, i) for t in (0, 0.5, 1) for i in range(12) if i or t < 1]
     path = tmp_path / "=road.csv"
     path.write_text("time,id,x,y\n" + "".join(f"{t},car{i},{40 * i + 20 * t},0\n" for t, i in rows))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from mode3 import verify
-from mode3_sim.paper.assumptions import Assumptions, Spread
+from mode3_sim.paper.assumptions import Assumptions, RandomWidth, Spread
 from mode3_sim.paper.random_allocation import random_allocation
 from mode3_sim.paper.scenarios import SCENARIOS
 from tests.support.services import eventually, free_port, json_of
@@ -34,11 +34,12 @@ def test_every_spread_has_ten_vehicles_of_each_rate(spread):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
-def test_the_random_allocation_breaks_only_type_1(scenario):
+@pytest.mark.parametrize("width", RandomWidth)
+def test_the_random_allocation_breaks_only_type_1(scenario, width):
     rng = np.random.default_rng(0)
     problem = Assumptions().draw_problem(scenario, rng)
     for _ in range(10):
-        places = zip(*random_allocation(scenario.clusters, 16, scenario.subchannels, rng), strict=True)
+        places = zip(*random_allocation(scenario.clusters, 16, scenario.subchannels, rng, width), strict=True)
         grants = [
             {
                 "vehicle_id": f"v{i}",
@@ -47,6 +48,7 @@ def test_the_random_allocation_breaks_only_type_1(scenario):
             }
             for i, (row, mask) in enumerate(places, 1)
         ]
+        assert (max(len(grant["subchannels"]) for grant in grants) == 1) == (width == "one")
         verdict = verify(problem, grants)
         assert ([kind for kind, found in verdict.violations if found], verdict.sending) == (["type_1"], 40)
 

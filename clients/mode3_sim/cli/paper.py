@@ -9,7 +9,7 @@ from mode3.model.reading import read
 from mode3.terminal import JsonFlag, err, out, print_json, print_table, progress
 from mode3_sim import output
 from mode3_sim.cli import options
-from mode3_sim.paper.assumptions import Assumptions, Spread
+from mode3_sim.paper.assumptions import Assumptions, RandomWidth, Spread
 from mode3_sim.paper.campaign import Journal, dask_executor, local_executor, run_tasks
 from mode3_sim.paper.published import STATISTICS
 from mode3_sim.paper.runs import Record, Task
@@ -30,6 +30,9 @@ def paper(
     spread: Annotated[
         Spread, typer.Option(help="How the rates are spread over the clusters.")
     ] = _USUAL.spread,
+    random_width: Annotated[
+        RandomWidth, typer.Option(help="How many subchannels the random allocation gives a vehicle.")
+    ] = _USUAL.random_width,
     bandwidth_mhz: Annotated[float, typer.Option(help="Of a subchannel.")] = _USUAL.bandwidth_mhz,
     folder: Annotated[Path, typer.Option("--out", help="For results and finished runs.")] = Path(
         "results/paper"
@@ -39,7 +42,10 @@ def paper(
     as_json: JsonFlag = False,
 ) -> None:
     """Reproduce the paper's Scenarios 1, 2a and 2b. Run it again to resume after an interruption."""
-    assumptions = read(Assumptions, {"sinr": sinr, "spread": spread, "bandwidth_mhz": bandwidth_mhz})
+    assumptions = read(
+        Assumptions,
+        {"sinr": sinr, "spread": spread, "random_width": random_width, "bandwidth_mhz": bandwidth_mhz},
+    )
     slow_runs = min(runs, -(-runs // 50) if slow_runs is None else slow_runs)
     tasks = [Task("slow", run) for run in range(slow_runs)] + [Task("fast", run) for run in range(runs)]
     folder.mkdir(parents=True, exist_ok=True)

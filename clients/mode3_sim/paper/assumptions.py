@@ -1,4 +1,4 @@
-"""What the paper leaves open: the SINR's distribution, the bandwidth, and who asks for which rate."""
+"""What the paper leaves open: the SINR's distribution, the bandwidth, the demands, and what random means."""
 
 from enum import StrEnum
 from typing import Any
@@ -21,11 +21,19 @@ class Spread(StrEnum):
     ROOMY = "roomy"  # the high rates go first to the 16 vehicles that have a whole subframe to themselves
 
 
+class RandomWidth(StrEnum):
+    """How many subchannels the random allocation gives a vehicle."""
+
+    ANY = "any"
+    ONE = "one"
+
+
 class Assumptions(Input):
     """Each subchannel's SINR is drawn on its own."""
 
     sinr: str = "uniform:0,35"
     spread: Spread = Spread.RANDOM
+    random_width: RandomWidth = RandomWidth.ANY
     bandwidth_mhz: float = Field(BANDWIDTH_MHZ, ge=0.001, le=100)
 
     @field_validator("sinr")

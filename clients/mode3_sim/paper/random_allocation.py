@@ -1,8 +1,8 @@
 """The paper's random allocation: it keeps Types II to IV, and ignores the demands.
 
 The paper draws binary vectors until one is free of conflict, which for 40 vehicles would never end. This
-draws from the same distribution on its topology: subframes at random, then each vehicle's subchannels
-again and again from all the sets that the others leave free.
+gives each a free subchannel at random. For any width, it then draws each vehicle's subchannels again and
+again from all the sets that the others leave free.
 """
 
 from collections.abc import Sequence
@@ -10,12 +10,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from mode3.model.arrays import Ints
+from mode3_sim.paper.assumptions import RandomWidth
 
 _SWEEPS = 12
 
 
 def random_allocation(
-    clusters: Sequence[tuple[str, ...]], subframes: int, subchannels: int, rng: np.random.Generator
+    clusters: Sequence[tuple[str, ...]],
+    subframes: int,
+    subchannels: int,
+    rng: np.random.Generator,
+    width: RandomWidth = RandomWidth.ANY,
 ) -> tuple[Ints, Ints]:
     """Each vehicle's subframe and mask of subchannels; -1 and 0 for one that found no room."""
     names = sorted({name for own in clusters for name in own})
@@ -33,6 +38,8 @@ def random_allocation(
             subframe[i] = rng.choice(rooms)
             mask[i] = 1 << rng.choice([k for k in range(subchannels) if not taken[subframe[i]] >> k & 1])
 
+    if width is RandomWidth.ONE:
+        return subframe, mask
     masks = mask.tolist()
     rivals = {
         i: np.flatnonzero(one_hop[i] & (subframe == subframe[i])).tolist()

@@ -39,7 +39,7 @@ def perform(assumptions: Assumptions, seed: int, task: Task) -> Record:
             "methods": methods,
         }
         if task.kind == "fast":
-            methods["random"] = {"status": "feasible", "rates_mbps": random_rates_mbps(problem, rng)}
+            methods["random"] = {"status": "feasible", "rates_mbps": _random_mbps(problem, rng, assumptions)}
             if name == "1":
                 record[name]["least_tolerance_mbps"] = _least_tolerance_mbps(problem)
         else:
@@ -47,10 +47,12 @@ def perform(assumptions: Assumptions, seed: int, task: Task) -> Record:
     return record
 
 
-def random_rates_mbps(problem: dict[str, Any], rng: np.random.Generator) -> list[float]:
+def _random_mbps(problem: dict[str, Any], rng: np.random.Generator, assumptions: Assumptions) -> list[float]:
     pool, reports = problem["pool"], problem["vehicles"]
     clusters = [report["clusters"] for report in reports]
-    subframe, mask = random_allocation(clusters, pool["subframes"], pool["subchannels"], rng)
+    subframe, mask = random_allocation(
+        clusters, pool["subframes"], pool["subchannels"], rng, assumptions.random_width
+    )
     sinr_db = np.array([report["sinr_db"][row] for report, row in zip(reports, subframe, strict=True)])
     capacity = capacity_mbps(sinr_db, np.zeros(len(reports), bool), pool["subchannel_bandwidth_mhz"])
     held = mask[:, None] >> np.arange(pool["subchannels"]) & 1
