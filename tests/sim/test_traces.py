@@ -129,7 +129,7 @@ def test_degrees_become_metres(opened, head):
 
 def test_waypoints_are_where_nodes_head_and_they_stay_there(opened):
     trace = opened(
-        "# two nodes\n$node_(0) set X_ 0.0\n$node_(0) set Y_ 0.0\n$node_(1) set X_ 9.0\n$node_(1) set Y_ 9.0\n"
+        "# nodes\n$node_(0) set X_ 0.0\n$node_(0) set Y_ 0.0\n$node_(1) set X_ 9.0\n$node_(1) set Y_ 9.0\n"
         '$god_ set-dist 0 1 1\n$ns_ at 2.0 "$node_(0) setdest 300.0 400.0 10.0"\n'
         '$ns_ at 70.0 "$node_(1) setdest 500.0 9.0 1.0"\n'
     )

@@ -119,7 +119,7 @@ def _describe(document: dict[str, Any], tables: Tables) -> None:
     print_table(
         ["scenario", "ε", "feasible"],
         (
-            [r["scenario"], r["tolerance_mbps"], beside(r["success"], r["published"], ".0%")]
+            [r["scenario"], r["tolerance_mbps"], beside(r["success"], r["published"], ".1%")]
             for r in document["success"]
         ),
     )
