@@ -23,7 +23,7 @@ expect.set_options(timeout=20_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    needs("Chromium", CHROMIUM)
+    needs("Chromium", found=CHROMIUM)
     with chromium() as found:
         yield found
 

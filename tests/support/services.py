@@ -21,9 +21,9 @@ FAULTY = (sys.executable, str(Path(__file__).with_name("faulty.py")))
 JSON = {"Content-Type": "application/json"}
 
 
-def needs(tool, found=None):
+def needs(tool, among=None, found=None):
     """The tool's path. Without it the test is skipped, except in CI, which installs every tool."""
-    path = found or shutil.which(tool, path=f"{os.environ['PATH']}:/usr/sbin")
+    path = found or shutil.which(tool, path=among or f"{os.environ['PATH']}:/usr/sbin")
     if not path:
         (pytest.fail if os.environ.get("REQUIRE_TOOLS") else pytest.skip)(f"{tool} is not installed")
     return path
