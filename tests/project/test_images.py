@@ -1,0 +1,51 @@
+"""The commands that the Dockerfile and the compose file hold, run outside a container."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from tests.support.services import ROOT, eventually, free_port
+
+DOCKERFILE = (ROOT / "Dockerfile").read_text()
+SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+HEALTH_CHECK, SERVE = map(json.loads, re.findall(r"CMD (\[.*\])", DOCKERFILE))
+
+
+def environment_of(service, port):
+    """The image's and the service's, but on loopback and with no token set."""
+    image = dict(pair.split("=") for pair in re.search(r"^ENV (.*)", DOCKERFILE, re.MULTILINE)[1].split())
+    own = {name: re.sub(r"\$\{\w+:-\}", "", value) for name, value in service.get("environment", {}).items()}
+    here = {"PATH": str(Path(sys.executable).parent), "MODE3_HOST": "127.0.0.1", "MODE3_PORT": str(port)}
+    return os.environ | image | own | here
+
+
+def test_the_fleet_runs_against_the_enodeb_once_that_is_healthy(tmp_path):
+    port = free_port()
+    enodeb, fleet = (environment_of(SERVICES[name], port) for name in ("enodeb", "fleet"))
+    command = [word.replace("enodeb:8000", f"127.0.0.1:{port}") for word in SERVICES["fleet"]["command"]]
+
+    def healthy():
+        return subprocess.run(HEALTH_CHECK, env=enodeb, capture_output=True).returncode == 0
+
+    assert not healthy()
+    with subprocess.Popen(SERVE, env=enodeb, cwd=tmp_path) as service:
+        try:
+            eventually(healthy, 60)
+            done = subprocess.run(
+                [*command, "--duration", "1"], env=fleet, capture_output=True, text=True, timeout=60
+            )
+        finally:
+            service.terminate()
+    assert (done.returncode, service.returncode) == (0, 0), done.stderr
+    assert "Dashboard: http://127.0.0.1:8000/" in done.stdout
+    assert "Conflicts, counted by the vehicles: 0" in done.stdout
+
+
+def test_every_port_is_published_on_loopback_only():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", [])]
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}

@@ -1,0 +1,119 @@
+"""The manual's examples run and print what it says, and its tables and links are true."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mode3 import CellSettings, Pool, Report, SolverSettings
+from mode3.api.errors import STATUS
+from mode3.cell.config import Config, load_config
+from mode3.cell.metrics import Metrics
+from mode3.model.limits import Limits
+from mode3.model.result import Reason
+from mode3_sim.radio.settings import Radio
+from tests.support.services import ROOT, needs, own_service
+
+PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+RUNNERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
+PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def blocks(text):
+    return re.findall(r"^```(\w+)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
+
+
+def examples():
+    """Each page's, except that those of a section on SUMO go apart, to be skipped without it."""
+    for name, text in TEXTS.items():
+        plain, _, sumo = text.partition("\n## SUMO")
+        for label, part in ((name, plain), (f"{name}-sumo", sumo)):
+            if any(kind in RUNNERS for kind, _ in blocks(part)):
+                yield pytest.param(part, id=label)
+
+
+def last_document(output, real_time):
+    """The last JSON value printed, less what depends on the clock."""
+    varying = {"solve_ms", *(("window", "sfn") if real_time else ())}
+    decoder = json.JSONDecoder(
+        object_hook=lambda fields: {key: key in varying or value for key, value in fields.items()},
+        parse_float=lambda text: round(float(text), 6),
+    )
+    while "{" in output:
+        document, end = decoder.raw_decode(output, output.index("{"))
+        output = output[end:]
+    return document
+
+
+@pytest.mark.parametrize("text", list(examples()))
+def test_the_examples_print_what_the_page_says(text, tmp_path):
+    needs("curl")
+    if "import traci" in text:
+        needs("sumo", PATH)
+    with own_service("--workers", 1) as api:
+        code = output = None
+        for kind, body in blocks(text):
+            if kind in RUNNERS:
+                code = body.replace("http://127.0.0.1:8000", api.url)
+                environment = os.environ | {"PATH": PATH, "no_proxy": "127.0.0.1,localhost"}
+                done = subprocess.run(
+                    [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=120
+                )
+                assert done.returncode == 0, done.stderr.decode()
+                output = done.stdout.decode()
+            elif kind == "text":
+                assert output.endswith(body)
+            elif kind == "json":
+                real_time = "/cells/default/" in code
+                assert last_document(output, real_time) == last_document(body, real_time)
+
+
+def test_the_settings_file_of_the_manual_is_understood(tmp_path):
+    (tmp_path / "mode3.toml").write_text(dict(blocks(TEXTS["operation"]))["toml"])
+    config = load_config({}, tmp_path / "mode3.toml")
+    assert (config.max_vehicles, config.cells["junction"].solver.objective) == (2000, "reliability")
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("api", [*Report.model_fields, *STATUS, *CellSettings.model_fields.keys() - {"pool", "solver"}]),
+        ("api", [f"pool.{name}" for name in Pool.model_fields]),
+        ("api", [f"solver.{name}" for name in SolverSettings.model_fields]),
+        ("model", Reason.__args__),
+        ("operation", [f"--{name.replace('_', '-')}" for name in Config.model_fields]),
+        ("reception", Radio.model_fields),
+    ],
+)
+def test_a_reference_page_leaves_nothing_out(page, names):
+    assert [name for name in names if f"`{name}`" not in TEXTS[page]] == []
+
+
+def test_the_limits_and_metrics_are_as_documented():
+    documented = {}
+    for flags, values in re.findall(r"^\| (`--max-.*?) \| (.*?) \|", TEXTS["operation"], re.MULTILINE):
+        names = (flag.strip("`-").replace("-", "_") for flag in flags.split(", "))
+        documented |= dict(zip(names, map(int, values.split(", ")), strict=True))
+    assert documented == Limits().model_dump()
+    metrics = {family.name for family in Metrics().registry.collect() if family.name.startswith("mode3_")}
+    assert set(re.findall(r"`(mode3_\w+?)(?:_total)?`", TEXTS["operation"])) == metrics
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", TEXTS[page]):
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", TEXTS[target.stem], re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*?\]\(docs/(\w+)\.md\)", TEXTS["README"], re.MULTILINE)
+    assert {"README", *listed} == PAGES.keys()
