@@ -3,7 +3,7 @@
 import contextlib
 import socket
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 from urllib.parse import quote
 
@@ -17,6 +17,7 @@ _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _GATEWAY_STATUSES = (502, 504)
 _STREAM_TIMEOUT = httpx.Timeout(15, connect=2)  # three of the service's heartbeats
 _ssl_context = cache(httpx.create_ssl_context)  # making one takes 20 ms, and a fleet makes many clients
+_address = lru_cache(maxsize=256)(httpx.URL)
 
 
 class ServiceError(Exception):
@@ -53,11 +54,11 @@ class Connection:
             raise InputError(f"{url!r} is not an address such as http://127.0.0.1:8000: {error}") from None
         self.closed = False
         self._streams: set[httpx.Response] = set()
+        self._headers = {"Content-Type": "application/json"}
+        if token:
+            self._headers["Authorization"] = f"Bearer {token}"
+        self._timeout = httpx.Timeout(timeout_s, connect=2)
         self._http = httpx.Client(
-            base_url=self.url,
-            headers={"Content-Type": "application/json"}
-            | ({"Authorization": f"Bearer {token}"} if token else {}),
-            timeout=httpx.Timeout(timeout_s, connect=2),
             limits=httpx.Limits(max_connections=None, keepalive_expiry=60),
             verify=_ssl_context(),
             trust_env=host not in _LOOPBACK,  # a proxy cannot reach this machine's loopback
@@ -65,14 +66,12 @@ class Connection:
 
     def send(self, method: str, path: str, body: bytes | None, headers: Mapping[str, str]) -> httpx.Response:
         with self._translating():
-            return self._checked(self._http.request(method, path, content=body, headers=headers))
+            return self._checked(self._http.send(self._request(method, path, body, headers, self._timeout)))
 
     @contextlib.contextmanager
     def listen(self, path: str, headers: Mapping[str, str]) -> Iterator[httpx.Response]:
-        with (
-            self._translating(),
-            self._http.stream("GET", path, headers=headers, timeout=_STREAM_TIMEOUT) as response,
-        ):
+        request = self._request("GET", path, None, headers, _STREAM_TIMEOUT)
+        with self._translating(), contextlib.closing(self._http.send(request, stream=True)) as response:
             self._streams.add(response)
             try:
                 yield self._checked(response)
@@ -86,6 +85,18 @@ class Connection:
             with contextlib.suppress(OSError):
                 response.extensions["network_stream"].get_extra_info("socket").shutdown(socket.SHUT_RDWR)
         self._http.close()
+
+    def _request(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout: httpx.Timeout
+    ) -> httpx.Request:
+        """Built here, since httpx's merging of addresses and cookies takes a tenth of a fleet's time."""
+        return httpx.Request(
+            method,
+            _address(self.url.rstrip("/") + path),
+            headers={**self._headers, **headers},
+            content=body,
+            extensions={"timeout": timeout.as_dict()},
+        )
 
     @contextlib.contextmanager
     def _translating(self) -> Iterator[None]:
