@@ -57,7 +57,7 @@ class Dispatcher:
             async with self._stepping:
                 return await self._workers.background(self._solver, job, patience_s=patience_s)
         self._busy_cells.add(cell)
-        share = min(1, self._workers.count / len(self._busy_cells))
+        share = min(1, max(1, self._workers.ready) / len(self._busy_cells))
         left_s = max(0, job.deadline_s - monotonic())
         job = replace(job, limit_ms=job.limit_ms * share)
         return await self._workers.urgent(self._solver, job, left_s + 0.001, left_s + 0.05 + floor_s)

@@ -19,11 +19,17 @@ class Workers:
         self.count = count
         self._warm_up, self._on_loss = warm_up, on_loss
         self._urgent: set[Worker] = set()
+        self._in_service: set[Worker] = set()  # of those, the ones not starting up or overdue
         self._background: set[Worker] = set()
         self._idle_urgent: asyncio.LifoQueue[Worker] = asyncio.LifoQueue()
         self._idle_background: list[Worker] = []
         self._tasks: set[asyncio.Task[None]] = set()
         self._closed = False
+
+    @property
+    def ready(self) -> int:
+        """How many workers real-time windows can count on now."""
+        return len(self._in_service & self._urgent)
 
     async def start(self) -> None:
         self._top_up(self.count)
@@ -101,8 +107,10 @@ class Workers:
     async def _take_back(self, worker: Worker, answer: "asyncio.Future[Any]", grace_s: float) -> None:
         answer.add_done_callback(_survived)
         if not answer.done():
+            self._in_service.discard(worker)
             await asyncio.wait([answer], timeout=grace_s)
         if _survived(answer) and worker in self._urgent:
+            self._in_service.add(worker)
             self._idle_urgent.put_nowait(worker)
         else:
             self._discard(worker)
@@ -114,6 +122,7 @@ class Workers:
         return worker.alive
 
     def _discard(self, worker: Worker) -> None:
+        self._in_service.discard(worker)
         for lane in (self._urgent, self._background):
             with contextlib.suppress(KeyError):
                 lane.remove(worker)
