@@ -179,3 +179,10 @@ def test_a_gzip_file_that_was_cut_off_is_used_up_to_there(opened):
 def test_anything_else_gets_the_line_and_the_cause(opened, content, advice):
     with pytest.raises(InputError, match=advice):
         opened(content)
+
+
+@pytest.mark.parametrize(("encoding", "guessed"), [("utf-8", False), ("cp1252", True)])
+def test_a_guess_at_the_encoding_is_stated(opened, encoding, guessed):
+    trace = opened("time,id,x,y\n0,café €,5,0\n1,café €,25,0\n".encode(encoding))
+    assert trace.at(0) == {"café €": [5, 0]}
+    assert any("Windows-1252" in note for note in trace.assumed) == guessed

@@ -43,11 +43,10 @@ class Samples:
         self, records: Callable[[], Iterable[Record]], snapshots: bool, max_gap_s: float | None
     ) -> None:
         self._records = records
-        self.streamed = True
         try:
             rhythms = self._survey()
         except _Unordered:
-            self._records, self.streamed = _sorted(records()), False
+            self._records = _sorted(records())
             rhythms = self._survey()
         self.vehicles = len(rhythms)
         self._longest_step_us = inf

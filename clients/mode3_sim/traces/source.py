@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,14 +22,7 @@ _LONGEST_LINE = 1 << 16
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip or Excel", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"PAR1": "Parquet"}
 _LARGEST_COORDINATE = 1e9
 _LATEST_S = 1e11
-
-
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("mode3_cp1252", _as_windows_text)
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")  # as `surrogateescape` leaves such bytes
 
 
 @dataclass
@@ -57,12 +51,16 @@ class Source:
                 data = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
                 with self._decoded(data) as text:
                     while line := text.readline(_LONGEST_LINE):
-                        yield line
+                        yield line if line.isascii() else _NOT_UTF8.sub(self._as_windows_text, line)
                         number += line.endswith("\n")
         except EOFError:
             self.cut_off(number)
         except (zlib.error, gzip.BadGzipFile) as error:
             raise self.fault(number, f"the gzip data is damaged ({error}); fetch the file again") from None
+
+    def _as_windows_text(self, stray: re.Match[str]) -> str:
+        self.assume("text that is not UTF-8 is Windows-1252 (if ids look wrong, save the file as UTF-8)")
+        return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
     def _decoded(self, data: gzip.GzipFile | io.BufferedReader) -> io.TextIOWrapper:
         start = data.peek(4)[:4]
@@ -72,7 +70,7 @@ class Source:
             return io.TextIOWrapper(data, "utf-16", "ignore")
         if 0 in start[:2]:
             return io.TextIOWrapper(data, "utf-16-le" if start[0] else "utf-16-be", "ignore")
-        return io.TextIOWrapper(data, "utf-8-sig", "mode3_cp1252")
+        return io.TextIOWrapper(data, "utf-8-sig", "surrogateescape")
 
 
 def number(text: str, what: str) -> float:
