@@ -5,36 +5,26 @@ import { byId, render } from "./draw.js";
 import { Feed, cellPath } from "./feed.js";
 import { drawGrid } from "./grid.js";
 import { drawMap } from "./map.js";
+import { Pace } from "./pace.js";
 import { drawRates } from "./rates.js";
 import { sceneOf } from "./scene.js";
 import { drawFigures, drawTrends } from "./trends.js";
 
-// A large fleet is drawn less often, since the browser may share its cores with the service.
-const PAUSE_MS_PER_VEHICLE = 0.6;
 const LINK_TEXT = { connecting: "connecting…", live: "live", lost: "reconnecting…", refused: "needs the token: reload" };
 
 const cellInAddress = () => new URLSearchParams(location.hash.slice(1)).get("cell");
-const feed = new Feed(cellInAddress(), () => requestDraw());
+const pace = new Pace(draw);
+const feed = new Feed(cellInAddress(), () => pace.request());
 let frozen = null; // while paused: the windows and the trend as they were, and the index on show
 let selectedId = null;
 let shown = null;
 let held = null; // a window's problem, fetched before the service forgets it
 let notice = "";
-let [drawRequested, nextDrawMs] = [false, 0];
-
-function requestDraw() {
-  if (drawRequested) return;
-  drawRequested = true;
-  setTimeout(() => requestAnimationFrame(() => {
-    drawRequested = false;
-    draw();
-  }), nextDrawMs - performance.now());
-}
 
 function draw() {
   const { windows, trend, index } = frozen ?? { ...feed, index: feed.windows.length - 1 };
   shown = index >= 0 ? sceneOf(JSON.parse(windows[index]), selectedId) : null;
-  nextDrawMs = performance.now() + PAUSE_MS_PER_VEHICLE * (shown?.vehicles.length ?? 0);
+  if (shown && !frozen) pace.drew(shown);
   drawControls(index, windows.length);
   const populated = Boolean(shown?.vehicles.length);
   byId("live").hidden = !populated;
@@ -134,4 +124,4 @@ addEventListener("hashchange", () => {
   feed.choose(cellInAddress());
   resume();
 });
-addEventListener("resize", requestDraw);
+addEventListener("resize", () => pace.request());
