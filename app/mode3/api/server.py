@@ -11,7 +11,7 @@ from mode3.api.app import create_app
 from mode3.cell.station import Station
 from mode3.model.errors import InputError
 
-_GC_THRESHOLDS = (4000, 50)  # young collections stay short, and older ones rare
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 class _Server(uvicorn.Server):
@@ -35,7 +35,7 @@ class _Server(uvicorn.Server):
         if self.started:
             # A collection over the libraries, or over the windows kept, can make a window late.
             gc.freeze()
-            gc.set_threshold(*_GC_THRESHOLDS)
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             self._on_ready()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
