@@ -1,6 +1,6 @@
 """How early a real-time solve must end, for its grants to leave within the period."""
 
-_SAFETY = 2.0
+_SAFETY = 1.5
 _KEPT = 0.99  # from one window to the next, so that a stall is half forgotten after 70
 _LEAST_SHARE = 0.4
 

@@ -1,6 +1,7 @@
 // When to draw. The browser may share its cores with the service, and must not make windows late.
 
-const PAUSE_MS_PER_VEHICLE = 0.7;
+const PAUSE_MS = 130;
+const PAUSE_MS_PER_VEHICLE = 0.3;
 const MOST_RESTRAINT = 4;
 const EASING = 0.99; // with each drawing
 const GRACE_MS = 150;
@@ -35,6 +36,6 @@ export class Pace {
     const change = state.late_windows > this.#lateWindows ? 2 : EASING;
     this.#restraint = Math.min(MOST_RESTRAINT, Math.max(1, this.#restraint * change));
     this.#lateWindows = state.late_windows;
-    this.#nextMs = performance.now() + this.#restraint * PAUSE_MS_PER_VEHICLE * vehicles.length;
+    this.#nextMs = performance.now() + this.#restraint * (PAUSE_MS + PAUSE_MS_PER_VEHICLE * vehicles.length);
   }
 }
