@@ -76,3 +76,10 @@ def test_reliability_grants_above_the_band_and_warns_of_missing_positions():
     result = solve(problem(report(rate_mbps=1), objective="reliability"))
     assert (result.grants[0].status, len(result.grants[0].subchannels)) == ("granted", 1)
     assert "position_m" in result.warnings[0]
+
+
+def test_interference_is_nearness_times_coupling_over_the_pairs_in_a_subframe():
+    only = {"a": (0, [15, 0]), "b": (150, [0, 15]), "c": (300, [15, 0])}
+    vehicles = [report(name, name, position_m=[x_m, 0], cqi=cqi) for name, (x_m, cqi) in only.items()]
+    result = solve(problem(*vehicles, report("nowhere", "d"), subframes=1, objective="reliability"))
+    assert result.interference == pytest.approx(2 * 0.06 / (1 + 1**4) + 1 / (1 + 2**4))

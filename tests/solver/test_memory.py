@@ -5,8 +5,9 @@ from itertools import islice
 
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
-from mode3 import Problem
+from mode3 import Problem, solve, verify
 from mode3.cell.jobs import allocate
 from mode3.model.fleet import Fleet
 from mode3.solver import Memory
@@ -69,3 +70,13 @@ def test_a_newcomer_moves_nobody_where_all_places_are_equal():
         windows(problem(report("new", "a"), *old, subframes=8), memory=Memory().after(first.grants))
     )
     assert (second.changed, second.grants[0].status) == (0, "granted")
+
+
+@given(small_problems(), st.data())
+def test_old_places_that_now_conflict_are_not_issued_again(document, data):
+    pool = document["pool"]
+    place = st.tuples(st.integers(0, pool["subframes"] - 1), st.integers(1, 2 ** pool["subchannels"] - 1))
+    memory = Memory({vehicle["vehicle_id"]: data.draw(place) for vehicle in document["vehicles"]})
+    result = next(windows(document, limit_ms=10_000, memory=memory))
+    assert verify(document, result).valid
+    assert result.sum_rate_mbps == pytest.approx(solve(document).sum_rate_mbps, abs=1e-4)

@@ -135,6 +135,8 @@ def _numbers(value: object) -> Floats:
 
 def _table_type(low: float, high: float, whole: bool, expected: str) -> tuple[Any, ...]:
     def read(value: object) -> Table:
+        if (type(value) is int or (type(value) is float and not whole)) and low <= value <= high:
+            return Table(np.array(value, np.float64))  # one wideband number needs none of the array checks
         values = _numbers(value)
         if values.size == 0:
             raise ValueError(f"is empty; expected {expected}, as a table, a list or one number")

@@ -6,7 +6,7 @@ assignment. It is exact for a cluster that touches no other.
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.model.arrays import Bools, Ints
 from mode3.solver.budget import Budget
 from mode3.solver.grid import Grid, match
 from mode3.solver.instance import OUT_OF_BAND, Instance, Placement
@@ -21,13 +21,34 @@ def recall(instance: Instance, budget: Budget) -> Grid:
     """A grid with everyone whose place of last window is still free of conflict."""
     grid = Grid(instance)
     if instance.previous is not None:
-        for block in instance.topology.by_home(np.flatnonzero(instance.previous.subframe >= 0)):
+        senders = np.flatnonzero(instance.previous.subframe >= 0)
+        clashing = _clashing(instance, senders, instance.previous)
+        grid.put(senders[~clashing], instance.previous.of(senders[~clashing]))
+        budget.charge(0.1 * len(np.unique(instance.topology.home[senders])))
+        for block in instance.topology.by_home(senders[clashing]):
             old = instance.previous.of(block)
             free = np.flatnonzero(grid.blocked(block)[np.arange(len(block)), old.subframe] & old.mask == 0)
             kept = free[np.unique(old.subframe[free], return_index=True)[1]]
             grid.put(block[kept], old.of(kept))
-            budget.charge(0.1)
     return grid
+
+
+def _clashing(instance: Instance, senders: Ints, places: Placement) -> Bools:
+    """Which of these would be in conflict, if all of them took their places."""
+    topology, subframes = instance.topology, instance.pool.subframes
+    subframe, mask = places.subframe[senders], places.mask[senders]
+    at, member = spans(topology.own_starts, senders)
+    own = topology.own[at] * subframes + subframe[member]
+    users = np.bincount(own, minlength=topology.cluster_count * subframes)
+    holder, held = np.zeros((2, len(users)), np.int64)
+    holder[own] = member
+    np.bitwise_or.at(held, own, mask[member])
+    at, hearer = spans(topology.reach_starts, topology.kind[senders])
+    heard = topology.reach[at] * subframes + subframe[hearer]
+    overlaps = (held[heard] & mask[hearer] != 0) & (holder[heard] != hearer)
+    clashing = np.zeros(len(senders), bool)
+    clashing[member[users[own] > 1]] = clashing[hearer[overlaps]] = True
+    return clashing
 
 
 def first_pass(grid: Grid, vehicles: Ints, budget: Budget) -> None:

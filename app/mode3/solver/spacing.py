@@ -13,7 +13,7 @@ from mode3.model.arrays import Floats, Ints
 from mode3.solver.budget import Budget
 from mode3.solver.grid import Grid, match
 from mode3.solver.instance import Placement
-from mode3.solver.topology import groups_of, spans
+from mode3.solver.topology import spans
 
 _NEAR_M = 150  # nearness is 1 well inside this, and falls with the fourth power beyond
 _SUBFRAME_COUPLING = 0.02  # of any two subchannels, where that of one with itself is 1
@@ -21,6 +21,11 @@ _ADJACENT_COUPLING = 0.04  # added for the next subchannel; it falls to a third 
 _HORIZON_M = 3000  # pairs further apart than this along an axis do not steer the search
 _HYSTERESIS = 0.002  # a move must gain this share of the cost, or grants would change for nothing
 _TINY = 1e-9
+
+
+def _nearness(distance_m2: Floats) -> Floats:
+    nearness: Floats = np.fmax(1 / (1 + (distance_m2 / _NEAR_M**2) ** 2), 0)  # 0 without a position
+    return nearness
 
 
 class Spacing:
@@ -47,23 +52,22 @@ class Spacing:
         """Summed over all pairs."""
         places = self._grid.places
         located = np.flatnonzero((places.subframe >= 0) & ~np.isnan(self._position_m[:, 0]))
+        senders = located[np.argsort(places.subframe[located], kind="stable")]
+        subframe, position_m = places.subframe[senders], self._position_m[senders]
+        masks, kind = np.unique(places.mask[senders], return_inverse=True)
+        coupling = self._held(masks) @ self._coupling @ self._held(masks).T
         total = 0.0
-        for group in groups_of(places.subframe[located]):
-            if len(group) > 1:
-                senders = located[group]
-                held = self._held(places.mask[senders])
-                costs = self._nearness(senders, senders) * (held @ self._coupling @ held.T)
-                np.fill_diagonal(costs, 0)
-                total += float(costs.sum()) / 2
+        # Sorted by subframe, the pairs are those 1, 2 and more apart, for as long as any share one.
+        for apart in range(1, len(senders)):
+            one = np.flatnonzero(subframe[:-apart] == subframe[apart:])
+            if not len(one):
+                break
+            nearness = _nearness(((position_m[one] - position_m[one + apart]) ** 2).sum(axis=1))
+            total += float(nearness @ coupling[kind[one], kind[one + apart]])
         return total
 
     def _held(self, mask: Ints) -> Floats:
         return (mask[:, None] >> self._bits & 1).astype(float)
-
-    def _nearness(self, some: Ints, others: Ints) -> Floats:
-        squared = cdist(self._position_m[some], self._position_m[others], "sqeuclidean") / _NEAR_M**2
-        nearness: Floats = np.nan_to_num(1 / (1 + squared**2), copy=False)  # 0 without a position
-        return nearness
 
     def _noise(self, block: Ints) -> Floats:
         """(n, K, L): what each subchannel would cost each of these lifted vehicles."""
@@ -80,8 +84,8 @@ class Spacing:
         users = csr_array(
             (np.ones(len(k)), (cells, other)), shape=(len(self._bits) * pool.subframes, len(others))
         )
-        nearness = (users @ self._nearness(others, block)).T.reshape(len(block), -1, pool.subframes)
-        noise: Floats = self._coupling @ nearness
+        nearness = users @ _nearness(cdist(position_m[others], position_m[block], "sqeuclidean"))
+        noise: Floats = self._coupling @ nearness.T.reshape(len(block), -1, pool.subframes)
         return noise
 
     def reassign(self, block: Ints, budget: Budget) -> bool:

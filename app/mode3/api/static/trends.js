@@ -33,7 +33,7 @@ export function drawTrends({ cell, result }, trend, width) {
     const points = trend.map((entry) => `${x(ago(entry.window)).toFixed(1)} ${y(value(entry)).toFixed(1)}`);
     const marks = [["path", { d: `M${points[0]}L${points.join("L")}`, class: "trend" }]];
     if (deadline) {
-      marks.push(line(LEFT, y(deadline), width, y(deadline), "deadline"), label(LEFT + 4, y(deadline) + 8, "deadline"));
+      marks.push(line(LEFT, y(deadline), width, y(deadline), "deadline"), label(width, y(deadline) - 7, "deadline", "end"));
     }
     const shown = x(ago(result.window));
     if (result.window !== trend.at(-1).window) marks.push(line(shown, 0, shown, HEIGHT - 18, "cursor"));
