@@ -15,6 +15,11 @@ from mode3.model.fields import read_id
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _GATEWAY_STATUSES = (502, 504)
+_OWN_CURES = {
+    "unauthorized": " (give the client `token=`, or the command --token)",
+    "unknown_cell": " (the client's PUT is `configure()`)",
+    "not_stepped": ' (with the client: `configure(clock="stepped", ...)`)',
+}
 _STREAM_TIMEOUT = httpx.Timeout(15, connect=2)  # three of the service's heartbeats
 _ssl_context = cache(httpx.create_ssl_context)  # making one takes 20 ms, and a fleet makes many clients
 _address = lru_cache(maxsize=256)(httpx.URL)
@@ -120,7 +125,7 @@ class Connection:
         except ValidationError:
             message = f"{self.url} answered with status {status}, and not as mode3 does; check the address"
             raise ServiceError(message, "not_mode3", status) from None
-        raise ServiceError(body.message, body.code, status, body.details)
+        raise ServiceError(body.message + _OWN_CURES.get(body.code, ""), body.code, status, body.details)
 
 
 def events(response: httpx.Response) -> Iterator[bytes | None]:

@@ -98,7 +98,7 @@ def run_fleet(
     tally, stop = Tally(reports), Event()
     solves: list[tuple[float, bool]] = []
     cell, clients = connect(), [connect() for _ in reports]
-    before = cell.configure(SCENARIO.settings()).state
+    before = after = cell.configure(SCENARIO.settings()).state
     cell.report(reports)
     began_s = monotonic()
 
@@ -116,6 +116,11 @@ def run_fleet(
     def watch() -> None:
         solves.extend((r.solve_ms, r.status == "optimal") for r in cell.follow_cell() if r.grants)
 
+    def tick(elapsed_s: float) -> None:
+        nonlocal after
+        after = cell.info().state  # asked all along, since Ctrl-C may end the service too
+        on_tick(elapsed_s)
+
     with ThreadPoolExecutor(2 * len(clients) + 1) as threads:
         everyone = range(len(clients))
         drivers = [threads.submit(drive, i) for i in everyone]
@@ -125,8 +130,8 @@ def run_fleet(
             *(threads.submit(listen, i) for i in everyone),
         ]
         try:
-            _until(began_s, duration_s, work, on_tick)
-            elapsed_s, after = monotonic() - began_s, cell.info().state
+            _until(began_s, duration_s, work, tick)
+            elapsed_s = monotonic() - began_s
         finally:
             stop.set()
             wait(drivers, timeout=1)

@@ -113,6 +113,7 @@ def test_a_file_saved_by_powershell_is_solved_drawn_and_verified(tmp_path):
     assert "optimal" in drawn.stdout.lower()
     result.write_text(command("mode3", "solve", file, "--json").stdout)
     assert command("mode3", "verify", file, result).returncode == 0
+    assert "give the problem first" in command("mode3", "verify", result, file).stderr
     result.write_text(result.read_text().replace('"subframe":1', '"subframe":0'))
     refused = command("mode3", "verify", file, result)
     assert (refused.returncode, refused.stdout.split(":")[0]) == (1, "Type II")
@@ -127,3 +128,10 @@ def test_a_bad_file_gets_the_same_advice_and_no_traceback(text, advice):
     assert done.returncode == 2
     assert advice in json.loads(done.stdout)["message"]
     assert done.stderr.startswith("error: ")
+
+
+@pytest.mark.parametrize("body", [report(), [report()]])
+def test_a_step_with_bare_reports_says_how_to_wrap_them(api, cell, body):
+    reply = api.post(f"{cell}/windows", json=body)
+    assert reply.status_code == 422
+    assert '{"reports": [...]}' in reply.json()["message"]

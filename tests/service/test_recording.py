@@ -36,6 +36,13 @@ def test_it_replays_under_other_settings(recording):
     assert [window["replayed"]["status"] for window in found["results"]] == ["infeasible"] * 4
 
 
+def test_a_pool_that_the_tables_do_not_fit_names_the_window(recording):
+    with pytest.raises(
+        InputError, match=r"window 0, with the changed settings: [^\n]*expected a 5×4 table[^\n]*$"
+    ):
+        list(replay(recording, {"pool.subframes": 5}, print))
+
+
 def test_a_last_line_that_was_cut_off_is_left_out_with_a_warning(recording, tmp_path):
     cut, warnings = tmp_path / "cut.jsonl", []
     cut.write_bytes(recording.read_bytes()[:-200])

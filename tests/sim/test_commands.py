@@ -1,8 +1,12 @@
 import csv
+import os
+import signal
+import subprocess
+import sys
 
 import pytest
 
-from tests.support.services import command, json_of
+from tests.support.services import command, eventually, json_of, metric, own_service
 
 
 @pytest.fixture
@@ -21,6 +25,17 @@ def test_the_demo_gets_a_grant_to_every_vehicle_with_no_conflict(url, api):
     assert summary["fewest_grants"] >= 2
     for kind in summary["classes"]:
         assert kind["rate_mbps"] - 0.8 <= kind["min_mbps"] <= kind["max_mbps"] <= kind["rate_mbps"] + 0.8
+
+
+def test_the_demo_sums_up_after_a_ctrl_c_that_ends_its_service_too():
+    with own_service("--workers", 1) as api:
+        arguments = [sys.executable, "-m", "mode3_sim", "demo", "--url", api.url, "--duration", "60"]
+        with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as demo:
+            eventually(lambda: metric(api, "mode3_streams") > 40, 60)
+            demo.send_signal(signal.SIGINT)
+            os.kill(api.pid, signal.SIGKILL)
+            assert "Conflicts, counted by the vehicles: 0" in demo.stdout.read()
+    assert demo.returncode == 0
 
 
 def test_trace_prints_what_it_understood(trace):

@@ -8,6 +8,7 @@ from typing import Any
 
 from mode3.cell.jobs import allocate
 from mode3.cell.recording import read_recording
+from mode3.model.errors import InputError
 from mode3.model.fleet import Fleet
 from mode3.model.reading import overridden
 from mode3.model.result import Result
@@ -29,7 +30,11 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
     """Run the windows in order, as a cell would. A stepped cell's come out as they were recorded."""
     memory = Memory()
     for cell, record in read_recording(path, warn):
-        problem = overridden(record.problem, changes)
+        try:
+            problem = overridden(record.problem, changes)
+        except InputError as error:
+            first = str(error).partition("\n")[0]
+            raise InputError(f"{path}, window {record.window}, with the changed settings: {first}") from None
         limit_ms = problem.time_limit_ms
         deadline_s = None if record.clock == "stepped" else monotonic() + limit_ms / 1000
         result, memory = allocate(Fleet.of(problem, problem.vehicles), memory, limit_ms, deadline_s)

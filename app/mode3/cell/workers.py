@@ -61,7 +61,7 @@ class Workers:
         finally:
             self._spawn(self._take_back(worker, answer, _GRACE_S))
         if not answer.done():
-            raise SolverFault("hung", f"no answer in {patience_s:.3f} s")
+            raise SolverFault("hung", f"no answer in {patience_s:.3f} s; the machine may be too busy")
         return answer.result()
 
     async def background(self, job: Callable[..., T], *arguments: Any, patience_s: float) -> T:

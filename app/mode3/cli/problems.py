@@ -37,6 +37,8 @@ def verify(
     """Check grants against conditions Type I to IV. Exits with 1 if any is broken."""
     document = read_document(file)
     if grants is not None:
+        if isinstance(document, list) or (isinstance(document, dict) and "grants" in document):
+            raise InputError(f"{file} holds grants; give the problem first, and the grants second")
         verdict = library.verify(document, read_document(grants))
     elif isinstance(document, dict) and document.keys() >= {"problem", "grants"}:
         verdict = library.verify(document["problem"], document["grants"])

@@ -2,7 +2,7 @@
 
 import inspect
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
@@ -40,11 +40,17 @@ def serve(config_file: ConfigFile = None, as_json: JsonFlag = False, **flags: An
     run(Station(config), announce)
 
 
+def _metavar(kind: Any) -> str | None:
+    if get_origin(kind) is Literal:
+        return "|".join(get_args(kind))
+    return {bool: None, int: "N", float: "NUMBER"}.get(kind, "TEXT")
+
+
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     option = typer.Option(
         f"--{name.replace('_', '-')}",
         help=field.description,
-        metavar=None if field.annotation is bool else "VALUE",
+        metavar=_metavar(field.annotation),
         show_default=str(field.default) if field.default else False,
         rich_help_panel="Limits" if name.startswith("max_") else "Service",
     )

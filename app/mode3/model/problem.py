@@ -104,3 +104,10 @@ class Step(Input):
     """The reports that arrive before one window of a stepped cell."""
 
     reports: Reports = Field([])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_wrapped(cls, data: Any) -> Any:
+        if isinstance(data, list) or (isinstance(data, dict) and "vehicle_id" in data):
+            raise ValueError('the reports go inside an object; send {"reports": [...]}')
+        return data

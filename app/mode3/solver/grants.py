@@ -9,7 +9,7 @@ from mode3.solver.instance import Instance, Placement
 _ADVICE: dict[Reason, str] = {
     "no_usable_subchannel": "Every subchannel was reported unusable; report a SINR or a CQI above 0.",
     "band_unreachable": "No set of subchannels in one subframe gives a rate in the band; widen "
-    "tolerance_mbps, change rate_mbps, or add subchannels.",
+    "tolerance_mbps or change rate_mbps. If one subchannel is already too much, use objective reliability.",
     "cluster_full": "Vehicles that share a cluster with it hold every subframe that it could use; add "
     "subframes, or make the clusters smaller.",
     "subchannels_taken": "Other vehicles hold every place that would suit it; add subframes or "

@@ -46,7 +46,9 @@ def compare(
     range_m: Annotated[float | None, _number("Default: 320, urban 150.", low=1, high=10_000)] = None,
     seeds: Annotated[int, typer.Option(min=1, help="How many seeds to run.")] = 3,
     seed: options.Seed = 0,
-    schedulers: Annotated[str, typer.Option(help="Which to run.")] = ",".join(comparison.SCHEDULERS),
+    schedulers: Annotated[
+        str, typer.Option(help=f"Any of {', '.join(comparison.SCHEDULERS)}.", show_default="all")
+    ] = ",".join(comparison.SCHEDULERS),
     subframes: Annotated[int, typer.Option(min=1, max=PERIOD_MS, help="Of the pool.")] = PERIOD_MS,
     radio_changes: options.RadioChanges = None,
     folder: Annotated[Path, typer.Option("--out", help="For the CSV, JSON and plot.")] = Path(
@@ -95,6 +97,7 @@ def compare(
     with service_at(url, "--workers", "1") if served else nullcontext() as address, progress(as_json) as bar:
         task = bar.add_task("Windows", total=windows * seeds)
         outcomes = comparison.compare(frames_of, setting, names, range(seed, seed + seeds), address, token)
+        bar.update(task, completed=windows * seeds)  # a trace may be shorter
     study = {"traffic": title, "range_m": range_m, "seeds": seeds, "windows": windows, "radio": radio}
     study["schedulers"] = figures = summary.document(outcomes)
     if isnan(figures[names[0]]["prr"]):
@@ -105,7 +108,8 @@ def compare(
     if as_json:
         print_json(study)
         return
-    out.print(f"{title}: within {range_m:g} m, mean of {seeds} seeds ± 95% interval")
+    over = f"mean of {seeds} seeds ± 95% interval" if seeds > 1 else "one seed"
+    out.print(f"{title}: within {range_m:g} m, {over}")
     headings = ["scheduler", "PRR", "no grant", "half duplex", "weak signal", "inter- ference", "gap (ms)"]
     print_table([heading.replace(" ", "\n") for heading in headings], map(_row, figures, figures.values()))
     if served:

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3.terminal import JsonFlag, out, print_json, print_table, progress
+from mode3.terminal import JsonFlag, out, print_json, print_table, progress, warn
 from mode3_client import Client
 from mode3_sim.cli import options
 from mode3_sim.live import SCENARIO, run_fleet
 from mode3_sim.service import service_at
 
 _USUAL_PORT = 8000
+_BUSY_SHARE = 0.05
 
 
 def demo(
@@ -71,8 +72,16 @@ def _describe(summary: dict[str, Any]) -> None:
     out.print(
         "Grants: {grants_per_vehicle_per_s:.1f} a second to each of {vehicles} vehicles".format(**summary)
     )
-    out.print("Windows: {windows}, {optimal_windows} proved optimal, {late_windows} late".format(**summary))
+    out.print(
+        "Windows: {windows}, {optimal_windows} proved optimal, {late_windows} late or skipped".format(
+            **summary
+        )
+    )
     out.print(
         "Solve time: median {median:.0f} ms, 99th percentile {p99:.0f} ms".format(**summary["solve_ms"])
     )
     out.print(f"Conflicts, counted by the vehicles: {summary['conflicts']}", style="bold")
+    if summary["late_windows"] > _BUSY_SHARE * summary["windows"]:
+        warn(
+            "this machine was too busy for real time, so solves were cut short; the demo needs two free cores"
+        )

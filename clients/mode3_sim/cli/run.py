@@ -33,7 +33,10 @@ def run(
         float | None, typer.Option(min=0.1, callback=options.finite, help="Seconds to replay. Default: all.")
     ] = None,
     subframes: Annotated[
-        int | None, typer.Option(min=1, max=PERIOD_MS, help="Default: one for each vehicle, up to 100.")
+        int | None,
+        typer.Option(
+            min=1, max=PERIOD_MS, help="Default: the most vehicles at once, rounded up to tens; at most 100."
+        ),
     ] = None,
     time_limit_ms: Annotated[float, typer.Option(callback=options.finite, help="Work for each window.")] = 80,
     radio_changes: options.RadioChanges = None,
