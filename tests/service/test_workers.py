@@ -1,11 +1,19 @@
 import asyncio
 import os
 import time
+from types import SimpleNamespace
 
 import pytest
 
-from mode3.cell.worker import SolverFault
+from mode3 import CellSettings, Report
+from mode3.cell.dispatch import Dispatcher
+from mode3.cell.jobs import WindowJob, solve_window
+from mode3.cell.metrics import Metrics
+from mode3.cell.worker import SolverFault, Worker
 from mode3.cell.workers import Workers
+from mode3.model.fleet import Fleet
+from mode3.solver import Memory
+from tests.support.problems import report
 
 
 @pytest.mark.parametrize(("job", "argument", "patience_s"), [(time.sleep, 60, 0.01), (os._exit, 1, 30)])
@@ -28,3 +36,47 @@ def test_a_lost_worker_is_not_counted_on_until_it_is_replaced(job, argument, pat
             workers.close()
 
     assert asyncio.run(counts()) == (2, 1)
+
+
+@pytest.mark.parametrize(("ready", "most_wait_s"), [(1, 1000), (0, 500)])
+def test_with_no_worker_ready_time_is_left_for_the_heuristic(ready, most_wait_s):
+    waits_s = []
+
+    async def urgent(job, argument, wait_s, patience_s):
+        waits_s.append(wait_s)
+        raise SolverFault("busy")
+
+    settings = CellSettings()
+    fleet = Fleet.of(settings, [Report(**report())])
+    job = WindowJob(0, settings, fleet, Memory(), 1e6, time.monotonic() + 1000)
+    workers = SimpleNamespace(count=2, ready=ready, urgent=urgent)
+    solved, faulted = asyncio.run(Dispatcher(workers, Metrics(), solve_window).solve("c", job))
+    assert (faulted, solved.statuses) == (True, {"granted": 1})
+    assert waits_s == [pytest.approx(most_wait_s, rel=0.05)]
+
+
+def test_lost_workers_are_replaced_one_at_a_time(monkeypatch):
+    ready_at_each_start = []
+
+    async def lose_both():
+        workers = Workers(2, os.getpid, lambda: None)
+        await workers.start()
+
+        def start_one():
+            ready_at_each_start.append(workers.ready)
+            return Worker()
+
+        monkeypatch.setattr("mode3.cell.workers.Worker", start_one)
+        try:
+            deaths = [workers.urgent(os._exit, 1, 30, 30) for _ in range(2)]
+            await asyncio.gather(*deaths, return_exceptions=True)
+            await asyncio.sleep(0)
+            async with asyncio.timeout(60):
+                while workers.ready < 2:
+                    assert await workers.urgent(abs, -3, 30, 30) == 3
+                    await asyncio.sleep(0.05)
+        finally:
+            workers.close()
+
+    asyncio.run(lose_both())
+    assert ready_at_each_start == [0, 1]

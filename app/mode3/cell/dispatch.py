@@ -60,7 +60,9 @@ class Dispatcher:
         share = min(1, max(1, self._workers.ready) / len(self._busy_cells))
         left_s = max(0, job.deadline_s - monotonic())
         job = replace(job, limit_ms=job.limit_ms * share)
-        return await self._workers.urgent(self._solver, job, left_s + 0.001, left_s + 0.05 + floor_s)
+        # With every worker lost, the heuristic will most likely be needed, and must not start too late.
+        wait_s = left_s if self._workers.ready else left_s / 2
+        return await self._workers.urgent(self._solver, job, wait_s + 0.001, left_s + 0.05 + floor_s)
 
 
 def _fall_back(job: WindowJob, fault: SolverFault) -> Solved:

@@ -20,6 +20,7 @@ class Workers:
         self._warm_up, self._on_loss = warm_up, on_loss
         self._urgent: set[Worker] = set()
         self._in_service: set[Worker] = set()  # of those, the ones not starting up or overdue
+        self._warm_ups: list[asyncio.Future[None]] = []
         self._background: set[Worker] = set()
         self._idle_urgent: asyncio.LifoQueue[Worker] = asyncio.LifoQueue()
         self._idle_background: list[Worker] = []
@@ -32,7 +33,7 @@ class Workers:
         return len(self._in_service & self._urgent)
 
     async def start(self) -> None:
-        self._top_up(self.count)
+        self._top_up(at_once=self.count)
         await asyncio.gather(*self._tasks)
         if not self._urgent:
             raise RuntimeError("no solver process could be started; their error output is above")
@@ -48,11 +49,11 @@ class Workers:
         """Run a real-time job, if a worker is free within `wait_s` and answers within `patience_s` of now."""
         loop = asyncio.get_running_loop()
         began_s = loop.time()
-        self._top_up(self.count)
+        self._top_up()
         try:
             async with asyncio.timeout(wait_s):
                 while not self._is_sound(worker := await self._idle_urgent.get()):
-                    self._top_up(self.count)
+                    self._top_up()
         except TimeoutError:
             raise SolverFault("busy", "no worker was free in time") from None
         answer = worker.call(job, argument)
@@ -99,10 +100,13 @@ class Workers:
         self._background.add(worker)
         return worker
 
-    def _top_up(self, count: int) -> None:
-        while len(self._urgent) < count and not self._closed:
+    def _top_up(self, at_once: int = 1) -> None:
+        """Start the missing workers in turn, since each takes a whole core from the running cells."""
+        self._warm_ups = [warm_up for warm_up in self._warm_ups if not warm_up.done()]
+        while len(self._urgent) < self.count and len(self._warm_ups) < at_once and not self._closed:
             self._urgent.add(worker := Worker())
-            self._spawn(self._take_back(worker, worker.call(self._warm_up), _START_S))
+            self._warm_ups.append(warm_up := worker.call(self._warm_up))
+            self._spawn(self._take_back(worker, warm_up, _START_S))
 
     async def _take_back(self, worker: Worker, answer: "asyncio.Future[Any]", grace_s: float) -> None:
         answer.add_done_callback(_survived)
