@@ -141,8 +141,10 @@ class Cell:
             try:
                 async with self._in_window:
                     deadline_s = due_s + margin.limit_ms(self.settings.time_limit_ms, period_ms) / 1000
+                    faults = self._solver_faults
                     window = await self._run_window(deadline_s)
-                    margin.note((monotonic() - deadline_s) * 1000, period_ms)
+                    if faults == self._solver_faults:  # a fault's delay must not shorten later windows
+                        margin.note((monotonic() - deadline_s) * 1000, period_ms)
                     if monotonic() > due_s + period_s:
                         self._count_late(1)
                     await self._record(window)
