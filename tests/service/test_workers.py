@@ -1,6 +1,7 @@
 import asyncio
 import os
 import time
+from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import pytest
@@ -16,24 +17,34 @@ from mode3.solver import Memory
 from tests.support.problems import report
 
 
+@asynccontextmanager
+async def two_workers():
+    workers = Workers(2, os.getpid, lambda: None)
+    await workers.start()
+    try:
+        yield workers
+    finally:
+        workers.close()
+
+
+async def until_replaced(workers):
+    async with asyncio.timeout(60):
+        while workers.ready < 2:
+            assert await workers.urgent(abs, -3, 30, 30) == 3
+            await asyncio.sleep(0.05)
+
+
 @pytest.mark.parametrize(("job", "argument", "patience_s"), [(time.sleep, 60, 0.01), (os._exit, 1, 30)])
 def test_a_lost_worker_is_not_counted_on_until_it_is_replaced(job, argument, patience_s):
     async def counts():
-        workers = Workers(2, os.getpid, lambda: None)
-        await workers.start()
-        try:
+        async with two_workers() as workers:
             before = workers.ready
             with pytest.raises(SolverFault):
                 await workers.urgent(job, argument, 30, patience_s)
             await asyncio.sleep(0)
             during = workers.ready
-            async with asyncio.timeout(60):
-                while workers.ready < 2:
-                    assert await workers.urgent(abs, -3, 30, 30) == 3
-                    await asyncio.sleep(0.05)
+            await until_replaced(workers)
             return before, during
-        finally:
-            workers.close()
 
     assert asyncio.run(counts()) == (2, 1)
 
@@ -59,24 +70,17 @@ def test_lost_workers_are_replaced_one_at_a_time(monkeypatch):
     ready_at_each_start = []
 
     async def lose_both():
-        workers = Workers(2, os.getpid, lambda: None)
-        await workers.start()
+        async with two_workers() as workers:
 
-        def start_one():
-            ready_at_each_start.append(workers.ready)
-            return Worker()
+            def start_one():
+                ready_at_each_start.append(workers.ready)
+                return Worker()
 
-        monkeypatch.setattr("mode3.cell.workers.Worker", start_one)
-        try:
+            monkeypatch.setattr("mode3.cell.workers.Worker", start_one)
             deaths = [workers.urgent(os._exit, 1, 30, 30) for _ in range(2)]
             await asyncio.gather(*deaths, return_exceptions=True)
             await asyncio.sleep(0)
-            async with asyncio.timeout(60):
-                while workers.ready < 2:
-                    assert await workers.urgent(abs, -3, 30, 30) == 3
-                    await asyncio.sleep(0.05)
-        finally:
-            workers.close()
+            await until_replaced(workers)
 
     asyncio.run(lose_both())
     assert ready_at_each_start == [0, 1]
