@@ -9,9 +9,9 @@ from scipy.sparse import csr_matrix
 
 from benchmarks.measuring import Answer
 from mode3 import conflict_matrices, solve
-from mode3.model.fleet import Fleet
-from mode3.model.packing import expand
-from mode3.model.rates import capacity_mbps
+from mode3.model.batch.fleet import Fleet
+from mode3.model.phy.rates import capacity_mbps
+from mode3.model.schema.packed import expand
 from mode3.solver import Budget, Effort, Memory, prepare, schedule
 from mode3.solver.exact.packing import Packing
 from mode3.solver.window.instance import Instance

@@ -14,8 +14,8 @@ from time import perf_counter
 import numpy as np
 
 from mode3 import CellSettings
-from mode3.model.fleet import Fleet
-from mode3.model.intake import read_reports
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.intake import read_reports
 from mode3.solver import Memory, prepare
 from mode3.solver.scheduling import VerificationError
 from mode3.terminal import print_table

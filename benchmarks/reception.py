@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import stepped
 from benchmarks.problems import FIRST_SEED
 from mode3 import InputError
-from mode3.model.reading import read
+from mode3.model.schema.parse import read
 from mode3.terminal import parse_changes, print_table, progress
 from mode3_sim import output
 from mode3_sim.radio.settings import Radio

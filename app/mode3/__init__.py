@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from mode3.library import conflict_matrices, solve, verify
-    from mode3.model.errors import InputError
-    from mode3.model.problem import Problem
-    from mode3.model.report import Report
-    from mode3.model.result import Grant, Result
-    from mode3.model.settings import CellSettings, Pool, SolverSettings
-    from mode3.model.verdict import Verdict
+    from mode3.model.batch.problem import Problem
+    from mode3.model.schema.errors import InputError
+    from mode3.model.schema.report import Report
+    from mode3.model.schema.result import Grant, Result
+    from mode3.model.schema.settings import CellSettings, Pool, SolverSettings
+    from mode3.model.schema.verdict import Verdict
 
 __all__ = [
     "CellSettings",
@@ -34,12 +34,12 @@ __all__ = [
 ]
 _HOMES = (
     ".library",
-    ".model.errors",
-    ".model.problem",
-    ".model.report",
-    ".model.result",
-    ".model.settings",
-    ".model.verdict",
+    ".model.schema.errors",
+    ".model.batch.problem",
+    ".model.schema.report",
+    ".model.schema.result",
+    ".model.schema.settings",
+    ".model.schema.verdict",
 )
 
 

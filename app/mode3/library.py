@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from mode3.model.fleet import Fleet
-from mode3.model.problem import Problem, read_problem
-from mode3.model.result import Grant, Result
-from mode3.model.verdict import Verdict, read_allocation
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import Problem, read_problem
+from mode3.model.schema.result import Grant, Result
+from mode3.model.schema.verdict import Verdict, read_allocation
 
 # The rest is imported where it is used, so that a client, which needs only the wire types, loads none of
 # numba, SciPy and OR-Tools.
 if TYPE_CHECKING:
-    from mode3.model.conflicts import ConflictMatrices
+    from mode3.model.rules.conflicts import ConflictMatrices
 
 
 def solve(problem: Problem | Mapping[str, Any], *, deterministic: bool = False) -> Result:
@@ -33,7 +33,7 @@ def verify(
     grants: Result | Mapping[str, Any] | Sequence[Grant | Mapping[str, Any]],
 ) -> Verdict:
     """Check a result, or any scheduler's grants, against conditions Type I to IV."""
-    from mode3.model.verifier import check
+    from mode3.model.rules.verifier import check
     from mode3.solver import prepare
 
     prepare()
@@ -43,7 +43,7 @@ def verify(
 
 def conflict_matrices(problem: Problem | Mapping[str, Any]) -> "ConflictMatrices":
     """The paper's G̃, Q̃ and H̃ for a problem, with their factors G±, Q± and H±."""
-    from mode3.model.conflicts import build_matrices
+    from mode3.model.rules.conflicts import build_matrices
     from mode3.solver import prepare
 
     prepare()

@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 from pydantic import ValidationError
 
-from mode3.model.errors import ErrorBody, ErrorDetail, InputError
-from mode3.model.fields import read_id
-from mode3.model.state import EPOCH_HEADER
+from mode3.model.schema.errors import ErrorBody, ErrorDetail, InputError
+from mode3.model.schema.fields import read_id
+from mode3.model.schema.state import EPOCH_HEADER
 from mode3_client.events import read_events
 from mode3_client.sockets import Sockets
 

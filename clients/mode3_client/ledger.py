@@ -4,9 +4,9 @@ from math import inf
 from threading import Lock
 from time import monotonic
 
-from mode3.model.columns import Columns
-from mode3.model.latest import LatestReports
-from mode3.model.settings import CellSettings
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.latest import LatestReports
+from mode3.model.schema.settings import CellSettings
 
 
 class Ledger:

@@ -8,7 +8,7 @@ from threading import Thread
 from urllib.parse import SplitResult, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
-from mode3.model.errors import InputError
+from mode3.model.schema.errors import InputError
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _RECORD_BYTES = 2**16  # more than TLS holds back, so that a read leaves nothing waiting unseen

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from pydantic_core import to_json
 
-from mode3.model.settings import CellSettings
-from mode3.model.state import EPOCH_HEADER
+from mode3.model.schema.settings import CellSettings
+from mode3.model.schema.state import EPOCH_HEADER
 from mode3_client.connection import Connection, Reply, ServiceError, Stream, segment
 from mode3_client.ledger import Ledger
 

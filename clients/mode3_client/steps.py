@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from pydantic_core import from_json
 
-from mode3.model.result import Result
-from mode3.model.state import STEP_KEY_HEADER
+from mode3.model.schema.result import Result
+from mode3.model.schema.state import STEP_KEY_HEADER
 from mode3_client.connection import Reply, ServiceError, Unreachable
 from mode3_client.session import Session
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mode3 import CellSettings, Result
 from mode3.interrupts import nothing_to_save
-from mode3.model.grants import REASONS, STATUSES, Grants
+from mode3.model.batch.grants import REASONS, STATUSES, Grants
 from mode3_client import Client, ServiceError
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from mode3 import Grant
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 
 Clusters = Mapping[str, Sequence[str]]  # the vehicles of each
 

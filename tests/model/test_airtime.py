@@ -1,7 +1,7 @@
 import pytest
 
 from mode3 import CellSettings
-from mode3.model.airtime import Airtime, nonstandard, offsets_ms, riv
+from mode3.model.batch.airtime import Airtime, nonstandard, offsets_ms, riv
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from mode3 import Grant, InputError, Problem, Report, solve
-from mode3.model.airtime import Airtime
-from mode3.model.encoding import Encoded
-from mode3.model.fleet import Fleet
-from mode3.model.grants import Grants
-from mode3.model.intake import read_reports
-from mode3.model.latest import LatestReports
-from mode3.model.packing import pack
-from mode3.model.problem import read_problem
-from mode3.model.result import Result
-from mode3.model.settings import CellSettings
+from mode3.model.batch.airtime import Airtime
+from mode3.model.batch.encoding import Encoded
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
+from mode3.model.batch.intake import read_reports
+from mode3.model.batch.latest import LatestReports
+from mode3.model.batch.problem import read_problem
+from mode3.model.schema.packed import pack
+from mode3.model.schema.result import Result
+from mode3.model.schema.settings import CellSettings
 from tests.support.problems import report
 
 POOL = {"subframes": 2, "subchannels": 3}

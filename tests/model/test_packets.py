@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from mode3 import CellSettings, InputError, Pool, Problem, Report
-from mode3.model.fleet import Fleet
-from mode3.model.intake import read_reports
-from mode3.model.problem import overridden, read_problem
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.intake import read_reports
+from mode3.model.batch.problem import overridden, read_problem
 
 PACKET = {"vehicle_id": "p", "packet_bytes": 300, "position_m": [0, 0]}
 RATE = {"vehicle_id": "r", "rate_mbps": 2, "sinr_db": 10, "position_m": [9, 0]}

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from mode3 import CellSettings, Report
-from mode3.model.fleet import Fleet
+from mode3.model.batch.fleet import Fleet
 from mode3.solver import Memory
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.dispatch import Dispatcher

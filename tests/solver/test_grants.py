@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from mode3 import Problem, solve
-from mode3.model.fleet import Fleet
+from mode3.model.batch.fleet import Fleet
 from mode3.solver import Budget, scheduling
 from tests.support.problems import CQI_15_MBPS, problem, report, toy
 

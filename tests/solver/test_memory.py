@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3 import Problem, solve, verify
-from mode3.model.fleet import Fleet
-from mode3.model.grants import Grants
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
 from mode3.solver import Memory
 from mode3.workers.jobs import allocate
 from tests.support.problems import family, places, problem, report, small_problems

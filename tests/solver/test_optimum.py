@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 
 from mode3 import InputError, solve
-from mode3.model.fleet import Fleet
-from mode3.model.problem import Problem
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import Problem
 from mode3.solver import Budget, Effort, schedule
 from tests.support import brute_force
 from tests.support.problems import family, small_problems

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 
 from mode3 import solve, verify
-from mode3.model.fleet import Fleet
-from mode3.model.problem import read_problem
-from mode3.model.transport import blocks_for
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import read_problem
+from mode3.model.phy.transport import blocks_for
 from mode3.solver import Budget, Memory, schedule
 from tests.support import brute_force
 from tests.support.problems import mixed_problems, packet, places, problem, report

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mode3 import solve
-from mode3.model.fleet import Fleet
-from mode3.model.problem import read_problem
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import read_problem
 from mode3.solver import Memory
 from mode3.workers.jobs import allocate
 from mode3_sim.traffic.scenarios import Freeway

@@ -4,8 +4,8 @@ import pytest
 
 from mode3 import solve
 from mode3.cell.margin import Margin
-from mode3.model.fleet import Fleet
-from mode3.model.problem import read_problem
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import read_problem
 from mode3.solver import Budget, schedule
 from mode3.solver.budget import Work
 from tests.support.problems import family, places

@@ -13,16 +13,16 @@ from mode3.api import examples
 from mode3.api.exchange import CellId, GrantsForm, VehicleId, body_of, cell_of, document_of, reply, station_of
 from mode3.api.schema import any_of, json_reply, operation, ref
 from mode3.cell.errors import Refusal
-from mode3.cell.repeats import Expected
-from mode3.model.errors import InputError
-from mode3.model.grant_columns import ColumnResult
-from mode3.model.intake import read_reports
-from mode3.model.problem import ReportColumns, Step, read_step
-from mode3.model.reading import read
-from mode3.model.report import Report
-from mode3.model.result import Result
-from mode3.model.settings import CellSettings
-from mode3.model.state import STEP_KEY_HEADER, CellInfo, settings_only
+from mode3.cell.retries import Expected
+from mode3.model.batch.intake import read_reports
+from mode3.model.batch.problem import ReportColumns, Step, read_step
+from mode3.model.schema.errors import InputError
+from mode3.model.schema.grant_columns import ColumnResult
+from mode3.model.schema.parse import read
+from mode3.model.schema.report import Report
+from mode3.model.schema.result import Result
+from mode3.model.schema.settings import CellSettings
+from mode3.model.schema.state import STEP_KEY_HEADER, CellInfo, settings_only
 
 router = APIRouter(prefix="/v1/cells", tags=["cells"])
 CELL_ERRORS = ("unknown_cell", "restarted", "invalid_input")

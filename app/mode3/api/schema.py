@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from mode3.api.errors import STATUS
-from mode3.model.errors import ErrorBody
-from mode3.model.state import EPOCH_HEADER
+from mode3.model.schema.errors import ErrorBody
+from mode3.model.schema.state import EPOCH_HEADER
 
 Schema = dict[str, Any]
 _MODELS: dict[str, type[BaseModel]] = {}

@@ -10,18 +10,18 @@ from time import perf_counter
 from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.margin import Margin
-from mode3.cell.repeats import Expected
+from mode3.cell.retries import Expected
 from mode3.cell.roster import Roster
 from mode3.cell.timetable import Timetable
-from mode3.model.airtime import Airtime, nonstandard
-from mode3.model.columns import Columns
-from mode3.model.encoding import Encoded
-from mode3.model.fields import whole_number_in
-from mode3.model.fleet import Fleet
-from mode3.model.limits import Limits
-from mode3.model.settings import CellSettings
-from mode3.model.state import CellInfo, CellState
-from mode3.model.window import Window
+from mode3.model.batch.airtime import Airtime, nonstandard
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.encoding import Encoded
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.limits import Limits
+from mode3.model.batch.window import Window
+from mode3.model.schema.fields import whole_number_in
+from mode3.model.schema.settings import CellSettings
+from mode3.model.schema.state import CellInfo, CellState
 from mode3.recording.file import Recorder
 from mode3.solver import Memory
 from mode3.telemetry.logs import log

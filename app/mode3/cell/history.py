@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
 
-from mode3.model.window import Window
+from mode3.model.batch.window import Window
 
 _MOST_WINDOWS = 600
 _LEAST_WINDOWS = 4

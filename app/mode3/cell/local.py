@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from mode3.cell.roster import Roster
-from mode3.model.fleet import Fleet
-from mode3.model.grants import Grants
-from mode3.model.intake import read_reports
-from mode3.model.limits import Limits
-from mode3.model.result import Result
-from mode3.model.settings import CellSettings
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
+from mode3.model.batch.intake import read_reports
+from mode3.model.batch.limits import Limits
+from mode3.model.schema.result import Result
+from mode3.model.schema.settings import CellSettings
 from mode3.solver import Memory, prepare
 from mode3.workers.jobs import WindowJob, solve_window
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mode3.model.columns import Columns
-from mode3.model.latest import LatestReports
-from mode3.model.limits import Limits
-from mode3.model.settings import Settings
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.latest import LatestReports
+from mode3.model.batch.limits import Limits
+from mode3.model.schema.settings import Settings
 
 
 class Roster:

@@ -8,7 +8,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from mode3.interrupts import nothing_to_save
-from mode3.model.reading import load_json
+from mode3.model.schema.parse import load_json
 from mode3.station.config import Config, load_config
 from mode3.telemetry.logs import configure_logs
 from mode3.terminal import JsonFlag, out, print_json

@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError, field_validator
 from pydantic_core import to_json
 
-from mode3.model.errors import InputError
-from mode3.model.problem import overridden
-from mode3.model.reading import load_json, read
-from mode3.model.result import Result
-from mode3.model.window import Window
+from mode3.model.batch.problem import overridden
+from mode3.model.batch.window import Window
+from mode3.model.schema.errors import InputError
+from mode3.model.schema.parse import load_json, read
+from mode3.model.schema.result import Result
 
 FORMAT = "mode3-recording"
 VERSION = 2

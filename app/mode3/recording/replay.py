@@ -6,10 +6,10 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal
 
-from mode3.model.errors import InputError
-from mode3.model.fleet import Fleet
-from mode3.model.problem import overridden, read_problem
-from mode3.model.result import Result
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import overridden, read_problem
+from mode3.model.schema.errors import InputError
+from mode3.model.schema.result import Result
 from mode3.recording.file import SOLVER_REVISION, read_recording
 from mode3.solver import Memory, prepare
 from mode3.workers.jobs import allocate

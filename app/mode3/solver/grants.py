@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mode3.model.arrays import Ints
-from mode3.model.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
-from mode3.model.rates import capacity_mbps
+from mode3.arrays import Ints
+from mode3.model.batch.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
+from mode3.model.phy.rates import capacity_mbps
 from mode3.solver.window.capacities import table_mbps
 from mode3.solver.window.instance import Instance, Places
 

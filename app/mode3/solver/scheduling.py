@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.fleet import Fleet
-from mode3.model.grants import Grants
-from mode3.model.result import Reason, Result, ResultStatus
-from mode3.model.verifier import check
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
+from mode3.model.rules.verifier import check
+from mode3.model.schema.result import Reason, Result, ResultStatus
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3.solver.budget import Budget
 from mode3.solver.exact import levels
 from mode3.solver.exact.assignment import assign, is_assignment
-from mode3.solver.search import improving, placing
+from mode3.solver.search import greedy, local_search
 from mode3.solver.search.grid import Grid, move
-from mode3.solver.search.spacing import Spacing
+from mode3.solver.search.reliability import Spacing
 from mode3.solver.window.instance import Instance, Solution
 
 # Rounds without gain that the search sits through: few if the exact model follows, and else many.
@@ -19,7 +19,7 @@ _HASTY, _THOROUGH = 1, 8
 
 def allocate(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     """The best allocation that the budget allows. It returns early with a proof, or when it stops gaining."""
-    grid = placing.recall(instance)
+    grid = greedy.recall(instance)
     if not instance.reliable:
         return _optimise(instance, grid, budget, use_cpsat)
     spacing = Spacing(instance, grid)
@@ -33,7 +33,7 @@ def allocate(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
 
 def _optimise(instance: Instance, grid: Grid, budget: Budget, use_cpsat: bool) -> Solution:
     """The counts, and then the merit."""
-    placing.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
+    greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
     if instance.strict and _plainly_infeasible(instance):
         return Solution(grid.places, True, 0)
 
@@ -50,7 +50,7 @@ def _optimise(instance: Instance, grid: Grid, budget: Budget, use_cpsat: bool) -
             others.append(vehicles)
     for components, patience in ((provable, _HASTY), (others, _THOROUGH)):
         if components:
-            improving.improve(instance, grid, np.concatenate(components), budget.share(0.9), patience)
+            local_search.improve(instance, grid, np.concatenate(components), budget.share(0.9), patience)
 
     wanting, waiting = instance.wanting(grid.places.merit), sum(map(len, provable))
     for index, vehicles in enumerate(provable + others):
@@ -64,7 +64,7 @@ def _optimise(instance: Instance, grid: Grid, budget: Budget, use_cpsat: bool) -
             slack += found.bound - np.maximum(found.places.merit, 0).sum()
 
     bound = np.maximum(grid.places.merit, 0).sum() + slack
-    placing.settle(instance, grid, budget)
+    greedy.settle(instance, grid, budget)
     return Solution(grid.places, not unproved, bound)
 
 
@@ -73,7 +73,7 @@ def _prove(instance: Instance, grid: Grid, vehicles: Ints, budget: Budget, wante
     if not wanted or budget.left_ms <= 0:
         return Solution(start, False, instance.ideal(vehicles).merit)
     found = levels.prove(
-        instance, vehicles, start, partial(improving.follow, instance, grid, vehicles), budget
+        instance, vehicles, start, partial(local_search.follow, instance, grid, vehicles), budget
     )
     move(grid, vehicles, found.places)
     return found

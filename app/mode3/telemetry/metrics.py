@@ -3,7 +3,7 @@
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from mode3.model.grants import STATUSES
+from mode3.model.batch.grants import STATUSES
 from mode3.solver import Scheduled
 
 _SECONDS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.25, 1, 10)

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from time import perf_counter
 
-from mode3.model.encoding import Encoded, GrantsAs
-from mode3.model.errors import InputError
-from mode3.model.fields import whole_number_in
-from mode3.model.fleet import Fleet
-from mode3.model.limits import Limits
-from mode3.model.problem import read_problem
-from mode3.model.settings import CellSettings
-from mode3.model.verdict import read_allocation
-from mode3.model.verifier import check
+from mode3.model.batch.encoding import Encoded, GrantsAs
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.limits import Limits
+from mode3.model.batch.problem import read_problem
+from mode3.model.rules.verifier import check
+from mode3.model.schema.errors import InputError
+from mode3.model.schema.fields import whole_number_in
+from mode3.model.schema.settings import CellSettings
+from mode3.model.schema.verdict import read_allocation
 from mode3.solver import Budget, Effort, Memory, Scheduled, schedule
 
 

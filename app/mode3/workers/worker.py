@@ -16,7 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from mode3.model.errors import InputError
+from mode3.model.schema.errors import InputError
 
 T = TypeVar("T")
 _BACKGROUND_NICENESS = 15

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from mode3 import InputError
-from mode3.model.fields import nearest
-from mode3.model.reading import read
+from mode3.model.schema.fields import nearest
+from mode3.model.schema.parse import read
 from mode3.terminal import JsonFlag, out, parse_changes, print_json, print_table, progress
 from mode3_sim.cells import own_cell
 from mode3_sim.cli import options, packets

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.grant_columns import ColumnResult
+from mode3.model.schema.grant_columns import ColumnResult
 from mode3_client import Client
 from mode3_sim.conflicts import count_clashes
 from mode3_sim.live.running import PERIOD_S, Run

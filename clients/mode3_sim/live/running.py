@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mode3 import Result
-from mode3.model.state import CellState
+from mode3.model.schema.state import CellState
 from mode3_client import Client
 from mode3_sim.traffic.frame import PERIOD_MS
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3_sim.paper.assumptions import RandomWidth
 
 _SWEEPS = 12

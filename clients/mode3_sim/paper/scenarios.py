@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.arrays import Floats
+from mode3.arrays import Floats
 
 RATES_MBPS = (12, 10, 5, 3)
 BANDWIDTH_MHZ = 1.26  # seven resource blocks, so that the paper's seven subchannels fit 10 MHz

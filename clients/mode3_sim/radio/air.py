@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3_sim.radio.emission import spectra
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio

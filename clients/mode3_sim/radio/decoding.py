@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from mode3.model.arrays import Floats
-from mode3.model.transport import blocks_for
+from mode3.arrays import Floats
+from mode3.model.phy.transport import blocks_for
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mode3.model.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints
 from mode3_sim.radio.settings import Radio
 
 _QPSK_EVM = 0.175

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from mode3.model.arrays import Floats
+from mode3.arrays import Floats
 from mode3_sim.radio.decoding import needed_sinr
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, carry, distances_m

@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from mode3.model.fields import Input
-from mode3.model.settings import Pool
+from mode3.model.schema.fields import Input
+from mode3.model.schema.settings import Pool
 
 _RESOURCE_BLOCK_MHZ = 0.18
 _THERMAL_DBM_PER_MHZ = -114.0

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mode3 import CellSettings, Pool
-from mode3.model.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints
 from mode3_sim.radio.air import Air, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink

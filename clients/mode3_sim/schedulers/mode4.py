@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mode3 import Pool
-from mode3.model.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3_sim.radio.air import Air, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from mode3 import CellSettings, InputError, Pool, Result
-from mode3.model.arrays import Floats
-from mode3.model.grants import STATUSES, Grants
-from mode3.model.radio import RadioSettings
-from mode3.model.reading import read
+from mode3.arrays import Floats
+from mode3.model.batch.grants import STATUSES, Grants
+from mode3.model.schema.parse import read
+from mode3.model.schema.radio import RadioSettings
 from mode3_sim.cells import Cell
 from mode3_sim.conflicts import count_clashes
 from mode3_sim.radio.air import Air, Sends

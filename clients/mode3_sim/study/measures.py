@@ -4,7 +4,7 @@ from math import ceil, nan
 
 import numpy as np
 
-from mode3.model.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3_sim.radio.air import Air, Fate, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio

@@ -6,18 +6,18 @@ from math import inf
 from pathlib import Path
 
 from mode3 import InputError
-from mode3.model.arrays import Floats
-from mode3.model.fields import counted
-from mode3_sim.traces import ns2
-from mode3_sim.traces.fcd import FcdReader
-from mode3_sim.traces.foreign import foreign
+from mode3.arrays import Floats
+from mode3.model.schema.fields import counted
+from mode3_sim.traces.formats import ns2
+from mode3_sim.traces.formats.fcd import FcdReader
+from mode3_sim.traces.formats.table import TableReader
+from mode3_sim.traces.motion.checks import Screening
+from mode3_sim.traces.motion.samples import Samples
 from mode3_sim.traces.options import Format, TraceOptions, Unit
-from mode3_sim.traces.samples import Samples
-from mode3_sim.traces.screening import Screening
-from mode3_sim.traces.source import Source
-from mode3_sim.traces.spool import Spool
-from mode3_sim.traces.table import TableReader
-from mode3_sim.traces.values import US_PER_S
+from mode3_sim.traces.text.foreign import foreign
+from mode3_sim.traces.text.source import Source
+from mode3_sim.traces.text.spool import Spool
+from mode3_sim.traces.text.values import US_PER_S
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
 
 _PERIOD_US = PERIOD_MS * 1000

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mode3.model.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 
 PERIOD_MS = 100
 Array = TypeVar("Array", Floats, Ints)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3_sim.traffic.frame import Frame, carry
 
 STANDARD_CYCLE = (300, 190, 190, 190, 190)  # TR 36.885, A.1.5

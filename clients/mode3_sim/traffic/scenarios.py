@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from mode3.model.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints
 from mode3_sim.traffic.frame import PERIOD_MS, Detours, Frame
 
 _HEADWAY_S = 2.5

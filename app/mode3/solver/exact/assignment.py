@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.window.instance import Instance, Places
-from mode3.solver.window.merits import merits_of
+from mode3.solver.window.utilities import merits_of
 
 
 def is_assignment(instance: Instance, vehicles: Ints) -> bool:

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.cpsat import solve_program
 from mode3.solver.exact.probing import survivors

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.engines import load_cp_sat
 from mode3.solver.exact.program import Program

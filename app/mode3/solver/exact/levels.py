@@ -9,7 +9,7 @@ from math import floor, inf
 
 import numpy as np
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact import cores
 from mode3.solver.exact.packing import Packing

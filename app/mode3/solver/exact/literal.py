@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.arrays import Ints
-from mode3.model.conflicts import ConflictMatrices, build_matrices
-from mode3.model.errors import InputError
+from mode3.arrays import Ints
+from mode3.model.rules.conflicts import ConflictMatrices, build_matrices
+from mode3.model.schema.errors import InputError
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.cpsat import add_linear, maximise, new_model
 from mode3.solver.window.capacities import table_mbps
 from mode3.solver.window.instance import Instance, Places, Solution
-from mode3.solver.window.merits import BPS_PER_MBPS, merits_of
+from mode3.solver.window.utilities import BPS_PER_MBPS, merits_of
 
 _MOST_PRODUCTS = 300_000
 

@@ -14,13 +14,13 @@ a subchannel (Type IV). One more row for each class equates its slots and flags.
 import numpy as np
 from scipy.sparse import csc_array
 
-from mode3.model.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.solver.exact.cliques import Kind, cliques_of
 from mode3.solver.exact.program import Program
 from mode3.solver.window.instance import Guess, Instance, Places
-from mode3.solver.window.merits import merits_of
 from mode3.solver.window.patterns import Patterns
 from mode3.solver.window.topology import groups_of
+from mode3.solver.window.utilities import merits_of
 
 
 class Packing:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.model.arrays import Floats, Ints
 from mode3.solver.exact.program import Program
 
 _SWEEPS = 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csc_array, vstack
 
-from mode3.model.arrays import Ints
+from mode3.arrays import Ints
 
 
 @dataclass(frozen=True)

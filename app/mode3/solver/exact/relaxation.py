@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from mode3.model.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.engines import load_glop
 from mode3.solver.exact.program import Program

@@ -8,12 +8,12 @@ from math import log
 
 import numpy as np
 
+from mode3.arrays import Floats
 from mode3.compiled import kernel, routine
-from mode3.model.arrays import Floats
-from mode3.solver.search.air import Air, cost_of, land, leave
 from mode3.solver.search.grid import Grid, chance, draw, is_free, lift, put
+from mode3.solver.search.senders import Air, cost_of, land, leave
 from mode3.solver.window.losses import Losses
-from mode3.solver.window.merits import Demands, is_home, merit_of
+from mode3.solver.window.utilities import Demands, is_home, merit_of
 
 _MOST_SETS = 6  # that one move weighs for a vehicle
 _NEIGHBOURS = 30  # on each side

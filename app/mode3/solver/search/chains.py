@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.model.arrays import Floats, Ints
+from mode3.solver.search.greedy import best_free
 from mode3.solver.search.grid import Grid, chance, draw, lift, put, rivals
-from mode3.solver.search.placing import best_free
 from mode3.solver.window.instance import Levels
-from mode3.solver.window.merits import Demands, is_home, merit_of
 from mode3.solver.window.patterns import Patterns
+from mode3.solver.window.utilities import Demands, is_home, merit_of
 
 # Costs are in evictions of a vehicle that this chain has not yet touched.
 _WEIGHT_GAINED = 0.4

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.model.arrays import Ints
 from mode3.solver.window.instance import Instance, Places
 from mode3.solver.window.topology import Reach
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mode3.model.packing import expand
-from mode3.model.rates import capacity_mbps
+from mode3.model.phy.rates import capacity_mbps
+from mode3.model.schema.packed import expand
 from mode3.solver.window.instance import Instance, Solution
-from mode3.solver.window.merits import BPS_PER_MBPS
 from mode3.solver.window.patterns import shortlist
+from mode3.solver.window.utilities import BPS_PER_MBPS
 
 
 def bound_mbps(instance: Instance, solution: Solution) -> float:

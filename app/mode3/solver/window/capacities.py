@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Floats, Ints
 from mode3.compiled import inline
-from mode3.model.arrays import Floats, Ints
-from mode3.model.fleet import Fleet
-from mode3.model.packing import expand
-from mode3.model.rates import capacity_mbps
+from mode3.model.batch.fleet import Fleet
+from mode3.model.phy.rates import capacity_mbps
+from mode3.model.schema.packed import expand
 
 _CODES = 1 << 16
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mode3.model.arrays import Floats, Ints
-from mode3.model.fleet import Fleet
-from mode3.model.rates import CQI_EFFICIENCY, SLACK_MBPS, capacity_mbps
-from mode3.model.transport import CQI_SINR_DB, SLACK_DB, Blocks, blocks_for
+from mode3.arrays import Floats, Ints
+from mode3.model.batch.fleet import Fleet
+from mode3.model.phy.rates import CQI_EFFICIENCY, SLACK_MBPS, capacity_mbps
+from mode3.model.phy.transport import CQI_SINR_DB, SLACK_DB, Blocks, blocks_for
 from mode3.solver.window.capacities import capacities_of
 from mode3.solver.window.memory import Memory
-from mode3.solver.window.merits import AIM, BASE, BPS_PER_MBPS, HIGH, LOW, SLOPE, Demands, sets_of
+from mode3.solver.window.utilities import AIM, BASE, BPS_PER_MBPS, HIGH, LOW, SLOPE, Demands, sets_of
 
 
 def blocks_of(fleet: Fleet) -> Blocks | None:

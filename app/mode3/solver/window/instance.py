@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mode3.model.arrays import Bools, Floats, Ints
-from mode3.model.fleet import Fleet
+from mode3.arrays import Bools, Floats, Ints
+from mode3.model.batch.fleet import Fleet
 from mode3.solver.window import patterns
 from mode3.solver.window.demands import blocks_of, demands_of
 from mode3.solver.window.memory import Memory

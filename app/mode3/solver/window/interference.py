@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from mode3.arrays import Floats, Ints
 from mode3.compiled import kernel
-from mode3.model.arrays import Floats, Ints
 from mode3.solver.window.instance import Instance, Places
 
 _NEAR_M = 150  # nearness is 1 well inside this, and falls with the fourth power beyond

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mode3.model.arrays import Floats, Ints
-from mode3.model.radio import RadioSettings
-from mode3.model.settings import Pool
-from mode3.solver.window.merits import sets_of
+from mode3.arrays import Floats, Ints
+from mode3.model.schema.radio import RadioSettings
+from mode3.model.schema.settings import Pool
+from mode3.solver.window.utilities import sets_of
 
 STEPS_IN_RANGE = 32  # of the distance between two senders
 RINGS = 16  # of equal area, in which a sender's receivers are counted

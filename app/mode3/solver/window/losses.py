@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel
-from mode3.model.arrays import Floats, Ints
-from mode3.model.radio import RadioSettings
-from mode3.model.settings import Pool
-from mode3.model.transport import block_table
+from mode3.model.phy.transport import block_table
+from mode3.model.schema.radio import RadioSettings
+from mode3.model.schema.settings import Pool
 from mode3.solver.window.instance import Instance
 from mode3.solver.window.links import RINGS, STEPS_IN_RANGE, couplings, loss_table
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mode3.model.arrays import Bools, Floats, Ints
-from mode3.model.grants import Grants
+from mode3.arrays import Bools, Floats, Ints
+from mode3.model.batch.grants import Grants
 
 _SMOOTHING = 0.3  # the weight of the latest step, against reports that come late or not at all
 _NOWHERE = [np.nan, np.nan]

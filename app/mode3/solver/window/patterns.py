@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.model.arrays import Floats, Ints
-from mode3.solver.window.merits import Demands, tabulate
+from mode3.solver.window.utilities import Demands, tabulate
 
 
 class Patterns(NamedTuple):

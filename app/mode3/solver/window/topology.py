@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Ints
 from mode3.compiled import inline, kernel
-from mode3.model.arrays import Ints
-from mode3.model.clustering import Clustering
+from mode3.model.geometry.clustering import Clustering
 
 
 class Reach(NamedTuple):

@@ -1,0 +1,1 @@
+"""Reports and grants in bulk, as arrays."""

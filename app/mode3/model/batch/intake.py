@@ -1,0 +1,250 @@
+"""Reads reports, as a list or as columns, in bulk.
+
+The bulk readers take only what is plainly valid. Anything else goes through the `Report` model, row by row,
+which either words the error or gives the values in a plain form.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from mode3.arrays import Floats
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.tables import Tables
+from mode3.model.schema.errors import ErrorDetail, InputError
+from mode3.model.schema.fields import as_list, counted, read_ids, show
+from mode3.model.schema.packed import numbers, unpack
+from mode3.model.schema.parse import describe, read
+from mode3.model.schema.report import (
+    DEFAULT_PRIORITY,
+    NUMBER_FIELDS,
+    TABLE_FIELDS,
+    WHOLE_FIELDS,
+    Report,
+    lone_table,
+)
+from mode3.model.schema.table import Table
+
+_FIELDS = Report.model_fields
+_REPORTS = TypeAdapter(list[Report])
+_BOUNDS: dict[str, TypeAdapter[Any]] = {
+    name: TypeAdapter(_FIELDS[name].rebuild_annotation()) for name in NUMBER_FIELDS
+}
+
+
+def is_columns(data: object) -> bool:
+    return isinstance(data, Mapping) and "columns" in data
+
+
+def read_reports(data: Any, field: str = "") -> Columns:
+    """One report, a list of them, or `{"columns": ...}`. An error's place begins with `field`."""
+    if isinstance(data, Columns):
+        return data
+    try:
+        if is_columns(data):
+            columns = _aligned(data)
+            try:
+                return _in_bulk(columns)
+            except ValueError:
+                rows: Any = _rows(columns)
+        else:
+            rows = as_list(data)
+            try:
+                return _in_bulk(_transposed(rows))
+            except ValueError:
+                if rows and rows[0] is data and not field:
+                    rows = [read(Report, data)]  # a lone report's errors have no index
+        try:
+            return _in_bulk(_transposed(_REPORTS.validate_python(rows)))
+        except ValidationError as error:
+            raise describe(error, rows) from None
+    except InputError as error:
+        raise error.within(field) from None
+
+
+def _transposed(rows: Sequence[Any]) -> dict[str, Any]:
+    if kinds := set(map(type, rows)) - {dict}:
+        if not all(issubclass(kind, Report) for kind in kinds):
+            raise ValueError("not reports")
+        rows = [row if type(row) is dict else row.__dict__ for row in rows]
+    names = {"vehicle_id"}.union(*rows)
+    if not names <= _FIELDS.keys():
+        raise ValueError("unknown fields")
+    reported = (
+        name for name in names if name == "vehicle_id" or any(row.get(name) is not None for row in rows)
+    )
+    return {name: list(map(dict.get, rows, repeat(name))) for name in reported}
+
+
+def _in_bulk(columns: dict[str, Any]) -> Columns:
+    ids = read_ids(columns["vehicle_id"])
+    count = len(ids)
+    found = Columns(
+        ids,
+        _clusters(columns.get("clusters"), count),
+        {name: _numbers(name, columns.get(name), count) for name in NUMBER_FIELDS},
+        {
+            name: Tables.read(columns[name], scale) if name in columns else Tables(count, [])
+            for name, scale in TABLE_FIELDS.items()
+        },
+    )
+    if count and not _complete(found):
+        raise ValueError("incomplete")
+    return found
+
+
+def _complete(found: Columns) -> bool:
+    """What `Report` demands of its fields together."""
+    lacks = {name: np.isnan(values) for name, values in found.numbers.items()}
+    tables = np.zeros(len(found), np.int8)
+    for column in found.tables.values():
+        for rows, _ in column.stacks:
+            tables[rows] += 1
+    as_rate = lacks["packet_bytes"] & lacks["mcs"] & (tables == 1)
+    as_packet = ~lacks["packet_bytes"] & lacks["tolerance_mbps"] & (tables <= 1)
+    unplaced = lacks["position_m"][:, 0].nonzero()[0].tolist()
+    whole = np.where(lacks["rate_mbps"], as_packet, as_rate).all()
+    return bool(whole) and None not in map(found.clusters.__getitem__, unplaced)
+
+
+def _numbers(name: str, column: Any, count: int) -> Floats:
+    shape = NUMBER_FIELDS[name]
+    found = np.empty((count, *shape))
+    rows: slice | list[int] = slice(None)
+    if not isinstance(column, np.ndarray) and (not column or type(None) in set(map(type, column))):
+        found.fill(np.nan)
+        if not (rows := [row for row, entry in enumerate(column or ()) if entry is not None]):
+            return found
+        column = [column[row] for row in rows]
+    values = numbers(column)
+    if values.shape[1:] != shape:
+        raise ValueError("misshapen")
+    if name in WHOLE_FIELDS and (values != np.floor(values)).any():
+        raise ValueError("not whole")
+    for extreme in (float(values.min()), float(values.max())):
+        _BOUNDS[name].validate_python([extreme] * shape[0] if shape else extreme)
+    found[rows] = values
+    if name == "priority":
+        found[found == DEFAULT_PRIORITY] = np.nan  # so that no document spells the default out
+    return found
+
+
+def _clusters(column: Sequence[Any] | None, count: int) -> list[tuple[str, ...] | None]:
+    if column is None:
+        return [None] * count
+    listed = [
+        None if entry is None else tuple(entry) if type(entry) in (list, tuple) else (entry,)
+        for entry in column
+    ]
+    if not set(map(type, chain.from_iterable(filter(None, listed)))) <= {str, int, float}:
+        raise ValueError("not plain ids")
+    # Vehicles with the same clusters share one tuple.
+    shared = {names: names and tuple(read_ids(names)) for names in set(listed)}
+    return [shared[names] for names in listed]
+
+
+def _aligned(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Each column with an entry for each vehicle: as a list, an array, or an unpacked Table."""
+    given = data["columns"]
+    if len(data) > 1:
+        other = next(key for key in data if key != "columns")
+        raise _fault("", f"{show(other)} stands beside it; put every field of the reports inside")
+    if not isinstance(given, Mapping):
+        raise _fault("", f"expected an object with a column for each field, not {show(given)}")
+    for name in given:
+        if name not in _FIELDS:
+            raise _fault("", f"unknown field {show(name)}; {Report.advise(str(name))}")
+    if given.get("vehicle_id") is None:
+        raise _fault(".vehicle_id", "is required; add it, with an id for each vehicle")
+    ids: Any = as_list(_ordered("vehicle_id", given["vehicle_id"]))
+    columns = {"vehicle_id": ids}
+    for name, value in given.items():
+        if name != "vehicle_id" and (value is not None or name == lone_table(given)):
+            columns[name] = _column(name, _ordered(name, value), len(ids))
+    if isinstance(columns.get("position_m"), list | tuple):
+        nulls = [None, None]  # how a matrix leaves a row out
+        columns["position_m"] = [
+            None if type(entry) is list and entry == nulls else entry for entry in columns["position_m"]
+        ]
+    if columns.keys() >= TABLE_FIELDS.keys():
+        sinr_db, cqi = columns["sinr_db"], columns["cqi"] = [_entries(columns[name]) for name in TABLE_FIELDS]
+        for row in range(len(ids)):
+            if sinr_db[row] is not None and cqi[row] is not None:
+                if _all_null(cqi[row]):
+                    cqi[row] = None
+                elif _all_null(sinr_db[row]):
+                    sinr_db[row] = None
+    return columns
+
+
+def _ordered(name: str, value: Any) -> Any:
+    """Ranges, data frame columns and the like, as lists or arrays."""
+    if isinstance(value, set | frozenset):
+        raise _fault(f".{name}", "a set has no order; give a list, with an entry for each vehicle")
+    if isinstance(value, range):
+        return list(value)
+    if hasattr(value, "__array__"):
+        value = np.asanyarray(value)
+        return value if value.ndim else value.tolist()
+    return value
+
+
+def _column(name: str, value: Any, count: int) -> Any:
+    packed = isinstance(value, dict)
+    if packed:
+        try:
+            value = unpack(value, 3)
+        except ValueError as error:
+            raise _fault(f".{name}", str(error)) from None
+        if not value.ndim:
+            value, packed = Table(value).tolist(), False
+    if not isinstance(value, list | tuple | np.ndarray):
+        return [value] * count
+    if len(value) != count:
+        if count != 1 or (name in NUMBER_FIELDS and not NUMBER_FIELDS[name]):
+            raise _fault(
+                f".{name}",
+                f"has {counted(len(value), 'entry', 'entries')}, but vehicle_id has {count}; give one for "
+                "each vehicle along the first axis (null for none), or a single number or id for all",
+            )
+        value = value[None] if isinstance(value, np.ndarray) else [value]  # MATLAB drops an axis of one
+    if not isinstance(value, np.ndarray):
+        return value
+    if name in TABLE_FIELDS and value.ndim > 1 and value.dtype != object:
+        return Table(value) if packed else value
+    if packed:
+        return Table(value).tolist()
+    plain = name in NUMBER_FIELDS and type(value) is np.ndarray and value.dtype != object and count
+    return value if plain else value.tolist()
+
+
+def _entries(column: Any) -> list[Any]:
+    if isinstance(column, Table):
+        return [Table(stored) for stored in column.stored]
+    return column.tolist() if isinstance(column, np.ndarray) and column.ndim == 1 else list(column)
+
+
+def _all_null(entry: Any) -> bool:
+    if isinstance(entry, list | tuple):
+        return all(map(_all_null, entry))
+    if isinstance(entry, Table):
+        return bool(np.isnan(entry.values).all())
+    return entry is None or (isinstance(entry, np.ndarray) and bool(np.ma.getmask(entry).all()))
+
+
+def _rows(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {
+            name: value
+            for name, value in zip(columns, row, strict=True)
+            if value is not None or name in TABLE_FIELDS
+        }
+        for row in zip(*map(_entries, columns.values()), strict=True)
+    ]
+
+
+def _fault(place: str, message: str) -> InputError:
+    return InputError([ErrorDetail(field=f"columns{place}", message=message)])

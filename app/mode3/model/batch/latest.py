@@ -1,0 +1,53 @@
+"""Each vehicle's latest report, as a cell keeps them and as its clients do."""
+
+from collections.abc import Collection, KeysView
+
+import numpy as np
+
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.intake import read_reports
+
+_SPARE_ROWS = 64
+
+
+class LatestReports:
+    """Reports are kept as they came and merged when they are needed, so each costs only its own size."""
+
+    def __init__(self) -> None:
+        self._heard_ms: dict[str, float] = {}
+        self._batches = [read_reports([])]
+        self._rows = 0
+
+    @property
+    def ids(self) -> KeysView[str]:
+        return self._heard_ms.keys()
+
+    def note(self, reports: Columns, now_ms: float) -> None:
+        """Take reports, of which each vehicle has one at most."""
+        if not reports:
+            return
+        self._heard_ms.update(dict.fromkeys(reports.ids, now_ms))
+        if len(reports) == len(self._heard_ms):
+            self._batches, self._rows = [], 0
+        self._batches.append(reports)
+        self._rows += len(reports)
+        if self._rows > 2 * len(self._heard_ms) + _SPARE_ROWS:
+            self.merged()
+
+    def forget(self, vehicle_id: str) -> None:
+        self._heard_ms.pop(vehicle_id, None)
+
+    def expire(self, silent_since_ms: float, spared: Collection[str] = ()) -> None:
+        for name in [name for name, heard_ms in self._heard_ms.items() if heard_ms <= silent_since_ms]:
+            if name not in spared:
+                del self._heard_ms[name]
+
+    def merged(self) -> Columns:
+        """Everyone's report, in an order that does not depend on who reported first."""
+        reports = Columns.join(self._batches)
+        ids = sorted(sorted(self._heard_ms), key=len)
+        if ids != reports.ids:
+            last_row = {name: row for row, name in enumerate(reports.ids)}
+            reports = reports.take(np.array([last_row[name] for name in ids], np.intp))
+        self._batches, self._rows = [reports], len(reports)
+        return reports

@@ -1,0 +1,119 @@
+"""The documents that hold reports: a problem, and a step of a cell."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.intake import is_columns, read_reports
+from mode3.model.schema.errors import InputError
+from mode3.model.schema.fields import Input, as_list
+from mode3.model.schema.parse import read
+from mode3.model.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
+from mode3.model.schema.settings import CellSettings, Pool, Settings
+from mode3.model.schema.table import packed_schema
+
+
+def _describe_columns(schema: dict[str, Any]) -> None:
+    columns = {}
+    for name, field in Report.model_json_schema()["properties"].items():
+        entry = {key: value for key, value in field.items() if key not in ("title", "description", "default")}
+        forms = [{"type": "array", "items": entry}, entry]
+        if name in NUMBER_FIELDS or name in TABLE_FIELDS:
+            forms.append(packed_schema("Packed column", "vehicle by vehicle", 3))
+        columns[name] = {"anyOf": forms}
+    schema["properties"]["columns"] |= {
+        "properties": columns,
+        "required": ["vehicle_id"],
+        "additionalProperties": False,
+    }
+
+
+class ReportColumns(BaseModel):
+    """Many reports, as a column for each field of a report."""
+
+    model_config = ConfigDict(extra="forbid", json_schema_extra=_describe_columns)
+
+    columns: dict[str, Any] = Field(
+        description="A column's first axis is the vehicle, with null where a vehicle has no value. "
+        "One number or id stands for all. With a single vehicle, the first axis may be left out."
+    )
+
+
+def _as_reports(value: object) -> object:
+    return read_reports(value).reports() if is_columns(value) else as_list(value)
+
+
+_ANY_FORM = list[Report] | Report | ReportColumns
+
+
+class Problem(Settings):
+    """One allocation window to solve."""
+
+    vehicles: Annotated[list[Report], BeforeValidator(_as_reports, json_schema_input_type=_ANY_FORM)] = Field(
+        []
+    )
+
+    @model_validator(mode="after")
+    def _reports_fit(self) -> Self:
+        if self.vehicles:
+            read_reports(self.vehicles).check(self, "vehicles")
+        return self
+
+    @classmethod
+    def advise(cls, name: str) -> str:
+        if name in CellSettings.model_fields:
+            return "only a cell has it, so leave it out of a problem"
+        return "it belongs inside 'vehicles'" if name == "columns" else super().advise(name)
+
+
+def read_problem(data: object, field: str = "") -> tuple[Problem, Columns]:
+    """A problem's settings and its reports, without making a `Report` of each."""
+    try:
+        settings, reports = _read_parts(data)
+        reports.check(settings, "vehicles")
+        return settings, reports
+    except InputError as error:
+        raise error.within(field) from None
+
+
+def _read_parts(data: object) -> tuple[Problem, Columns]:
+    if isinstance(data, Mapping):
+        settings = read(Problem, {key: value for key, value in data.items() if key != "vehicles"})
+        return settings, read_reports(data.get("vehicles", []), "vehicles")
+    settings = data if isinstance(data, Problem) else read(Problem, data)
+    return settings, read_reports(settings.vehicles)
+
+
+def overridden(data: object, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The problem with some settings changed, each named by its path, such as `solver.admission`."""
+    settings, reports = _read_parts(data)  # the reports need only fit the changed settings
+    document = settings.model_dump(exclude={"vehicles"}, exclude_unset=True)
+    for path, value in sorted(changes.items(), key=lambda change: "." in change[0]):
+        section, _, name = path.rpartition(".")
+        if section == "pool" and isinstance(document.get("pool"), str):
+            document["pool"] = read(Pool, document["pool"]).model_dump()
+        inner = document.setdefault(section, {}) if section else document
+        if not isinstance(inner, dict):
+            raise InputError(f"there is no setting {path!r}; the sections are pool, solver and radio")
+        inner[name] = value
+    return document | {"vehicles": reports}
+
+
+class Step(Input):
+    """The reports that arrive before one window of a stepped cell."""
+
+    reports: Annotated[Any, BeforeValidator(lambda value: value, json_schema_input_type=_ANY_FORM)] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_wrapped(cls, data: Any) -> Any:
+        if isinstance(data, list) or (isinstance(data, dict) and "vehicle_id" in data):
+            raise ValueError('the reports go inside an object; send {"reports": [...]} or {"columns": {...}}')
+        return data
+
+
+def read_step(data: object) -> Columns:
+    """The reports in a step's body, which may also be just their columns."""
+    return read_reports(data if is_columns(data) else read(Step, data).reports, "reports")

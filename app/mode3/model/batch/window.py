@@ -1,0 +1,64 @@
+"""A published window, and the documents that are made from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic_core import to_json
+
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.encoding import Encoded
+from mode3.model.schema.report import DEFAULT_PRIORITY
+from mode3.model.schema.settings import CellSettings, Settings
+from mode3.model.schema.state import CellInfo
+
+_BYTES_PER_VEHICLE = 1000  # its id, its numbers, and its grant in every form
+
+
+@dataclass
+class Window:
+    """What went into a window, and what came out."""
+
+    number: int
+    settings: CellSettings
+    reports: Columns
+    encoded: Encoded
+    step_key: str | None = None  # of the step that asked for it by number
+
+    @cached_property
+    def size_bytes(self) -> int:
+        """About how much memory it holds."""
+        stacks = (stack for tables in self.reports.tables.values() for _, stack in tables.stacks)
+        return sum(stack.nbytes for stack in stacks) + _BYTES_PER_VEHICLE * len(self.reports)
+
+    def problem_json(self, as_columns: bool = False) -> bytes:
+        """The problem that it solved, with the cell's time limit written out."""
+        settings = self.settings.model_dump(include=set(Settings.model_fields))
+        settings["solver"]["time_limit_ms"] = self.settings.time_limit_ms
+        if as_columns:
+            vehicles = to_json(self.reports.document())
+        else:  # one by one, so that another thread can run in between
+            vehicles = b"[%b]" % b",".join(to_json(report.document()) for report in self.reports.reports())
+        return b'%b,"vehicles":%b}' % (to_json(settings)[:-1], vehicles)
+
+    def view_json(self, cell: CellInfo) -> bytes:
+        reports = self.reports
+        rate_mbps, tolerance_mbps = reports.bands_mbps(self.settings.tolerance_mbps)
+        columns = {
+            "vehicle_id": reports.ids,
+            "rate_mbps": rate_mbps.tolist(),
+            "tolerance_mbps": tolerance_mbps.tolist(),
+            "priority": reports.whole("priority", DEFAULT_PRIORITY).tolist(),
+            "clusters": [names or () for names in reports.clusters],
+            "position_m": reports.entries("position_m"),
+        }
+        vehicles = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        for name in ("packet_bytes", "mcs"):
+            for vehicle, value in zip(vehicles, reports.entries(name), strict=True):
+                if value is not None:
+                    vehicle[name] = value
+        info = cell.model_copy(update=dict(self.settings))
+        return b'{"cell":%b,"vehicles":%b,"result":%b}' % (
+            to_json(info),
+            to_json(vehicles),
+            self.encoded.result_json(),
+        )

@@ -1,0 +1,1 @@
+"""Positions, and the clusters that follow from them."""

@@ -1,0 +1,48 @@
+"""Who is in which cluster: as the vehicles named them, or derived from their positions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, pairwise
+
+import numpy as np
+
+from mode3.arrays import Floats, Ints
+from mode3.model.geometry.tiling import derive
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """Every vehicle's clusters. One that has none is given a cluster of its own."""
+
+    count: int
+    starts: Ints  # vehicle i's clusters are at starts[i] to starts[i + 1]
+    clusters: Ints
+    derived: dict[str, list[int]]  # the members of the clusters that come from positions
+    range_m: float  # any two vehicles this close share a derived cluster
+
+
+def cluster(named: Sequence[tuple[str, ...]], position_m: Floats, range_m: float, largest: int) -> Clustering:
+    """Join the named clusters with those derived for the vehicles that name none."""
+    kinds = dict.fromkeys(named)
+    number = {name: i for i, name in enumerate(sorted(set(chain.from_iterable(kinds))))}
+    numbered = {names: sorted({number[name] for name in names}) for names in kinds}
+    own = list(map(numbered.__getitem__, named))
+    counts = np.fromiter(map(len, own), np.int64, len(own))
+    vehicles = np.arange(len(own)).repeat(counts)
+    clusters = np.fromiter(chain.from_iterable(own), np.int64, len(vehicles))
+
+    count, derived, unnamed = len(number), {}, counts == 0
+    if unnamed.any():
+        located = ~np.isnan(position_m[:, 0])
+        cuts, members, range_m = derive(position_m, unnamed & located, located, range_m, largest)
+        prefix, listed = "@", members.tolist()
+        while any(name.startswith(prefix) for name in number):
+            prefix += "@"
+        derived = {f"{prefix}{i}": listed[a:b] for i, (a, b) in enumerate(pairwise(cuts.tolist()))}
+        alone = (unnamed & ~located).nonzero()[0]
+        sizes = np.concatenate([cuts[1:] - cuts[:-1], np.ones(len(alone), np.int64)])
+        vehicles = np.concatenate([vehicles, members, alone])
+        clusters = np.concatenate([clusters, np.arange(count, count + len(sizes)).repeat(sizes)])
+        order = vehicles.argsort(kind="stable")
+        count, vehicles, clusters = count + len(sizes), vehicles[order], clusters[order]
+    return Clustering(count, vehicles.searchsorted(np.arange(len(own) + 1)), clusters, derived, range_m)

@@ -1,0 +1,174 @@
+"""Derives clusters from positions, such that any two vehicles in range share one.
+
+The plane is cut into fixed tiles of a quarter of the range, so clusters change only as vehicles move. Tiles
+take turns. A tile's vehicles form clusters with all in range of them whose tile has not had its turn.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from mode3.arrays import Bools, Floats, Ints
+from mode3.compiled import inline, kernel, routine
+
+_TILES_IN_RANGE = 4
+_WIDEST = 1 + sqrt(2) / _TILES_IN_RANGE  # no cluster is wider than this many ranges
+
+
+class _Plane(NamedTuple):
+    position_m: Floats
+    by_x: Ints  # the located vehicles, from left to right
+    waiting: Bools  # still to be paired with those in range
+
+
+class _Found(NamedTuple):
+    cuts: Ints
+    members: Ints
+    latest: Ints  # for each vehicle, the last cluster that took it
+
+
+def derive(
+    position_m: Floats, wanted: Bools, located: Bools, range_m: float, largest: int
+) -> tuple[Ints, Ints, float]:
+    """Where each cluster starts in the list of members, that list, and the range that held everywhere."""
+    position_m, count = np.array(position_m, np.float64, order="C"), len(position_m)
+    owners = wanted.nonzero()[0]
+    x, y = np.floor(position_m[owners] / (range_m / _TILES_IN_RANGE)).T
+    # Turns go by blocks of 2 × 2 tiles. Each cluster then lies within one that blocks alone would give,
+    # so an allocation stored under that coarser rule is still valid.
+    order = np.lexsort((position_m[owners, 0], y, x, y // 2, x // 2))
+    owners = owners[order]
+    by_x = position_m[:, 0].argsort(kind="stable")[: np.count_nonzero(located)]
+    room = 16 * count
+    while True:
+        found = _Found(np.zeros(room + 1, np.int64), np.empty(room, np.int64), np.full(count, -1))
+        plane = _Plane(position_m, by_x, located.copy())
+        scratch = np.empty(count, np.int64), np.empty(count)
+        clusters, held_m = _sweep(plane, owners, x[order], y[order], float(range_m), largest, found, *scratch)
+        if clusters >= 0:
+            return found.cuts[: clusters + 1], found.members[: found.cuts[clusters]], held_m
+        room *= 4
+
+
+@inline
+def _apart_m2(position_m: Floats, a: int, b: int) -> float:
+    return float((position_m[a, 0] - position_m[b, 0]) ** 2 + (position_m[a, 1] - position_m[b, 1]) ** 2)
+
+
+@kernel
+def _sweep(
+    plane: _Plane,
+    owners: Ints,
+    tile_x: Floats,
+    tile_y: Floats,
+    range_m: float,
+    largest: int,
+    found: _Found,
+    near: Ints,
+    near_m2: Floats,
+) -> tuple[int, float]:
+    """Returns the number of clusters, or -1 if they need more room, and the range that held."""
+    clusters, held_m, first, most = 0, range_m, 0, largest
+    while first < len(owners):
+        end = first + 1
+        while end < min(len(owners), first + most) and (tile_x[end], tile_y[end]) == (
+            tile_x[first],
+            tile_y[first],
+        ):
+            end += 1
+        own = owners[first:end]
+        for vehicle in own:
+            plane.waiting[vehicle] = False
+        count = _in_range(plane, own, range_m, near, near_m2)
+        made, dropped_m2 = _split(
+            plane.position_m, own, near[:count], near_m2, range_m, largest, found, clusters
+        )
+        if made < 0:
+            return -1, held_m
+        if dropped_m2 < np.inf and len(own) > max(1, largest // 8):  # a crowd: try with half the tile
+            for vehicle in own:
+                plane.waiting[vehicle] = True
+            most = len(own) // 2
+            continue
+        for cluster in range(clusters, made):
+            for at in range(found.cuts[cluster], found.cuts[cluster + 1]):
+                found.latest[found.members[at]] = cluster
+        held_m = min(held_m, max(0.0, sqrt(dropped_m2) - 1e-6))
+        clusters, first, most = made, end, largest
+    return clusters, held_m
+
+
+@routine
+def _in_range(plane: _Plane, own: Ints, range_m: float, near: Ints, near_m2: Floats) -> int:
+    """List the waiting vehicles in range of any of `own`, nearest first, and return how many there are."""
+    position_m, by_x = plane.position_m, plane.by_x
+    x_m, reach_m = position_m[own[0], 0], _WIDEST * range_m
+    low, high = 0, len(by_x)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if position_m[by_x[middle], 0] < x_m - reach_m else (low, middle)
+    count = 0
+    for other in by_x[low:]:
+        if position_m[other, 0] > x_m + reach_m:
+            break
+        if not plane.waiting[other] or _apart_m2(position_m, own[0], other) > reach_m * reach_m:
+            continue
+        least_m2 = np.inf
+        for vehicle in own:
+            least_m2 = min(least_m2, _apart_m2(position_m, vehicle, other))
+        if sqrt(least_m2) <= range_m:
+            at = count
+            while at and near_m2[at - 1] > least_m2:
+                near[at], near_m2[at] = near[at - 1], near_m2[at - 1]
+                at -= 1
+            near[at], near_m2[at] = other, least_m2
+            count += 1
+    return count
+
+
+@routine
+def _split(
+    position_m: Floats,
+    own: Ints,
+    near: Ints,
+    near_m2: Floats,
+    range_m: float,
+    largest: int,
+    found: _Found,
+    clusters: int,
+) -> tuple[int, float]:
+    """Share `near` out among narrow clusters that each hold `own`.
+
+    Returns the new number of clusters, or -1, and how near the nearest was that a full cluster left out.
+    """
+    members, left, dropped_m2 = found.members, len(near), np.inf
+    while True:
+        start = end = found.cuts[clusters]
+        if start + len(own) + left > len(members):
+            return -1, dropped_m2
+        for vehicle in own:
+            members[end] = vehicle
+            end += 1
+        others, left = left, 0
+        for i in range(others):
+            fits = True
+            for at in range(start + len(own), end):
+                fits &= _apart_m2(position_m, members[at], near[i]) <= (_WIDEST * range_m) ** 2
+            if not fits:
+                near[left], near_m2[left] = near[i], near_m2[i]
+                left += 1
+            elif end - start < largest:
+                members[end] = near[i]
+                end += 1
+            else:
+                dropped_m2 = min(dropped_m2, near_m2[i])
+        # One that lies inside an earlier cluster would add no conflict.
+        earlier = found.latest[members[start]]
+        for at in range(start, end):
+            if earlier < 0 or found.latest[members[at]] != earlier:
+                clusters += 1
+                found.cuts[clusters] = end
+                break
+        if not left:
+            return clusters, dropped_m2

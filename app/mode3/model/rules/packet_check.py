@@ -1,0 +1,45 @@
+"""The verifier's Type I for packets: the block holds all of it, and the channel supports the block's MCS."""
+
+import numpy as np
+
+from mode3.arrays import Bools, Floats, Ints
+from mode3.model.batch.fleet import Fleet
+from mode3.model.phy.transport import CQI_SINR_DB, SLACK_DB, block_table
+
+
+def judge_packets(
+    fleet: Fleet, vehicle: Ints, held: Bools, quality: Floats, claimed_mcs: Floats, claimed_bytes: Floats
+) -> tuple[Bools, list[tuple[int, str]]]:
+    """Whether each sender's channel supports its MCS, and the faults of the blocks, each with its vehicle.
+
+    A grant that names no MCS is taken to have the report's, or else the lowest that holds the packet.
+    """
+    pool, packet_bytes, fixed = fleet.settings.pool, fleet.packet_bytes[vehicle], fleet.mcs[vehicle]
+    assert pool.blocks is not None  # or the packets would have been refused
+    bits, needed_db = block_table(pool.blocks, pool.subchannels)
+    width, highest = held.sum(axis=1), bits.shape[1] - 1
+    lowest = np.minimum((bits[width] < 8 * packet_bytes[:, None]).sum(axis=1), highest)
+    named = np.where(np.isnan(claimed_mcs), np.where(fixed >= 0, fixed, lowest), claimed_mcs)
+    mcs = named.clip(0, highest).astype(int)
+    block_bytes = bits[width, mcs] // 8
+
+    faults = []
+    for broken, wording in (
+        (named != mcs, "has MCS {named:g}, which is not from 0 to 20"),
+        ((fixed >= 0) & (named != fixed), "has MCS {named:g}, but its report fixes MCS {fixed}"),
+        (block_bytes < packet_bytes, "has a block of {block} bytes at MCS {mcs}, too small for its {packet}"),
+        (
+            abs(claimed_bytes - block_bytes) > 0,
+            "claims {claimed:g} bytes, but MCS {mcs} on its run gives {block}",
+        ),
+    ):
+        for i in broken.nonzero()[0].tolist():
+            sizes = {"block": block_bytes[i], "packet": packet_bytes[i], "claimed": claimed_bytes[i]}
+            faults.append(
+                (int(vehicle[i]), wording.format(named=named[i], fixed=fixed[i], mcs=mcs[i], **sizes))
+            )
+
+    weakest = np.where(held, quality, np.inf).min(axis=1)  # NaN if any is unusable
+    is_cqi = fleet.is_cqi[vehicle]
+    weakest[is_cqi] = CQI_SINR_DB[np.nan_to_num(weakest[is_cqi]).astype(int)]
+    return weakest >= needed_db[width, mcs] - SLACK_DB, faults

@@ -1,0 +1,1 @@
+"""The wire types: what users send, and what they get back."""

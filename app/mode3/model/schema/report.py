@@ -1,0 +1,124 @@
+"""What one vehicle tells the eNodeB."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from mode3.model.schema.errors import ErrorDetail, InputError
+from mode3.model.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list
+from mode3.model.schema.packed import WORTH_PACKING, pack
+from mode3.model.schema.settings import Pool, Tolerance
+from mode3.model.schema.table import CQI, SINR, CqiTable, SinrTable, Table, misfit
+
+# How a report's fields are kept as columns: numbers by the shape of one value, and tables by their scale.
+NUMBER_FIELDS: dict[str, tuple[int, ...]] = {
+    "rate_mbps": (),
+    "packet_bytes": (),
+    "mcs": (),
+    "priority": (),
+    "tolerance_mbps": (),
+    "position_m": (2,),
+}
+WHOLE_FIELDS = {"packet_bytes", "mcs", "priority"}
+TABLE_FIELDS = {"sinr_db": SINR, "cqi": CQI}
+DEFAULT_PRIORITY = 5
+
+_SIZE = re.compile(r"byte|size|payload|octet|length|bits|(\b|_)len\b|^(packet|pkt|message|msg)s?$", re.I)
+
+Priority = Annotated[
+    int,
+    Field(ge=1, le=8),
+    NUMBER,
+    BeforeValidator(lambda value: DEFAULT_PRIORITY if value is None else value),
+]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9), NUMBER]
+ClusterIds = Annotated[
+    tuple[Id, ...],
+    Field(fail_fast=True),
+    BeforeValidator(as_list),
+    WithJsonSchema({"anyOf": [{"type": "array", "items": ID_SCHEMA}, *ID_SCHEMA["anyOf"]]}),
+]
+
+
+def lone_table(fields: Mapping[str, Any]) -> str | None:
+    """The name of the one table field that is there, null or not."""
+    names = [name for name in TABLE_FIELDS if name in fields]
+    return names[0] if len(names) == 1 else None
+
+
+class Report(Input):
+    """What a vehicle tells the eNodeB: its demand, its channel, and whom it can hear."""
+
+    vehicle_id: Id
+    rate_mbps: Annotated[float, Field(gt=0, le=10_000), NUMBER] | None = Field(
+        None, description="q, the rate asked for. Give this or `packet_bytes`."
+    )
+    packet_bytes: Annotated[int, Field(ge=1, le=10**12), NUMBER] | None = Field(
+        None,
+        exclude_if=absent,
+        description="One packet in each window, headers included. The channel report is then optional.",
+    )
+    mcs: Annotated[int, Field(ge=0, le=20), NUMBER] | None = Field(
+        None, exclude_if=absent, description="Fixes the packet's MCS. Default: the lowest that holds it."
+    )
+    priority: Priority = Field(
+        DEFAULT_PRIORITY, exclude_if=DEFAULT_PRIORITY.__eq__, description="The PPPP: 1 is the highest."
+    )
+    clusters: ClusterIds | None = Field(None, description="Without them, `position_m` is needed.")
+    sinr_db: SinrTable | None = Field(
+        None,
+        description="An L×K table, a flat list of L·K, K values for every subframe, one wideband number, "
+        "or any of these packed. `null` marks an unusable subchannel.",
+    )
+    cqi: CqiTable | None = Field(None, description="Instead of `sinr_db`, in the same forms. 0 is unusable.")
+    tolerance_mbps: Tolerance | None = Field(None, description="Its own ε, in place of the cell's.")
+    position_m: tuple[Coordinate, Coordinate] | None = Field(None, description="[x, y] on a plane.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lone_null_is_unusable(cls, data: Any) -> Any:
+        """Only for a rate. A packet needs no channel report, so there null stands for none."""
+        name = lone_table(data) if isinstance(data, dict) and data.get("packet_bytes") is None else None
+        return data | {name: [None]} if name and data[name] is None else data
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        packet, tables = self.packet_bytes is not None, (self.sinr_db is not None) + (self.cqi is not None)
+        if not packet and self.rate_mbps is None:
+            message = "is required, or else packet_bytes; add one of them"
+            raise InputError([ErrorDetail(field="rate_mbps", vehicle_id=self.vehicle_id, message=message)])
+        if packet and self.rate_mbps is not None:
+            raise ValueError("give exactly one of rate_mbps and packet_bytes (one packet in each window)")
+        if packet and self.tolerance_mbps is not None:
+            raise ValueError("a packet is sent whole, so it has no tolerance_mbps; leave that out")
+        if not packet and self.mcs is not None:
+            raise ValueError("only a packet has an mcs; leave it out, or give packet_bytes for rate_mbps")
+        if tables > 1 or not (tables or packet):
+            raise ValueError("give exactly one of sinr_db and cqi: a table, a list or one number")
+        if self.clusters is None and self.position_m is None:
+            raise ValueError("give clusters (a list of ids), or position_m ([x, y]) to derive them from")
+        return self
+
+    @classmethod
+    def advise(cls, name: str) -> str:
+        if _SIZE.search(name):
+            return "give a packet's size as 'packet_bytes', in bytes"
+        return "did you mean 'priority'?" if name.lower() == "pppp" else super().advise(name)
+
+    @property
+    def table(self) -> Table | None:
+        """Whichever of the two tables it holds. A packet may have neither."""
+        return self.sinr_db or self.cqi
+
+    def document(self, packed: bool = False) -> dict[str, Any]:
+        """The report as JSON holds it. With `packed`, a table is packed if that makes it smaller."""
+        if not packed or not self.table or self.table.stored.size < WORTH_PACKING:
+            return self.model_dump(exclude_none=True)
+        fields = self.model_dump(exclude_none=True, exclude=set(TABLE_FIELDS))
+        return fields | {"cqi" if self.cqi else "sinr_db": pack(self.table.stored)}
+
+    def misfit(self, pool: Pool) -> str | None:
+        """Why its table does not fit the pool, or None if it does."""
+        return misfit(self.table.stored.shape, pool) if self.table else None

@@ -1,0 +1,181 @@
+"""The settings of a problem and of a cell."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from mode3.model.schema.fields import NUMBER, Input, absent, show
+from mode3.model.schema.radio import RadioSettings
+
+MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
+MAX_SUBCHANNELS = 20  # the largest numSubchannel of TS 36.331
+LONE_TIME_LIMIT_MS = 10_000.0
+SHARE_OF_PERIOD = 0.8
+_BLOCK_MHZ = 0.18
+_LEAST_BLOCKS = 5  # in a subchannel that also holds the control message
+MOST_BLOCKS = 100  # in a carrier
+
+PoolName = Literal["lte_10mhz", "lte_20mhz"]
+_LTE = {"subframes": 100, "subchannel_bandwidth_mhz": 1.8, "contiguous": True}
+NAMED_POOLS = {"lte_10mhz": _LTE | {"subchannels": 5}, "lte_20mhz": _LTE | {"subchannels": 10}}
+
+Tolerance = Annotated[float, Field(ge=0, le=10_000), NUMBER]
+
+
+class Pool(Input):
+    """The resources to share out: L subframes of K subchannels."""
+
+    subframes: Annotated[int, Field(ge=1, le=1000, description="L."), NUMBER] = 16
+    subchannels: Annotated[
+        int, Field(ge=1, le=MAX_SUBCHANNELS, description="K; above 8 only with `contiguous`."), NUMBER
+    ] = 4
+    subchannel_bandwidth_mhz: Annotated[float, Field(ge=0.001, le=100, description="B."), NUMBER] = 1.26
+    contiguous: StrictBool = Field(False, description="Grant only runs of adjacent subchannels, as LTE does.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _by_name(cls, data: Any) -> Any:
+        if isinstance(data, str) and data not in NAMED_POOLS:
+            raise ValueError(
+                f"no pool is called {show(data)}; use 'lte_10mhz' or 'lte_20mhz', or an object with "
+                f"any of {', '.join(cls.model_fields)}"
+            )
+        return NAMED_POOLS[data] if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _subsets_are_few(self) -> Self:
+        if self.subchannels > MAX_FREE_SUBCHANNELS and not self.contiguous:
+            raise ValueError(
+                f"{self.subchannels} subchannels have too many subsets; set contiguous to true, "
+                f"or use at most {MAX_FREE_SUBCHANNELS} subchannels"
+            )
+        return self
+
+    @property
+    def sets(self) -> int:
+        """How many different sets of subchannels it can grant in one subframe."""
+        width = self.subchannels
+        return width * (width + 1) // 2 if self.contiguous else (1 << width) - 1
+
+    @property
+    def blocks(self) -> int | None:
+        """The resource blocks in a subchannel, if they are a whole number."""
+        blocks = self.subchannel_bandwidth_mhz / _BLOCK_MHZ
+        return round(blocks) if abs(blocks - round(blocks)) < 1e-5 else None
+
+    def unfit_for_packets(self) -> str | None:
+        """Why its runs have no transport blocks, or None if they do."""
+        if not self.contiguous:
+            return "is not contiguous"
+        if self.blocks is None:
+            return f"has subchannels of {self.subchannel_bandwidth_mhz:g} MHz, not a multiple of {_BLOCK_MHZ}"
+        if self.blocks < _LEAST_BLOCKS:
+            return f"has fewer than {_LEAST_BLOCKS} resource blocks in a subchannel"
+        if self.blocks * self.subchannels > MOST_BLOCKS:
+            return f"has more than {MOST_BLOCKS} resource blocks in all"
+        return None
+
+
+class SolverSettings(Input):
+    """What to optimise, and for how long."""
+
+    time_limit_ms: Annotated[float, Field(gt=0, le=86_400_000), NUMBER] | None = Field(
+        None, description="Covers the whole solve. Default: 80% of the period in a cell, else 10 s."
+    )
+    admission: Literal["best_effort", "strict"] = Field(
+        "best_effort", description="`strict` denies everyone unless every band can be met."
+    )
+    formulation: Literal["relaxed", "exact", "relaxed_quadratic"] = Field(
+        "relaxed", description="The other two are the paper's equations 5 and 6 as printed: slow, and strict."
+    )
+    objective: Literal["sum_rate", "reliability"] = Field(
+        "sum_rate", description="`reliability` minimises the receptions expected to be lost, by position."
+    )
+    seed: Annotated[int, Field(ge=0, le=2**31 - 1), NUMBER] = 0
+    change_price: Annotated[float, Field(ge=0, le=1e6), NUMBER] | None = Field(
+        None,
+        exclude_if=absent,
+        description="In a cell: what moving a vehicle must gain. In Mbps under `sum_rate`, with default 0; "
+        "in expected receptions under `reliability`, with a default that follows the density.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _printed_models_are_strict(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("formulation") in ("exact", "relaxed_quadratic"):
+            return {"admission": "strict"} | data
+        return data
+
+    @model_validator(mode="after")
+    def _formulation_can_do_it(self) -> Self:
+        if self.formulation != "relaxed" and (self.admission, self.objective) != ("strict", "sum_rate"):
+            raise ValueError(
+                f"formulation {self.formulation!r} is the paper's model, which has only admission 'strict' "
+                "and objective 'sum_rate'; set those, or use formulation 'relaxed'"
+            )
+        if self.formulation != "relaxed" and self.change_price:
+            raise ValueError(
+                f"formulation {self.formulation!r} is the paper's model, which has no change_price; "
+                "leave that out, or use formulation 'relaxed'"
+            )
+        return self
+
+
+class Settings(Input):
+    """What a problem and a cell have in common."""
+
+    pool: Annotated[Pool, BeforeValidator(lambda pool: pool, json_schema_input_type=Pool | PoolName)] = Field(
+        Pool(), description="`lte_10mhz` is 100 subframes of 5 subchannels of 10 blocks; `lte_20mhz` has 10."
+    )
+    tolerance_mbps: Tolerance = Field(0.8, description="ε: a vehicle's band is its rate ± this.")
+    cluster_range_m: Annotated[
+        float,
+        Field(ge=0.001, le=1e6, description="Vehicles without clusters share one within this distance."),
+        NUMBER,
+    ] = 150.0
+    solver: SolverSettings = SolverSettings()
+    # Left out while it has its default, as is `change_price`: version 0.1 refuses a setting that it lacks.
+    radio: RadioSettings = Field(RadioSettings(), exclude_if=RadioSettings().__eq__)
+
+    def refusal_of_packets(self) -> str | None:
+        """Why a report cannot have `packet_bytes`, or None if it can."""
+        if cause := self.pool.unfit_for_packets():
+            return (
+                f"packets need a contiguous pool of whole resource blocks, and this pool {cause}; "
+                'set "pool" to "lte_10mhz" or "lte_20mhz", or report rate_mbps'
+            )
+        if self.solver.formulation != "relaxed":
+            return (
+                f"formulation {self.solver.formulation!r} is the paper's model, which has no packets; "
+                "use formulation 'relaxed', or report rate_mbps"
+            )
+        return None
+
+    @property
+    def time_limit_ms(self) -> float:
+        return self.solver.time_limit_ms or LONE_TIME_LIMIT_MS
+
+
+class CellSettings(Settings):
+    """The settings of a cell. Everything has a default."""
+
+    clock: Literal["realtime", "stepped"] = Field(
+        "realtime", description="`stepped` runs a window only when asked, and deterministically."
+    )
+    period_ms: Annotated[int, Field(ge=10, le=60_000, description="The length of a window."), NUMBER] = 100
+    report_ttl_ms: Annotated[
+        float, Field(gt=0, le=1e12, description="A vehicle that is silent this long is detached."), NUMBER
+    ] = 1000.0
+
+    @model_validator(mode="after")
+    def _pool_fits_period(self) -> Self:
+        if self.pool.subframes > self.period_ms:
+            raise ValueError(
+                f"pool.subframes ({self.pool.subframes}) last 1 ms each and do not fit in period_ms "
+                f"({self.period_ms}); use fewer subframes or a longer period"
+            )
+        return self
+
+    @property
+    def time_limit_ms(self) -> float:
+        return self.solver.time_limit_ms or SHARE_OF_PERIOD * self.period_ms

@@ -1,0 +1,111 @@
+"""What the verifier is asked, and what it answers."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.problem import Problem, read_problem
+from mode3.model.schema.fields import NUMBER, Id, Input, absent, as_list, whole_number_in
+from mode3.model.schema.grant_columns import GrantColumns
+from mode3.model.schema.parse import read
+from mode3.model.schema.result import GrantStatus
+
+Index = Annotated[int, NUMBER]
+
+
+class Claim(BaseModel):
+    """A grant to be checked. Other fields are ignored, so a result's grants can be sent as they are."""
+
+    model_config = ConfigDict(from_attributes=True, allow_inf_nan=False)
+
+    vehicle_id: Id
+    status: GrantStatus = "granted"
+    subframe: Index | None = None
+    subchannels: Annotated[
+        list[Index], Field(fail_fast=True), BeforeValidator(as_list, json_schema_input_type=list[int] | int)
+    ] = []
+    rate_mbps: Annotated[float, NUMBER] | None = Field(None, description="Checked if given.")
+    mcs: Annotated[int, Field(ge=0, le=20), NUMBER] | None = Field(
+        None, exclude_if=absent, description="For a packet; checked if given."
+    )
+    transport_block_bytes: Annotated[int, Field(ge=0, le=10**12), NUMBER] | None = Field(
+        None, exclude_if=absent, description="For a packet; checked if given."
+    )
+
+
+def _grants_of(value: Any) -> object:
+    """A whole result stands for its grants, which may be columns."""
+    grants = value.get("grants", value) if isinstance(value, dict) else getattr(value, "grants", value)
+    if isinstance(grants, GrantColumns) or (isinstance(grants, dict) and "subchannel_mask" in grants):
+        return read(GrantColumns, grants).claims()
+    return as_list(grants)
+
+
+class Allocation(Input):
+    """A problem, and grants from any scheduler."""
+
+    problem: Problem
+    grants: Annotated[
+        list[Claim],
+        Field(fail_fast=True),
+        BeforeValidator(_grants_of, json_schema_input_type=list[Claim] | Claim | GrantColumns),
+    ]
+
+
+def read_allocation(data: object) -> tuple[Problem, Columns, list[Claim]]:
+    """The settings, the reports and the grants."""
+    if isinstance(data, dict) and "problem" in data:
+        settings, reports = read_problem(data["problem"], "problem")
+        claims = read(Allocation, data | {"problem": {}}).grants
+    else:
+        allocation = read(Allocation, data)
+        (settings, reports), claims = read_problem(allocation.problem), allocation.grants
+    # A result of mode3 0.1 calls the problem's vehicle 1.0 "1.0".
+    ids, claimed = set(reports.ids), {claim.vehicle_id for claim in claims}
+    meant = {
+        name: whole
+        for name in claimed - ids
+        if (whole := whole_number_in(name)) in ids and whole not in claimed
+    }
+    return (
+        settings,
+        reports,
+        [
+            claim.model_copy(update={"vehicle_id": meant[claim.vehicle_id]})
+            if claim.vehicle_id in meant
+            else claim
+            for claim in claims
+        ],
+    )
+
+
+class Violation(BaseModel):
+    """One broken condition."""
+
+    vehicles: list[str] = Field(description="Those at fault.")
+    message: str
+
+
+class Violations(BaseModel):
+    """The broken conditions by type, at most 1,000 of each."""
+
+    type_1: list[Violation] = Field(description="A rate outside its band, or a status that belies the rate.")
+    type_2: list[Violation] = Field(description="Two vehicles of one cluster in one subframe.")
+    type_3: list[Violation] = Field(description="One vehicle in several subframes.")
+    type_4: list[Violation] = Field(description="Two vehicles one hop apart on one subchannel.")
+    malformed: list[Violation] = Field(description="A grant that is missing, or that the pool cannot give.")
+
+
+class Verdict(BaseModel):
+    """Whether an allocation keeps the paper's conditions."""
+
+    valid: bool
+    violations: Violations
+    sending: int = Field(description="Vehicles that hold a subchannel.")
+    in_band: int
+    sum_rate_mbps: float = Field(description="Summed over the vehicles in band.")
+
+    def messages(self) -> list[str]:
+        """Every violation as a sentence."""
+        return [violation.message for _, found in self.violations for violation in found]

@@ -1,0 +1,130 @@
+"""What each place is worth to each vehicle. A place is a subframe and a set of subchannels, as a bit mask.
+
+A place's *merit* is a whole number. In band, it is what the place adds to the objective, and such a place
+is a *pattern*. Out of band, it is below zero by how far the place misses. Where the place cannot be granted,
+it is -inf. So Types I and III hold by construction, and on the real rates.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mode3.arrays import Bools, Floats, Ints
+from mode3.compiled import inline, kernel, routine
+from mode3.model.schema.settings import Pool
+from mode3.solver.window.capacities import Capacities, capacity_at
+
+# Rates are compared in whole bit/s, so that equal answers are exactly equal.
+BPS_PER_MBPS = 1e6
+LOW, HIGH, AIM, BASE, SLOPE = range(5)
+
+
+class Sets(NamedTuple):
+    """The sets that a pool may grant, narrowest first. Each is an earlier one with one subchannel more."""
+
+    mask: Ints
+    width: Ints
+    earlier: Ints  # the set without its last subchannel, or -1
+    added: Ints  # that subchannel
+    later: Ints  # the set without its first
+
+
+class Demands(NamedTuple):
+    """All that merits depend on."""
+
+    capacities: Capacities
+    by_weakest: Bools  # whether a set counts for its weakest subchannel's capacity, and not for their sum
+    # (N, K + 1, 5), by width: in band from LOW to HIGH Mbps, worth BASE + SLOPE × Mbps; else nearest to AIM.
+    terms: Floats
+    narrowest: Ints  # the fewest subchannels on which it can send at all
+    home_subframe: Ints  # its place in the last window, or -1
+    home_mask: Ints
+    home_bonus: float
+    sets: Sets
+    table: Floats  # (2, sets, L): room for one vehicle's rates and merits
+
+
+@lru_cache(maxsize=32)
+def sets_of(pool: Pool) -> Sets:
+    count = pool.subchannels
+    runs = (
+        ((1 << width) - 1) << start for width in range(1, count + 1) for start in range(count - width + 1)
+    )
+    masks = sorted(runs if pool.contiguous else range(1, 1 << count), key=int.bit_count)
+    index = {mask: i for i, mask in enumerate(masks)}
+    tops = ((mask, mask.bit_length() - 1) for mask in masks)
+    rows = [
+        (mask, mask.bit_count(), index.get(mask ^ 1 << top, -1), top, index.get(mask & mask - 1, -1))
+        for mask, top in tops
+    ]
+    return Sets(*np.array(rows).T.copy())
+
+
+@inline
+def _judge(rate_mbps: float, low: float, high: float, aim: float, base: float, slope: float) -> float:
+    in_band = (low <= rate_mbps) & (rate_mbps <= high)
+    return float(
+        base + np.rint(rate_mbps * slope) if in_band else -1 - np.rint(abs(rate_mbps - aim) * BPS_PER_MBPS)
+    )
+
+
+@inline
+def is_home(demands: Demands, vehicle: int, subframe: int, mask: int) -> bool:
+    return bool((subframe == demands.home_subframe[vehicle]) & (mask == demands.home_mask[vehicle]))
+
+
+@routine
+def merit_of(demands: Demands, vehicle: int, subframe: int, mask: int) -> float:
+    rate_mbps, width = 0.0, 0
+    for k in range(demands.terms.shape[1] - 1):
+        if mask >> k & 1:
+            mbps = capacity_at(demands.capacities, vehicle, subframe, k)
+            rate_mbps = min(rate_mbps, mbps) if width and demands.by_weakest[vehicle] else rate_mbps + mbps
+            width += 1
+    terms = demands.terms[vehicle, width]
+    merit = _judge(rate_mbps, terms[LOW], terms[HIGH], terms[AIM], terms[BASE], terms[SLOPE])
+    if is_home(demands, vehicle, subframe, mask):
+        return merit + demands.home_bonus if merit >= 0 else min(-1.0, merit + demands.home_bonus)
+    return merit
+
+
+@routine
+def tabulate(demands: Demands, vehicle: int) -> None:
+    """Fill `demands.table[1]` with the merit of every place, in loops that the processor runs in parallel."""
+    sets, subframes = demands.sets, demands.table.shape[2]
+    by_weakest = demands.by_weakest[vehicle]
+    for i in range(len(sets.mask)):
+        rates, merits, added = demands.table[0, i], demands.table[1, i], sets.added[i]
+        terms = demands.terms[vehicle, sets.width[i]]
+        low, high, aim, base, slope = terms[LOW], terms[HIGH], terms[AIM], terms[BASE], terms[SLOPE]
+        if sets.earlier[i] < 0:
+            for t in range(subframes):
+                rates[t] = capacity_at(demands.capacities, vehicle, t, added)
+            for t in range(subframes):
+                merits[t] = _judge(rates[t], low, high, aim, base, slope)
+        else:
+            earlier, single = demands.table[0, sets.earlier[i]], demands.table[0, added]
+            for t in range(subframes):
+                weakest = earlier[t] if earlier[t] < single[t] else single[t]
+                rates[t] = rate = weakest if by_weakest else earlier[t] + single[t]
+                merits[t] = _judge(rate, low, high, aim, base, slope)
+        if sets.mask[i] == demands.home_mask[vehicle]:
+            home = demands.home_subframe[vehicle]
+            merits[home] = merit_of(demands, vehicle, home, sets.mask[i])
+
+
+def merits_of(demands: Demands, vehicles: Ints) -> Floats:
+    """(n, sets, L): the merit of every place."""
+    merits = np.empty((len(vehicles), *demands.table.shape[1:]))
+    _tabulate_all(demands, np.ascontiguousarray(vehicles), merits)
+    return merits
+
+
+@kernel
+def _tabulate_all(demands: Demands, vehicles: Ints, merits: Floats) -> None:
+    for row in range(len(vehicles)):
+        tabulate(demands, vehicles[row])
+        for i in range(merits.shape[1]):
+            for t in range(merits.shape[2]):
+                merits[row, i, t] = demands.table[1, i, t]

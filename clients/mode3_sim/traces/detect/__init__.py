@@ -1,0 +1,1 @@
+"""Works out which column of a table is what."""

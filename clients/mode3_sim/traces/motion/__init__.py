@@ -1,0 +1,1 @@
+"""Tracks on a plane, and the checks that they move as traffic does."""

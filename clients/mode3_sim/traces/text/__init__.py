@@ -1,0 +1,1 @@
+"""A file's lines, and the values in them."""
