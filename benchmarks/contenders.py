@@ -76,7 +76,7 @@ def general_mip(problem, name="scip"):
     fleet = Fleet.of(problem, problem.vehicles)
     instance = Instance(fleet, Memory().of(fleet.ids))
     everyone, packing = instance.everyone, Packing(instance, instance.everyone)
-    program, rate_mbps, in_band = packing.program, packing.merit / 1e6, packing.counting(1)
+    program, rate_mbps, in_band = packing.program, packing.utility / 1e6, packing.counting(1)
     all_send = np.where(np.arange(len(program.low)) < len(everyone), 1, program.low)
     band_worth = 1 + (instance.fleet.demand_mbps + instance.fleet.tolerance_mbps).sum()
     weighted = rate_mbps + band_worth * (in_band + (len(everyone) + 1) * (packing.member >= 0))
@@ -98,5 +98,7 @@ def general_mip(problem, name="scip"):
             break
     if not solver.has_solution():
         return Answer(False, 0, 0, 0)
-    score = instance.score(everyone, packing.places_of(np.flatnonzero(solver.variable_values() > 0.5)).merit)
-    return Answer(solver.status() == mip.SolveStatus.OPTIMAL, *score.counts, score.merit / 1e6)
+    score = instance.score(
+        everyone, packing.resources_of(np.flatnonzero(solver.variable_values() > 0.5)).utility
+    )
+    return Answer(solver.status() == mip.SolveStatus.OPTIMAL, *score.counts, score.utility / 1e6)

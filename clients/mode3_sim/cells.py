@@ -13,7 +13,7 @@ from mode3.model.batch.grants import REASONS, STATUSES, Grants
 from mode3_client import Client, ServiceError
 
 
-class Cell(Protocol):
+class SteppedCell(Protocol):
     settings: CellSettings
 
     def leave(self, vehicle_id: str) -> None: ...
@@ -39,7 +39,7 @@ class _Remote:
 
 
 @contextmanager
-def own_cell(settings: CellSettings, url: str | None, token: str | None, label: str) -> Iterator[Cell]:
+def own_cell(settings: CellSettings, url: str | None, token: str | None, label: str) -> Iterator[SteppedCell]:
     """On a service, it is one that nobody else is using, and is removed afterwards."""
     if url is None:
         with nothing_to_save():

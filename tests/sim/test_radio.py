@@ -4,7 +4,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from mode3_sim.radio.air import Air, Fate, Sends
+from mode3_sim.radio.air import Fate, ReceivedPower, Sends
 from mode3_sim.radio.emission import general_db, leakage
 from mode3_sim.radio.propagation import Channel, los_loss_db, nlos_loss_db
 from mode3_sim.radio.reporting import Uplink, channel_tables, cqi_of
@@ -23,7 +23,9 @@ def frame(*x_m, window=0):
 
 def air(x_m, places, radio=STILL):
     subframe, start = np.array(places).T
-    return Air(radio, 4, Channel(radio, 0).advance(frame(*x_m)), Sends(subframe, start, np.ones_like(start)))
+    return ReceivedPower(
+        radio, 4, Channel(radio, 0).advance(frame(*x_m)), Sends(subframe, start, np.ones_like(start))
+    )
 
 
 def test_path_loss_matches_the_worked_values():
@@ -83,7 +85,11 @@ def test_a_packet_is_received_at_the_sinr_that_its_mcs_needs(size, width, needed
     fates = []
     for snr_db in (needed_db or 40) + np.array([0.1, -0.1]):
         received_mw = (1 - np.eye(2)) * 10 ** (snr_db / 10) * STILL.noise_mw * width
-        fates += [*Air(STILL, 2, replace(links, received_mw=received_mw), sends).fates(*np.array([[0], [1]]))]
+        fates += [
+            *ReceivedPower(STILL, 2, replace(links, received_mw=received_mw), sends).fates(
+                *np.array([[0], [1]])
+            )
+        ]
     assert fates == ([Fate.RECEIVED, Fate.WEAK_SIGNAL] if needed_db else [Fate.NO_GRANT] * 2)
 
 
@@ -159,7 +165,8 @@ def test_moves_widths_and_the_loss_with_no_interference():
         links = Channel(STILL, 0).advance(now)
         pairs = Pairs(STILL, 600, now, links, pairs)
         measures.add(
-            pairs, Air(STILL, 4, links, Sends(np.array(subframe), np.zeros(3, int), np.array(width)))
+            pairs,
+            ReceivedPower(STILL, 4, links, Sends(np.array(subframe), np.zeros(3, int), np.array(width))),
         )
     figures = measures.figures()
     assert [figures[key] for key in ("moved", "width", "floor_loss", "prr")] == [1 / 2, 9 / 6, 1 / 2, 1 / 8]
@@ -206,7 +213,7 @@ def test_what_is_heard_is_the_sum_over_a_subframes_senders(count):
     for i in np.flatnonzero(sends.subframe >= 0):
         run = slice(sends.start[i], sends.start[i] + sends.width[i])
         expected_mw[sends.subframe[i], run] += links.received_mw[i] / sends.width[i]
-    assert np.allclose(Air(radio, 4, links, sends).heard_mw, expected_mw, rtol=1e-6, atol=0)
+    assert np.allclose(ReceivedPower(radio, 4, links, sends).heard_mw, expected_mw, rtol=1e-6, atol=0)
 
 
 @pytest.mark.parametrize(

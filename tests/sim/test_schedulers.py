@@ -8,7 +8,7 @@ from benchmarks.mode4 import PUBLISHED, reception
 from mode3 import Grant, Pool
 from mode3.cell.local import LocalCell
 from mode3_sim.conflicts import count_conflicts
-from mode3_sim.radio.air import Air, Sends
+from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.baselines import MaximumReuseDistance, Ordered
@@ -63,7 +63,7 @@ def test_mode_4_avoids_a_reservation_whose_data_it_cannot_decode():
     links, mode4 = Channel(radio, 0).advance(frame), Mode4(radio, radio.pool(3), 0, 1)
     mode4.allocate(frame, links)
     mode4._packets_left[:] = 0, 5
-    air = Air(radio, 3, links, Sends(np.arange(2), np.zeros(2, int), np.ones(2, int)))
+    air = ReceivedPower(radio, 3, links, Sends(np.arange(2), np.zeros(2, int), np.ones(2, int)))
     # 23 + 6 − 119.14 dBm, over 120 subcarriers
     assert mode4._reserved_mw(air, np.array([0]))[0] == pytest.approx([0, 10**-11.093, 0], rel=0.01, abs=0)
 

@@ -94,14 +94,14 @@ def _allocate(
         solution = solve_literal(instance, working)
     else:
         solution = allocate(instance, working, use_cpsat)
-    if strict and (solution.places.merit < 0).any():
+    if strict and (solution.resources.utility < 0).any():
         if solution.proved:
             return "infeasible", Grants.denying(fleet.ids, "infeasible"), 0, {}
         return "unknown", Grants.denying(fleet.ids, "time_limit"), bounds.bound_mbps(instance, solution), {}
     figures = {"expected_prr": solution.expected_prr}
     if instance.reliable:
-        figures["interference"] = interference_of(instance, solution.places)
-    grants = grants_of(instance, solution.places)
+        figures["interference"] = interference_of(instance, solution.resources)
+    grants = grants_of(instance, solution.resources)
     if solution.proved and not figures.get("interference"):
         return "optimal", grants, 0, figures
     return "feasible", grants, bounds.bound_mbps(instance, solution), figures

@@ -22,11 +22,11 @@ def prepare(effort: Effort = Effort.FULL) -> None:
     if effort is Effort.FULL:
         load_cp_sat()
         load_glop()
-    with compiling(alongside=rehearse_spacing):
+    with compiling(alongside=rehearse_reliability):
         rehearse_chains(effort)
         one = np.ones(1, np.int64)
         survivors(Program(csc_array([[1.0]]), one, one), np.zeros(1), np.zeros(1), 0)
-        rehearse_spacing()
+        rehearse_reliability()
 
 
 def rehearse_chains(effort: Effort) -> None:
@@ -36,7 +36,7 @@ def rehearse_chains(effort: Effort) -> None:
     _solve_twice("sum_rate", vehicles, effort)
 
 
-def rehearse_spacing() -> None:
+def rehearse_reliability() -> None:
     """Everyone has room, though some must share a subframe."""
     _solve_twice("reliability", [{"clusters": i, "cqi": 15} for i in range(3)], Effort.SEARCH)
     _solve_twice("reliability", [{"cqi": 15}], Effort.SEARCH)  # with a derived cluster

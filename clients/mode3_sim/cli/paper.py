@@ -13,7 +13,7 @@ from mode3_sim.paper.assumptions import Assumptions, RandomWidth, Spread
 from mode3_sim.paper.campaign import Journal, dask_executor, local_executor, run_tasks
 from mode3_sim.paper.published import STATISTICS
 from mode3_sim.paper.runs import Record, Task
-from mode3_sim.paper.tables import Tables
+from mode3_sim.paper.tables import PaperTables
 
 _USUAL = Assumptions()
 
@@ -65,7 +65,7 @@ def paper(
         line = bar.add_task("Runs", total=len(tasks), completed=len(tasks) - len(waiting))
         run_tasks(executor, assumptions, seed, waiting, keep)
 
-    tables = Tables(journal.records, tasks)
+    tables = PaperTables(journal.records, tasks)
     document = {"runs": runs, "slow_runs": slow_runs, "seed": seed, **assumptions.model_dump(mode="json")}
     document |= {"out_of_band": tables.out_of_band(), "rates": tables.rates(), "success": tables.success()}
     document["formulations"] = tables.formulations()
@@ -80,7 +80,7 @@ def paper(
         )
 
 
-def _write(folder: Path, document: dict[str, Any], tables: Tables) -> None:
+def _write(folder: Path, document: dict[str, Any], tables: PaperTables) -> None:
     from mode3_sim.paper.figures import draw  # loads matplotlib
 
     output.write_json(folder / "paper.json", document)
@@ -95,7 +95,7 @@ def _write(folder: Path, document: dict[str, Any], tables: Tables) -> None:
     draw(folder, document["rates"], document["success"], "SINR {sinr} dB, {spread} spread".format(**document))
 
 
-def _describe(document: dict[str, Any], tables: Tables) -> None:
+def _describe(document: dict[str, Any], tables: PaperTables) -> None:
     def beside(ours: float | None, theirs: float | None, form: str = ".2f") -> str:
         return ("-" if ours is None else format(ours, form)) + (
             "" if theirs is None else f" ({theirs:{form}})"

@@ -20,7 +20,7 @@ _CYCLE_BYTES = np.array([300, 190, 190, 190, 190])  # the cycle of TR 36.885
 _AMBULANCES = 2
 
 
-class Tally:
+class FreewayTally:
     """What the cell granted. Each window's grants are checked against one another."""
 
     def __init__(self) -> None:
@@ -70,7 +70,7 @@ def run_freeway(
     connect: Callable[[], Client], duration_s: float, seed: int, on_tick: Callable[[float], None]
 ) -> dict[str, Any]:
     """Drive the traffic for this long, or until Ctrl-C, and sum up."""
-    cell, frames, tally = connect(), FREEWAY.frames(seed), Tally()
+    cell, frames, tally = connect(), FREEWAY.frames(seed), FreewayTally()
     run = Run(cell, cell.configure(_SETTINGS).state)
 
     def drive() -> None:

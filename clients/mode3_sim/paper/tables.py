@@ -15,7 +15,7 @@ _SAME_MBPS = 1e-3
 _FINISHED = ("optimal", "infeasible")
 
 
-class Tables:
+class PaperTables:
     """Every table but `times` is the same on any executor."""
 
     def __init__(self, records: Mapping[Task, Record], tasks: Sequence[Task]) -> None:

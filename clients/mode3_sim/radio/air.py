@@ -45,7 +45,7 @@ class Sends:
         return held
 
 
-class Air:
+class ReceivedPower:
     """The power on every resource at every vehicle, from all the others."""
 
     def __init__(self, radio: Radio, subframes: int, links: Links, sends: Sends) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from mode3_sim.radio.air import Air, Sends
+from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.traffic.frame import Frame
 
@@ -11,5 +11,5 @@ class Scheduler(Protocol):
     def allocate(self, frame: Frame, links: Links) -> Sends:
         """This window's sends, in the order of the frame's vehicles."""
 
-    def listen(self, air: Air) -> None:
+    def listen(self, air: ReceivedPower) -> None:
         """Take in what the vehicles sensed while those sends were on the air."""

@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mode3 import CellSettings, Pool
 from mode3.arrays import Floats, Ints
-from mode3_sim.radio.air import Air, Sends
+from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink
 from mode3_sim.radio.settings import Radio
@@ -25,7 +25,7 @@ class Random:
         subframe = self._rng.integers(self._pool.subframes, size=len(width))
         return Sends(subframe, self._rng.integers(self._pool.subchannels - width + 1), width)
 
-    def listen(self, air: Air) -> None:
+    def listen(self, air: ReceivedPower) -> None:
         pass
 
 
@@ -49,7 +49,7 @@ class _ByPosition:
             sends.subframe[present], sends.start[present] = self.place(self._known[present, 1:])
         return sends
 
-    def listen(self, air: Air) -> None:
+    def listen(self, air: ReceivedPower) -> None:
         pass
 
     def place(self, position_m: Floats) -> tuple[Ints, Ints]:

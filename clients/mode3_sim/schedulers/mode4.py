@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mode3 import Pool
 from mode3.arrays import Bools, Floats, Ints
-from mode3_sim.radio.air import Air, Sends
+from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, earlier_index
@@ -55,7 +55,7 @@ class Mode4:
         subframe, start = np.divmod(resource, self._starts)
         return Sends(subframe, start, np.full(count, self._width))
 
-    def listen(self, air: Air) -> None:
+    def listen(self, air: ReceivedPower) -> None:
         self._history.append(_Sensed(self._ids, air.sends.subframe, air.heard_mw.astype(np.float32)))
         if len(choosers := np.flatnonzero(self._packets_left == 0)):
             self._resource[choosers] = self._choose(
@@ -74,7 +74,7 @@ class Mode4:
             listened[row >= 0, past.subframe[row[row >= 0]]] = False
         return listened.repeat(self._starts, axis=1), self._by_run(rssi_mw, np.add)
 
-    def _reserved_mw(self, air: Air, choosers: Ints) -> Floats:
+    def _reserved_mw(self, air: ReceivedPower, choosers: Ints) -> Floats:
         """For each chooser and resource: the RSRP of the strongest reservation that it decoded."""
         sends, pool = air.sends, self._pool
         sender, chooser = (air.control_decoded(choosers) & (self._packets_left[:, None] > 0)).nonzero()

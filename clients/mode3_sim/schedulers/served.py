@@ -11,9 +11,9 @@ from mode3.arrays import Floats
 from mode3.model.batch.grants import STATUSES, Grants
 from mode3.model.schema.parse import read
 from mode3.model.schema.radio import RadioSettings
-from mode3_sim.cells import Cell
+from mode3_sim.cells import SteppedCell
 from mode3_sim.conflicts import count_clashes
-from mode3_sim.radio.air import Air, Sends
+from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink, band_mbps, channel_tables
 from mode3_sim.radio.settings import Radio
@@ -51,7 +51,7 @@ def cell_settings(
 class Served:
     """Reports to a cell, and keeps count of what it issues."""
 
-    def __init__(self, cell: Cell, radio: Radio) -> None:
+    def __init__(self, cell: SteppedCell, radio: Radio) -> None:
         self._cell, self._radio, self._rate_mbps = cell, radio, band_mbps(radio)[0]
         settings = cell.settings
         self._uplink, pool = Uplink(radio, settings.solver.seed), settings.pool
@@ -90,7 +90,7 @@ class Served:
         sends.start[row] = np.bitwise_count(~mask & mask - 1)
         return sends
 
-    def listen(self, air: Air) -> None:
+    def listen(self, air: ReceivedPower) -> None:
         self._sensed_mw = air.heard_mw.transpose(2, 0, 1)
 
     def _tables(self, frame: Frame, links: Links) -> Floats:

@@ -5,7 +5,7 @@ from math import ceil, nan
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3_sim.radio.air import Air, Fate, Sends
+from mode3_sim.radio.air import Fate, ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry, earlier_index
@@ -65,7 +65,7 @@ class Measures:
         self._places: Ints = np.zeros(0, np.int64)
         self._hopeless = self._stayed = self._moved = self._sent = self._subchannels = 0
 
-    def add(self, pairs: Pairs, air: Air) -> None:
+    def add(self, pairs: Pairs, air: ReceivedPower) -> None:
         """Every window from the first one measured must be added, with pairs made from the last one's."""
         fate = air.fates(pairs.sender, pairs.receiver)
         cell = pairs.band * _FATES + fate

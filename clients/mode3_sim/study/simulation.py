@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from mode3 import Pool
 from mode3.model.batch.airtime import offsets_ms
-from mode3_sim.radio.air import Air
+from mode3_sim.radio.air import ReceivedPower
 from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.base import Scheduler
@@ -43,7 +43,7 @@ def simulate(
         links, measured = channel.advance(frame), frame.window >= setting.warm_up_windows
         pairs = Pairs(radio, setting.range_m, frame, links, pairs) if measured else None
         for name, scheduler in schedulers.items():
-            air = Air(radio, subframes, links, scheduler.allocate(frame, links))
+            air = ReceivedPower(radio, subframes, links, scheduler.allocate(frame, links))
             scheduler.listen(air)
             if pairs:
                 measures[name].add(pairs, air)

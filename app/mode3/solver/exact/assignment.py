@@ -5,34 +5,34 @@ from scipy.optimize import linear_sum_assignment
 
 from mode3.arrays import Ints
 from mode3.solver.budget import Budget, Work
-from mode3.solver.window.instance import Instance, Places
-from mode3.solver.window.utilities import merits_of
+from mode3.solver.window.instance import Instance, Resources
+from mode3.solver.window.utilities import utilities_of
 
 
-def is_assignment(instance: Instance, vehicles: Ints) -> bool:
+def is_assignment(instance: Instance, rows: Ints) -> bool:
     """Whether a component is one cluster. With several priorities, its weights would outgrow a float."""
-    starts, priority = instance.reach.starts, instance.fleet.priority[vehicles]
-    return bool(starts[vehicles[0] + 1] - starts[vehicles[0]] == 1 and priority.min() == priority.max())
+    starts, priority = instance.reach.starts, instance.fleet.priority[rows]
+    return bool(starts[rows[0] + 1] - starts[rows[0]] == 1 and priority.min() == priority.max())
 
 
-def assign(instance: Instance, vehicles: Ints, budget: Budget) -> Places:
-    """The best places. Among equals, last window's come first, for less than one unit of merit in all."""
-    demands, count = instance.demands, len(vehicles)
-    merits = merits_of(demands, vehicles)
-    budget.count(Work.SET, 3 * merits.size)
-    at_home = (demands.sets.mask == demands.home_mask[vehicles, None])[:, :, None] & (
-        np.arange(merits.shape[2]) == demands.home_subframe[vehicles, None, None]
+def assign(instance: Instance, rows: Ints, budget: Budget) -> Resources:
+    """The best resources. Among equals, last window's come first, for less than one unit of utility in all."""
+    demands, count = instance.demands, len(rows)
+    utilities = utilities_of(demands, rows)
+    budget.count(Work.SET, 3 * utilities.size)
+    at_previous = (demands.sets.mask == demands.previous_mask[rows, None])[:, :, None] & (
+        np.arange(utilities.shape[2]) == demands.previous_subframe[rows, None, None]
     )
-    sets = np.where(at_home, merits + 0.5, merits).argmax(axis=1)[:, None]
-    merit, stays = (np.take_along_axis(table, sets, axis=1)[:, 0] for table in (merits, at_home))
+    sets = np.where(at_previous, utilities + 0.5, utilities).argmax(axis=1)[:, None]
+    utility, stays = (np.take_along_axis(table, sets, axis=1)[:, 0] for table in (utilities, at_previous))
 
     # The sets that can be matched form a matroid, so only the order of the waits matters.
-    band_worth = 1 + np.maximum(instance.best_merit[vehicles], 0).sum()
-    order = 1 + np.unique(instance.waited[vehicles], return_inverse=True)[1]
-    worth = order[:, None] * band_worth * (count + 2) + np.where(merit >= 0, band_worth + merit, 0)
-    rows, subframes = linear_sum_assignment(np.where(merit > -np.inf, -worth - stays / (2 * count), 0))
-    sending = merit[rows, subframes] > -np.inf
-    rows, subframes, places = rows[sending], subframes[sending], Places.empty(count)
-    places.subframe[rows], places.merit[rows] = subframes, merit[rows, subframes]
-    places.mask[rows] = demands.sets.mask[sets[rows, 0, subframes]]
-    return places
+    band_worth = 1 + np.maximum(instance.best_utility[rows], 0).sum()
+    order = 1 + np.unique(instance.waited[rows], return_inverse=True)[1]
+    worth = order[:, None] * band_worth * (count + 2) + np.where(utility >= 0, band_worth + utility, 0)
+    rows, subframes = linear_sum_assignment(np.where(utility > -np.inf, -worth - stays / (2 * count), 0))
+    sending = utility[rows, subframes] > -np.inf
+    rows, subframes, resources = rows[sending], subframes[sending], Resources.empty(count)
+    resources.subframe[rows], resources.utility[rows] = subframes, utility[rows, subframes]
+    resources.mask[rows] = demands.sets.mask[sets[rows, 0, subframes]]
+    return resources

@@ -17,7 +17,7 @@ from mode3.solver.exact.probing import survivors
 from mode3.solver.exact.program import Program
 from mode3.solver.exact.relaxation import ROUNDING, Prices, relax
 
-_FIRST_CORE = 2.0  # columns for each vehicle, beyond those that lose nothing
+_FIRST_CORE = 2.0  # columns for each sender, beyond those that lose nothing
 _GROWTH = 2
 _EFFORT = 5  # CP-SAT is started only if there is time to hand it the core this many times
 _NEARLY_ALL = 0.75
@@ -38,7 +38,7 @@ def maximise(
     program: Program,
     objective: Ints,
     incumbent: Incumbent,
-    vehicles: int,
+    senders: int,
     budget: Budget,
     patience_ms: float,
     seed: int,
@@ -56,7 +56,7 @@ def maximise(
     losses = np.sort(prices.loss)
     basic = int(np.searchsorted(losses, ROUNDING))
     whole_prices = np.rint(prices.row).astype(np.int64)
-    extra = _FIRST_CORE * vehicles
+    extra = _FIRST_CORE * senders
     while best < bound:
         size = basic + int(extra)
         useful = np.searchsorted(losses, top - best - 1)

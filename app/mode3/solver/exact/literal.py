@@ -16,8 +16,8 @@ from mode3.model.schema.errors import InputError
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.cpsat import add_linear, maximise, new_model
 from mode3.solver.window.capacities import table_mbps
-from mode3.solver.window.instance import Instance, Places, Solution
-from mode3.solver.window.utilities import BPS_PER_MBPS, merits_of
+from mode3.solver.window.instance import Instance, Resources, Solution
+from mode3.solver.window.utilities import BPS_PER_MBPS, utilities_of
 
 _MOST_PRODUCTS = 300_000
 
@@ -35,8 +35,8 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
             "use 'relaxed', which has the same optimum",
             "too_large",
         )
-    everyone, nobody = instance.everyone, Places.empty(count)
-    ceiling_bps = instance.ideal(everyone).merit
+    everyone, nobody = instance.everyone, Resources.empty(count)
+    ceiling_bps = instance.ideal(everyone).utility
     if budget.affords(Work.PRODUCT) < 2 * products:
         return Solution(nobody, False, ceiling_bps)
     budget.count(Work.PRODUCT, products)
@@ -53,10 +53,12 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
         subframe = held.any(axis=2).argmax(axis=1)
         mask = held[everyone, subframe] @ (1 << np.arange(instance.pool.subchannels))
         sets = (instance.demands.sets.mask == mask[:, None]).argmax(axis=1)
-        places = Places(subframe, mask, merits_of(instance.demands, everyone)[everyone, sets, subframe])
-        outside = np.flatnonzero(places.merit < 0)
+        resources = Resources(
+            subframe, mask, utilities_of(instance.demands, everyone)[everyone, sets, subframe]
+        )
+        outside = np.flatnonzero(resources.utility < 0)
         if not len(outside):
-            return Solution(places, answer.finished, min(ceiling_bps, answer.bound + len(answer.chosen)))
+            return Solution(resources, answer.finished, min(ceiling_bps, answer.bound + len(answer.chosen)))
         # The rows allow for rounding, and let in a set that is just outside its band. Forbid it.
         for i in outside.tolist():
             own = x[i, subframe[i]]

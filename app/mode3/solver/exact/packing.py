@@ -1,14 +1,14 @@
-"""The paper's relaxed formulation in its exact linear form: patterns for columns, cliques for rows.
+"""The paper's relaxed formulation in its exact linear form: patterns for columns, cliques for constraints.
 
 Columns:
-  a pattern   a vehicle sends in band, on these subchannels of this subframe;
-  a slot      some degraded vehicle of a class sends here, on as few subchannels as it can;
-  a flag      this vehicle is degraded, and takes one of its class's slots.
-A class is the vehicles with the same clusters and the same such places. Sharing slots among
-them spares the solver from trying every vehicle in every slot.
+  a pattern   a row sends in band, on these subchannels of this subframe;
+  a slot      some degraded row of a class sends here, on as few subchannels as it can;
+  a flag      this row is degraded, and takes one of its class's slots.
+A class is the rows with the same clusters and the same such resources. Sharing slots among
+them spares the solver from trying every row in every slot.
 
-Rows, each at most 1: a vehicle; a cluster in a subframe (Type II); a clique of touching clusters on
-a subchannel (Type IV). One more row for each class equates its slots and flags.
+Constraints, each at most 1: a row; a cluster in a subframe (Type II); a clique of touching clusters on
+a subchannel (Type IV). One more constraint for each class equates its slots and flags.
 """
 
 import numpy as np
@@ -17,54 +17,52 @@ from scipy.sparse import csc_array
 from mode3.arrays import Bools, Floats, Ints
 from mode3.solver.exact.cliques import Kind, cliques_of
 from mode3.solver.exact.program import Program
-from mode3.solver.window.instance import Guess, Instance, Places
+from mode3.solver.window.instance import Instance, LpHint, Resources
 from mode3.solver.window.patterns import Patterns
 from mode3.solver.window.topology import groups_of
-from mode3.solver.window.utilities import merits_of
+from mode3.solver.window.utilities import utilities_of
 
 
 class Packing:
-    """The model of one component. A member is an index into its vehicles. Columns are in the order above."""
+    """The model of one component. A member is an index into its rows. Columns are in the order above."""
 
-    def __init__(self, instance: Instance, vehicles: Ints, start: Places | None = None) -> None:
-        self.instance, self.vehicles = instance, vehicles
+    def __init__(self, instance: Instance, rows: Ints, start: Resources | None = None) -> None:
+        self.instance, self.rows = instance, rows
         reach, kinds = instance.reach, dict[Kind, int]()
-        spans = zip(reach.starts[vehicles].tolist(), reach.own_ends[vehicles].tolist(), strict=True)
+        spans = zip(reach.starts[rows].tolist(), reach.own_ends[rows].tolist(), strict=True)
         self._kind = np.array(
             [kinds.setdefault(tuple(reach.clusters[a:b].tolist()), len(kinds)) for a, b in spans]
         )
         self._own, self._cliques = [set(kind) for kind in kinds], cliques_of(tuple(kinds))
-        # A vehicle in every cluster of a clique keeps its whole subframe from the clique's other vehicles.
+        # A row in every cluster of a clique keeps its whole subframe from the clique's other rows.
         self._sets_matter: Bools = np.array(
             [any(own & clique and not clique <= own for clique in self._cliques) for own in self._own]
         )[self._kind]
 
-        self._merits = merits_of(instance.demands, vehicles)
-        # From a start with everyone in band, only a higher merit is left to look for.
+        self._utilities = utilities_of(instance.demands, rows)
+        # From a start with everyone in band, only a higher utility is left to look for.
         slack = np.inf
-        if start is not None and (start.merit >= 0).all():
-            slack = (instance.best_merit[vehicles] - start.merit).sum()
+        if start is not None and (start.utility >= 0).all():
+            slack = (instance.best_utility[rows] - start.utility).sum()
         patterns, (slots, self._class) = self._patterns(slack), self._slots()
         self._sender, self._set, self._subframe = np.concatenate([patterns, slots], axis=1)
         self._mask = instance.demands.sets.mask[self._set]
         self.pattern_count, self._flags_start = len(patterns[0]), len(self._sender)
-        # For each column: the vehicle that it makes send (-1 for a slot), and the merit that it adds.
-        self.member: Ints = np.concatenate(
-            [patterns[0], np.full(len(slots[0]), -1), np.arange(len(vehicles))]
-        )
-        self.merit: Ints = np.zeros(len(self.member), np.int64)
-        self.merit[: self.pattern_count] = self._merits[patterns]
-        self.program = self._rows()
+        # For each column: the row that it makes send (-1 for a slot), and the utility that it adds.
+        self.member: Ints = np.concatenate([patterns[0], np.full(len(slots[0]), -1), np.arange(len(rows))])
+        self.utility: Ints = np.zeros(len(self.member), np.int64)
+        self.utility[: self.pattern_count] = self._utilities[patterns]
+        self.program = self._constraints()
 
     def counting(self, level: int) -> Ints:
         """The coefficients of one of the instance's levels."""
         levels = self.instance.levels
-        coefficients: Ints = np.append(levels.weights[self.vehicles, level], 0)[self.member]
+        coefficients: Ints = np.append(levels.weights[self.rows, level], 0)[self.member]
         if level >= levels.of_senders:
             coefficients[self.pattern_count :] = 0
         return coefficients
 
-    def places_of(self, columns: Ints) -> Places:
+    def resources_of(self, columns: Ints) -> Resources:
         patterns = columns[columns < self.pattern_count]
         slots = columns[(columns >= self.pattern_count) & (columns < self._flags_start)]
         flagged = columns[columns >= self._flags_start] - self._flags_start
@@ -72,46 +70,46 @@ class Packing:
         member = np.concatenate(
             [self._sender[patterns], flagged[self._class[flagged].argsort(kind="stable")]]
         )
-        places = Places.empty(len(self.vehicles))
-        places.subframe[member], places.mask[member] = self._subframe[chosen], self._mask[chosen]
-        places.merit[member] = self._merits[member, self._set[chosen], self._subframe[chosen]]
-        return places
+        resources = Resources.empty(len(self.rows))
+        resources.subframe[member], resources.mask[member] = self._subframe[chosen], self._mask[chosen]
+        resources.utility[member] = self._utilities[member, self._set[chosen], self._subframe[chosen]]
+        return resources
 
-    def guess(self, columns: Ints, loss: Floats, values: Floats, gap: float) -> Guess:
+    def hint(self, columns: Ints, loss: Floats, values: Floats, gap: float) -> LpHint:
         """An LP's answer on some columns, in terms of patterns."""
         kept = ((columns < self.pattern_count) & (loss <= gap)).nonzero()[0]
         kept = kept[np.lexsort((loss[kept], self._sender[columns[kept]]))]
         listed = columns[kept]
-        owner, everyone = self.vehicles[self._sender[listed]], self.instance.everyone
-        places = Places(self._subframe[listed], self._mask[listed], self.merit[listed].astype(float))
+        owner, everyone = self.rows[self._sender[listed]], self.instance.everyone
+        resources = Resources(self._subframe[listed], self._mask[listed], self.utility[listed].astype(float))
         patterns = Patterns(
-            owner.searchsorted(everyone), owner.searchsorted(everyone, "right"), *places, loss[kept]
+            owner.searchsorted(everyone), owner.searchsorted(everyone, "right"), *resources, loss[kept]
         )
         surest = (-values[kept]).argsort(kind="stable")[: np.count_nonzero(values[kept] > 1e-6)]
-        return Guess(patterns, owner[surest], places.of(surest))
+        return LpHint(patterns, owner[surest], resources.of(surest))
 
     def _patterns(self, slack: float) -> tuple[Ints, ...]:
         """The member, set and subframe of each pattern that an optimum may need."""
-        merits, sets = self._merits, self.instance.demands.sets
-        useful = merits >= np.maximum(self.instance.best_merit[self.vehicles] - slack, 0)[:, None, None]
+        utilities, sets = self._utilities, self.instance.demands.sets
+        useful = utilities >= np.maximum(self.instance.best_utility[self.rows] - slack, 0)[:, None, None]
         wider = sets.earlier >= 0
         for subset in (sets.earlier[wider], sets.later[wider]):
-            useful[:, wider] &= merits[:, wider] > merits[:, subset]
-        top = merits.argmax(axis=1)[:, None] == np.arange(len(sets.mask))[:, None]  # of each subframe
+            useful[:, wider] &= utilities[:, wider] > utilities[:, subset]
+        top = utilities.argmax(axis=1)[:, None] == np.arange(len(sets.mask))[:, None]  # of each subframe
         useful &= top | self._sets_matter[:, None, None]
-        if (count := len(merits)) <= merits.shape[2]:
+        if (count := len(utilities)) <= utilities.shape[2]:
             # The others leave one of its best `count` subframes empty, so it needs nothing worse.
-            tops = merits.max(axis=1)
+            tops = utilities.max(axis=1)
             scatter = (np.arange(tops.size) * 0.6180339887 % 1).reshape(tops.shape)
             last = -np.partition(-tops - scatter, count - 1, axis=1)[:, count - 1, None]
-            useful &= (merits > np.floor(last)[:, None]) | (top & (tops + scatter >= last)[:, None])
+            useful &= (utilities > np.floor(last)[:, None]) | (top & (tops + scatter >= last)[:, None])
         return np.nonzero(useful)
 
     def _slots(self) -> tuple[tuple[Ints, ...], Ints]:
         """The same for the slots, each listed under its class's first member; and every member's class."""
         demands = self.instance.demands
-        thin = demands.sets.width == demands.narrowest[self.vehicles, None]
-        usable = (self._merits > -np.inf) & thin[:, :, None]
+        narrow = demands.sets.width == demands.narrowest[self.rows, None]
+        usable = (self._utilities > -np.inf) & narrow[:, :, None]
         usable[~self._sets_matter] &= usable[~self._sets_matter].cumsum(axis=1) == 1
         firsts: dict[tuple[int, bytes], int] = {}
         keys = zip(self._kind.tolist(), map(np.ndarray.tobytes, usable), strict=True)
@@ -120,12 +118,12 @@ class Packing:
         leader, sets, subframes = usable[leaders].nonzero()
         return (leaders[leader], sets, subframes), leaders.searchsorted(first)
 
-    def _rows(self) -> Program:
-        pool, count = self.instance.pool, len(self.vehicles)
+    def _constraints(self) -> Program:
+        pool, count = self.instance.pool, len(self.rows)
         clusters = {cluster: i for i, cluster in enumerate(sorted(set().union(*self._own)))}
-        cluster_rows = count + int(self._class.max()) + 1
-        clique_rows = cluster_rows + len(clusters) * pool.subframes
-        height = clique_rows + len(self._cliques) * pool.subframes * pool.subchannels
+        cluster_constraints = count + int(self._class.max()) + 1
+        clique_constraints = cluster_constraints + len(clusters) * pool.subframes
+        height = clique_constraints + len(self._cliques) * pool.subframes * pool.subchannels
 
         flags = self._flags_start + np.arange(count)
         senders = np.flatnonzero(self.member >= 0)
@@ -135,29 +133,32 @@ class Packing:
         for columns in groups_of(self._kind[self._sender]):
             own, subframe = self._own[self._kind[self._sender[columns[0]]]], self._subframe[columns]
             entries += [
-                (cluster_rows + clusters[cluster] * pool.subframes + subframe, columns) for cluster in own
+                (cluster_constraints + clusters[cluster] * pool.subframes + subframe, columns)
+                for cluster in own
             ]
             held = self._mask[columns, None] >> np.arange(pool.subchannels) & 1
             for i, clique in enumerate(self._cliques):
                 if own & clique:
                     at, k = np.nonzero(held | (clique <= own))
                     cell = (i * pool.subframes + subframe[at]) * pool.subchannels + k
-                    entries.append((clique_rows + cell, columns[at]))
+                    entries.append((clique_constraints + cell, columns[at]))
 
-        rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        values = np.ones(len(rows))
+        constraints, columns = map(np.concatenate, zip(*entries, strict=True))
+        values = np.ones(len(constraints))
         values[:count] = -1
-        # A row with a single entry binds nothing. Those of vehicles and classes keep their numbers.
-        wanted = np.bincount(rows, minlength=height) > 1
-        wanted[:cluster_rows] = True
-        keep = wanted[rows]
+        # A constraint with a single entry binds nothing. Those of rows and classes keep their numbers.
+        wanted = np.bincount(constraints, minlength=height) > 1
+        wanted[:cluster_constraints] = True
+        keep = wanted[constraints]
         height = int(wanted.sum())
-        renumbered = np.cumsum(wanted)[rows[keep]] - 1
+        renumbered = np.cumsum(wanted)[constraints[keep]] - 1
         matrix = csc_array((values[keep], (renumbered, columns[keep])), shape=(height, len(self.member)))
         high = np.ones(height, np.int64)
-        high[count:cluster_rows] = 0
+        high[count:cluster_constraints] = 0
         # A cluster with a member for each subframe leaves none empty if all of them send.
         sizes = np.zeros(len(wanted), np.int64)
-        sizes[cluster_rows:clique_rows] = self.instance.cluster_sizes[list(clusters)].repeat(pool.subframes)
-        self.full_rows: Bools = sizes[wanted] == pool.subframes
+        sizes[cluster_constraints:clique_constraints] = self.instance.cluster_sizes[list(clusters)].repeat(
+            pool.subframes
+        )
+        self.full_constraints: Bools = sizes[wanted] == pool.subframes
         return Program(matrix, np.zeros(height, np.int64), high)

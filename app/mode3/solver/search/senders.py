@@ -1,89 +1,102 @@
-"""Who sends in each subframe, and what a place there costs in expected receptions."""
+"""Who sends in each subframe, and what a resource there costs in expected receptions."""
 
 from typing import NamedTuple
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.solver.search.grid import Grid, put
+from mode3.solver.search.grid import ResourceGrid, occupy
 from mode3.solver.window.losses import Losses, pair_loss
-from mode3.solver.window.utilities import Demands, is_home
+from mode3.solver.window.utilities import Demands, is_previous
 
 ROUNDING = 1e-9  # receptions: a gain this small is none
 
 
-class Air(NamedTuple):
+class Senders(NamedTuple):
     """The senders with a position."""
 
-    senders: Ints  # (L, N)
+    rows: Ints  # (L, N)
     sizes: Ints
-    held: Ints  # each vehicle's set
+    held: Ints  # each row's set
     link: Ints
-    home: Ints  # the set of its last window, or -1
-    price: Floats  # of being elsewhere than at home
+    previous: Ints  # the set of its last window, or -1
+    price: Floats  # of being elsewhere than on it
     first_set: Ints  # of each width, from 0 to K + 1
 
 
 @inline
-def enter(air: Air, vehicle: int, subframe: int) -> None:
-    air.senders[subframe, air.sizes[subframe]] = vehicle
-    air.sizes[subframe] += 1
+def enter(senders: Senders, row: int, subframe: int) -> None:
+    senders.rows[subframe, senders.sizes[subframe]] = row
+    senders.sizes[subframe] += 1
 
 
 @inline
-def leave(air: Air, vehicle: int, subframe: int) -> None:
+def leave(senders: Senders, row: int, subframe: int) -> None:
     at = 0
-    while air.senders[subframe, at] != vehicle:
+    while senders.rows[subframe, at] != row:
         at += 1
-    air.sizes[subframe] -= 1
-    air.senders[subframe, at] = air.senders[subframe, air.sizes[subframe]]
+    senders.sizes[subframe] -= 1
+    senders.rows[subframe, at] = senders.rows[subframe, senders.sizes[subframe]]
 
 
 @routine
-def land(
-    demands: Demands, losses: Losses, grid: Grid, air: Air, vehicle: int, target: int, held: int, merit: float
+def transmit(
+    demands: Demands,
+    losses: Losses,
+    grid: ResourceGrid,
+    senders: Senders,
+    row: int,
+    target: int,
+    held: int,
+    utility: float,
 ) -> None:
-    put(grid, vehicle, target, demands.sets.mask[held], merit)
-    enter(air, vehicle, target)
-    air.held[vehicle], air.link[vehicle] = held, losses.link[vehicle, demands.sets.width[held]]
+    occupy(grid, row, target, demands.sets.mask[held], utility)
+    enter(senders, row, target)
+    senders.held[row], senders.link[row] = held, losses.link[row, demands.sets.width[held]]
 
 
 @inline
-def own_cost(demands: Demands, losses: Losses, air: Air, vehicle: int, subframe: int, held: int) -> float:
-    """What a place costs with nobody else in the subframe."""
-    away = not is_home(demands, vehicle, subframe, demands.sets.mask[held])
-    return float(losses.hedged[vehicle, demands.sets.width[held]] + air.price[vehicle] * away)
+def own_cost(demands: Demands, losses: Losses, senders: Senders, row: int, subframe: int, held: int) -> float:
+    """What a resource costs with nobody else in the subframe."""
+    away = not is_previous(demands, row, subframe, demands.sets.mask[held])
+    return float(losses.hedged[row, demands.sets.width[held]] + senders.price[row] * away)
 
 
 @routine
 def shared_cost(
-    losses: Losses, air: Air, vehicle: int, subframe: int, held: int, link: int, partner: int
+    losses: Losses, senders: Senders, row: int, subframe: int, held: int, link: int, partner: int
 ) -> float:
-    """What a vehicle and the others in a subframe would cost one another, once its partner has left."""
+    """What a row and the others in a subframe would cost one another, once its partner has left."""
     total = 0.0
-    for at in range(air.sizes[subframe]):
-        other = air.senders[subframe, at]
-        if other != vehicle and other != partner:
-            total += pair_loss(losses, vehicle, held, link, other, air.held[other], air.link[other])
+    for at in range(senders.sizes[subframe]):
+        other = senders.rows[subframe, at]
+        if other != row and other != partner:
+            total += pair_loss(losses, row, held, link, other, senders.held[other], senders.link[other])
     return total
 
 
 @routine
 def cost_of(
-    demands: Demands, losses: Losses, air: Air, vehicle: int, subframe: int, held: int, partner: int
+    demands: Demands,
+    losses: Losses,
+    senders: Senders,
+    row: int,
+    subframe: int,
+    held: int,
+    partner: int,
 ) -> float:
-    link = losses.link[vehicle, demands.sets.width[held]]
-    shared = shared_cost(losses, air, vehicle, subframe, held, link, partner)
-    return own_cost(demands, losses, air, vehicle, subframe, held) + shared
+    link = losses.link[row, demands.sets.width[held]]
+    shared = shared_cost(losses, senders, row, subframe, held, link, partner)
+    return own_cost(demands, losses, senders, row, subframe, held) + shared
 
 
 @kernel
-def survey(losses: Losses, air: Air, subframe: Ints, shared: Floats) -> None:
+def survey(losses: Losses, senders: Senders, subframe: Ints, shared: Floats) -> None:
     """List the senders in order along the road, and give each its half of what they cost one another."""
-    for t in range(len(air.sizes)):
-        air.sizes[t] = 0
-    for vehicle in losses.located:
-        if subframe[vehicle] >= 0:
-            enter(air, vehicle, subframe[vehicle])
+    for t in range(len(senders.sizes)):
+        senders.sizes[t] = 0
+    for row in losses.located:
+        if subframe[row] >= 0:
+            enter(senders, row, subframe[row])
     for v in losses.located:
         if subframe[v] >= 0:
-            shared[v] = shared_cost(losses, air, v, subframe[v], air.held[v], air.link[v], v) / 2
+            shared[v] = shared_cost(losses, senders, v, subframe[v], senders.held[v], senders.link[v], v) / 2

@@ -1,4 +1,4 @@
-"""What each subchannel carries for each vehicle, in a form that kernels can read."""
+"""What each subchannel carries for each row, in a form that kernels can read."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Capacities(NamedTuple):
     """16-bit reports are looked up as they are needed: a table for a large fleet takes longer to allocate."""
 
     codes: Ints  # (N, L or 1, K)
-    offset: Ints  # by vehicle, into `mbps`
+    offset: Ints  # by row, into `mbps`
     mbps: Floats  # -inf where unusable
     listed: bool  # whether `mbps` has an entry for each report instead, and `codes` lends only its shape
 
@@ -32,17 +32,17 @@ def capacities_of(fleet: Fleet) -> Capacities:
 
 
 @inline
-def capacity_at(capacities: Capacities, vehicle: int, subframe: int, k: int) -> float:
+def capacity_at(capacities: Capacities, row: int, subframe: int, k: int) -> float:
     codes = capacities.codes
-    row = min(subframe, codes.shape[1] - 1)
-    entry = row * codes.shape[2] + k if capacities.listed else np.int64(codes[vehicle, row, k])
-    return float(capacities.mbps[capacities.offset[vehicle] + entry])
+    t = min(subframe, codes.shape[1] - 1)
+    entry = t * codes.shape[2] + k if capacities.listed else np.int64(codes[row, t, k])
+    return float(capacities.mbps[capacities.offset[row] + entry])
 
 
-def table_mbps(fleet: Fleet, vehicles: Ints) -> Floats:
+def table_mbps(fleet: Fleet, rows: Ints) -> Floats:
     """(n, L or 1, K), with 0 where unusable."""
     bandwidth_mhz = fleet.settings.pool.subchannel_bandwidth_mhz
-    return capacity_mbps(expand(fleet.quality[vehicles]), fleet.is_cqi[vehicles], bandwidth_mhz)
+    return capacity_mbps(expand(fleet.quality[rows]), fleet.is_cqi[rows], bandwidth_mhz)
 
 
 @lru_cache(maxsize=8)

@@ -1,4 +1,4 @@
-"""Turns what vehicles ask for, a rate or a packet, into the terms from which merits follow."""
+"""Turns what rows ask for, a rate or a packet, into the terms from which utilities follow."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mode3.solver.window.utilities import AIM, BASE, BPS_PER_MBPS, HIGH, LOW, SL
 
 
 def blocks_of(fleet: Fleet) -> Blocks | None:
-    """How each packet would be sent, if there is any. The rows of other vehicles mean nothing."""
+    """How each packet would be sent, if there is any. The rows of other rows mean nothing."""
     pool = fleet.settings.pool
     if not fleet.packet_bytes.any():
         return None
@@ -28,11 +28,18 @@ def demands_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Demands:
         terms[is_packet] = _packet_terms(fleet, blocks, reliable)[is_packet]
         narrowest[is_packet] = np.maximum((blocks.mcs >= 0).argmax(axis=1), 1)[is_packet]
     # Under `reliability` a move is priced in receptions, which only the annealing knows.
-    home_bonus = 0.0 if reliable else float(round((solver.change_price or 0) * BPS_PER_MBPS))
+    stay_bonus = 0.0 if reliable else float(round((solver.change_price or 0) * BPS_PER_MBPS))
     sets = sets_of(pool)
     table = np.empty((2, len(sets.mask), pool.subframes))
     return Demands(
-        capacities_of(fleet), is_packet, terms, narrowest, *_homes(fleet, memory), home_bonus, sets, table
+        capacities_of(fleet),
+        is_packet,
+        terms,
+        narrowest,
+        *_previous_resources(fleet, memory),
+        stay_bonus,
+        sets,
+        table,
     )
 
 
@@ -65,8 +72,8 @@ def _packet_terms(fleet: Fleet, blocks: Blocks, reliable: bool) -> Floats:
     return terms
 
 
-def _homes(fleet: Fleet, memory: Memory) -> tuple[Ints, Ints]:
-    """Last window's places, as far as the pool still has them."""
+def _previous_resources(fleet: Fleet, memory: Memory) -> tuple[Ints, Ints]:
+    """Last window's resources, as far as the pool still has them."""
     pool, solver, mask = fleet.settings.pool, fleet.settings.solver, memory.mask
     fits = (memory.subframe < pool.subframes) & (mask >> pool.subchannels == 0)
     if pool.contiguous:

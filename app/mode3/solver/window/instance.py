@@ -13,59 +13,59 @@ from mode3.solver.window.memory import Memory
 from mode3.solver.window.patterns import Patterns
 from mode3.solver.window.topology import groups_of, reach_of
 
-# Denied for this many windows, a vehicle goes first even if fewer then send. Without that,
-# one at a crossing would starve: its subframe always serves more vehicles when given to others.
+# Denied for this many windows, a row goes first even if fewer then send. Without that,
+# one at a crossing would starve: its subframe always serves more rows when given to others.
 PATIENCE_WINDOWS = 5
-_SHORTLIST = (12, 48)  # patterns for each vehicle, in the largest and the smallest fleets
+_SHORTLIST = (12, 48)  # patterns for each row, in the largest and the smallest fleets
 _SHORTLISTED = 10_000  # in all, between those
 
 
-class Places(NamedTuple):
-    """For each vehicle: its subframe, its subchannel mask and their merit; -1, 0 and -inf if it is denied."""
+class Resources(NamedTuple):
+    """For each row: its subframe, its subchannel mask and their utility; -1, 0 and -inf if it is denied."""
 
     subframe: Ints
     mask: Ints
-    merit: Floats
+    utility: Floats
 
     @classmethod
-    def empty(cls, count: int) -> "Places":
+    def empty(cls, count: int) -> "Resources":
         return cls(np.full(count, -1), np.zeros(count, np.int64), np.full(count, -np.inf))
 
-    def of(self, chosen: Ints) -> "Places":
-        """A copy of the chosen vehicles' places."""
-        return Places(self.subframe[chosen], self.mask[chosen], self.merit[chosen])
+    def of(self, chosen: Ints) -> "Resources":
+        """A copy of the chosen rows' resources."""
+        return Resources(self.subframe[chosen], self.mask[chosen], self.utility[chosen])
 
 
 class Levels(NamedTuple):
-    """The counts that come before merit, most important first. Each is a weighted sum over vehicles."""
+    """The counts that come before utility, most important first. Each is a weighted sum over rows."""
 
     weights: Ints  # (N, levels)
     of_senders: int  # so many come first and count the senders; the rest count those in band
-    precedence: Ints  # to send, a vehicle may silence any number whose precedence is lower
+    precedence: Ints  # to send, a row may silence any number whose precedence is lower
 
 
 class Score(NamedTuple):
     """Compared in order; more is better."""
 
     counts: tuple[int, ...]
-    merit: int  # summed over the vehicles in band
+    utility: int  # summed over the rows in band
 
 
 class Solution(NamedTuple):
-    """Places for some or all vehicles, and what is proved about them."""
+    """Resources for some or all rows, and what is proved about them."""
 
-    places: Places
+    resources: Resources
     proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
-    bound: float  # on the optimum's merit
+    bound: float  # on the optimum's utility
     expected_prr: float | None = None
 
 
-class Guess(NamedTuple):
+class LpHint(NamedTuple):
     """Where an LP says that the optimum lies."""
 
     patterns: Patterns  # those that it may use, with their reduced costs as regrets
-    vehicles: Ints  # the fractional solution, the surest choices first
-    places: Places
+    rows: Ints  # the fractional solution, the surest choices first
+    resources: Resources
 
 
 class Instance:
@@ -81,10 +81,10 @@ class Instance:
         self.blocks = blocks_of(fleet)
         self.demands = demands_of(fleet, self.blocks, memory)
         most = min(max(_SHORTLISTED // len(fleet), _SHORTLIST[0]), _SHORTLIST[1])
-        self.shortlist, self.best_merit, self.pattern_counts = patterns.shortlist(
+        self.shortlist, self.best_utility, self.pattern_counts = patterns.shortlist(
             self.demands, most, self.seed
         )
-        self.can_send: Bools = self.best_merit > -np.inf
+        self.can_send: Bools = self.best_utility > -np.inf
         self.waited: Ints = np.minimum(memory.denied_windows, 10_000) * (self.can_send & (not self.strict))
         self.levels = self._levels()
 
@@ -98,31 +98,35 @@ class Instance:
 
     @cached_property
     def by_rank(self) -> Ints:
-        """Those who can send. Of equal rank, those in many clusters have the fewest places, and go first."""
+        """Those who can send. Of equal rank, those in many clusters have the fewest resources, and go first."""
         order = np.lexsort((-self.cluster_counts, -self.waited, -self.levels.precedence))
         return order[self.can_send[order]]
 
-    def wanting(self, merit: Floats) -> Bools:
-        """Who would add to the score in a better place than one of this merit."""
-        wanting: Bools = (np.maximum(merit, -1) < self.best_merit) | (self.can_send & (merit == -np.inf))
-        return wanting
+    def improvable(self, utility: Floats) -> Bools:
+        """Who would add to the score in a better resource than one of this utility."""
+        improvable: Bools = (np.maximum(utility, -1) < self.best_utility) | (
+            self.can_send & (utility == -np.inf)
+        )
+        return improvable
 
     def components(self, holding: Bools) -> list[Ints]:
-        """The vehicles of each component that holds any of these, smallest first."""
+        """The rows of each component that holds any of these, smallest first."""
         wanted = np.zeros(self.fleet.clustering.count, bool)
         wanted[self.component[holding]] = True
-        vehicles = wanted[self.component].nonzero()[0]
-        return sorted((vehicles[group] for group in groups_of(self.component[vehicles])), key=len)
+        rows = wanted[self.component].nonzero()[0]
+        return sorted((rows[group] for group in groups_of(self.component[rows])), key=len)
 
-    def score(self, vehicles: Ints, merit: Floats) -> Score:
-        """Of these vehicles, in places of these merits."""
-        weights, cut = self.levels.weights[vehicles], self.levels.of_senders
-        counts = ((merit > -np.inf) @ weights[:, :cut]).tolist() + ((merit >= 0) @ weights[:, cut:]).tolist()
-        return Score(tuple(counts), int(np.maximum(merit, 0).sum()))
+    def score(self, rows: Ints, utility: Floats) -> Score:
+        """Of these rows, in resources of these utilities."""
+        weights, cut = self.levels.weights[rows], self.levels.of_senders
+        counts = ((utility > -np.inf) @ weights[:, :cut]).tolist() + (
+            (utility >= 0) @ weights[:, cut:]
+        ).tolist()
+        return Score(tuple(counts), int(np.maximum(utility, 0).sum()))
 
-    def ideal(self, vehicles: Ints) -> Score:
-        """The score if no vehicle stood in another's way: a bound on each of its parts."""
-        return self.score(vehicles, self.best_merit[vehicles])
+    def ideal(self, rows: Ints) -> Score:
+        """The score if no row stood in another's way: a bound on each of its parts."""
+        return self.score(rows, self.best_utility[rows])
 
     def _levels(self) -> Levels:
         """Who sends, priority by priority, with the rules against starvation; then who is in band."""

@@ -6,20 +6,20 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import kernel
-from mode3.solver.window.instance import Instance, Places
+from mode3.solver.window.instance import Instance, Resources
 
 _NEAR_M = 150  # nearness is 1 well inside this, and falls with the fourth power beyond
 _SUBFRAME_COUPLING = 0.02  # of any two subchannels, where that of one with itself is 1
 _ADJACENT_COUPLING = 0.04  # added for the next subchannel; it falls to a third with each further one
 
 
-def interference_of(instance: Instance, places: Places) -> float:
+def interference_of(instance: Instance, resources: Resources) -> float:
     position_m = instance.fleet.position_m
-    senders = ((places.subframe >= 0) & ~np.isnan(position_m[:, 0])).nonzero()[0]
-    senders = senders[places.subframe[senders].argsort(kind="stable")]
-    held = (places.mask[senders, None] >> np.arange(instance.pool.subchannels) & 1).astype(float)
+    senders = ((resources.subframe >= 0) & ~np.isnan(position_m[:, 0])).nonzero()[0]
+    senders = senders[resources.subframe[senders].argsort(kind="stable")]
+    held = (resources.mask[senders, None] >> np.arange(instance.pool.subchannels) & 1).astype(float)
     spread = held @ _coupling(instance.pool.subchannels)
-    return _sum_pairs(places.subframe[senders], position_m.take(senders, axis=0) / _NEAR_M, held, spread)
+    return _sum_pairs(resources.subframe[senders], position_m.take(senders, axis=0) / _NEAR_M, held, spread)
 
 
 @cache

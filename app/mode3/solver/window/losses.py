@@ -20,15 +20,15 @@ _MOST_DRIFT = STEPS_IN_RANGE / 64  # in a window: 180 km/h at the default range.
 # MCS, and not into shaving a trifle off the interference.
 _HEDGE = 0.12
 _NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
-_UNSEEN = 0.01  # receivers on each side of every vehicle, so that lone senders are spaced out too
+_UNSEEN = 0.01  # receivers on each side of every row, so that lone senders are spaced out too
 
 
 class Losses(NamedTuple):
     """A *link* is a width and the SINR needed on it. Distances are in steps of the tables."""
 
-    located: Ints  # the vehicles with a position, in order along the fleet's longer side
+    located: Ints  # the rows with a position, in order along the fleet's longer side
     # (N, 6): where it is, ALONG and ACROSS that side; its DRIFT in a window; its receivers BEHIND and AHEAD
-    site: Floats
+    road: Floats
     link: Ints  # (N, K + 1), by width
     alone: Floats  # (N, K + 1), by width: the receptions lost to noise
     hedged: Floats  # the same, as the search sees it
@@ -40,29 +40,29 @@ class Losses(NamedTuple):
 def losses_of(instance: Instance) -> Losses:
     fleet, pool, radio = instance.fleet, instance.pool, instance.fleet.settings.radio
     located = (~np.isnan(fleet.position_m[:, 0])).nonzero()[0]
-    site = np.zeros((len(fleet), 6))
-    site[located, BEHIND:] = _UNSEEN
+    road = np.zeros((len(fleet), 6))
+    road[located, BEHIND:] = _UNSEEN
     if len(located):
         scale = STEPS_IN_RANGE / radio.range_m
         position = fleet.position_m[located] * scale
         drift = np.nan_to_num(instance.memory.step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
         axes = (position.min(axis=0) - position.max(axis=0)).argsort(kind="stable")
-        site[located, :BEHIND] = np.hstack([position[:, axes], drift[:, axes]])
-    located = located[site[located, ALONG].argsort(kind="stable")]
+        road[located, :BEHIND] = np.hstack([position[:, axes], drift[:, axes]])
+    located = located[road[located, ALONG].argsort(kind="stable")]
     rings = np.zeros((len(fleet), RINGS))
     rings[located] = 2 * _UNSEEN / RINGS
-    _count_receivers(located, site, rings)
+    _count_receivers(located, road, rings)
     link, links = _links(instance, radio)
     clear, cornered, beside = _tables(radio, pool, links)
     in_sight = np.take_along_axis(np.einsum("nr,lr->nl", rings, clear), link, axis=1)
     around = cornered[link] * rings.sum(axis=1, keepdims=True)
     alone = in_sight + radio.nlos_share * (around - in_sight)
     hedged = _NOISE_WEIGHT * in_sight + max(radio.nlos_share, _HEDGE) * around
-    return Losses(located, site, link, alone, hedged, beside, couplings(pool))
+    return Losses(located, road, link, alone, hedged, beside, couplings(pool))
 
 
 def _links(instance: Instance, radio: RadioSettings) -> tuple[Ints, tuple[tuple[int, float], ...]]:
-    """Each vehicle's link by width; and each link's width and the SINR that it needs."""
+    """Each row's link by width; and each link's width and the SINR that it needs."""
     pool, blocks = instance.pool, instance.blocks
     widths = np.arange(1, pool.subchannels + 1)
     # A rate's message has a lower code rate on more subchannels, and needs a lower SINR.
@@ -88,39 +88,39 @@ def _tables(radio: RadioSettings, pool: Pool, links: tuple[tuple[int, float], ..
 
 
 @kernel
-def _count_receivers(located: Ints, site: Floats, rings: Floats) -> None:
+def _count_receivers(located: Ints, road: Floats, rings: Floats) -> None:
     for i in range(len(located)):
         a = located[i]
         for b in located[i + 1 :]:
-            if site[b, ALONG] - site[a, ALONG] > STEPS_IN_RANGE:
+            if road[b, ALONG] - road[a, ALONG] > STEPS_IN_RANGE:
                 break
-            ring = apart_squared(site, a, b) * (RINGS / STEPS_IN_RANGE**2)
+            ring = apart_squared(road, a, b) * (RINGS / STEPS_IN_RANGE**2)
             if ring < RINGS:
-                site[a, AHEAD] += 1
-                site[b, BEHIND] += 1
+                road[a, AHEAD] += 1
+                road[b, BEHIND] += 1
                 rings[a, int(ring)] += 1
                 rings[b, int(ring)] += 1
 
 
 @inline
-def apart_squared(site: Floats, a: int, b: int) -> float:
-    along, across = site[a, ALONG] - site[b, ALONG], site[a, ACROSS] - site[b, ACROSS]
+def apart_squared(road: Floats, a: int, b: int) -> float:
+    along, across = road[a, ALONG] - road[b, ALONG], road[a, ACROSS] - road[b, ACROSS]
     return float(along * along + across * across)
 
 
 @inline
 def pair_loss(losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: int, b_link: int) -> float:
     """The receptions that two senders in one subframe cost each other, mostly on the sides that face."""
-    site, squared = losses.site, apart_squared(losses.site, a, b)
+    road, squared = losses.road, apart_squared(losses.road, a, b)
     if squared >= losses.beside.shape[2] * losses.beside.shape[2]:
         return 0.0
-    drift = abs(site[a, DRIFT_ALONG] - site[b, DRIFT_ALONG]) + abs(
-        site[a, DRIFT_ACROSS] - site[b, DRIFT_ACROSS]
+    drift = abs(road[a, DRIFT_ALONG] - road[b, DRIFT_ALONG]) + abs(
+        road[a, DRIFT_ACROSS] - road[b, DRIFT_ACROSS]
     )
     step, ahead = (
         int(max(sqrt(squared) - drift * losses.foresight_windows, 0.0)),
-        int(site[b, ALONG] > site[a, ALONG]),
+        int(road[b, ALONG] > road[a, ALONG]),
     )
-    of_a = site[a, BEHIND + ahead] * losses.beside[a_link, losses.coupling[a_set, b_set], step]
-    of_b = site[b, AHEAD - ahead] * losses.beside[b_link, losses.coupling[b_set, a_set], step]
+    of_a = road[a, BEHIND + ahead] * losses.beside[a_link, losses.coupling[a_set, b_set], step]
+    of_b = road[b, AHEAD - ahead] * losses.beside[b_link, losses.coupling[b_set, a_set], step]
     return float(2 * (of_a + of_b + (step < STEPS_IN_RANGE)))  # in range, neither hears the other

@@ -22,7 +22,7 @@ class Memory(NamedTuple):
     mask: Ints = np.zeros(0, np.int64)
     status: Ints = np.zeros(0, np.int64)  # -1 for a newcomer
     denied_windows: Ints = np.zeros(0, np.int64)
-    since: Ints = np.zeros(0, np.int64)  # the window from which it has had this place
+    since: Ints = np.zeros(0, np.int64)  # the window from which it has had this resource
     position_m: Floats = np.zeros((0, 2))
     step_m: Floats = np.zeros((0, 2))  # in one window; NaN until it has moved
     set_off: Bools = np.zeros(0, bool)  # it has just been seen to move for the first time

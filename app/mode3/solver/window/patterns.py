@@ -1,4 +1,4 @@
-"""Each vehicle's best patterns, which are all that the search looks at in most of its steps."""
+"""Each row's best patterns, which are all that the search looks at in most of its steps."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,22 @@ from mode3.solver.window.utilities import Demands, tabulate
 
 
 class Patterns(NamedTuple):
-    """Some patterns for each vehicle, at starts[i] to ends[i], the most promising first."""
+    """Some patterns for each row, at starts[i] to ends[i], the most promising first."""
 
     starts: Ints
     ends: Ints
     subframe: Ints
     mask: Ints
-    merit: Floats
+    utility: Floats
     regret: Floats  # what choosing it is thought to cost
 
 
 def shortlist(demands: Demands, most: int, seed: int) -> tuple[Patterns, Floats, Ints]:
-    """Each vehicle's best patterns, the merit of its best place, and how many patterns it has."""
+    """Each row's best patterns, the utility of its best resource, and how many patterns it has."""
     count = len(demands.terms)
     starts = np.arange(count) * most
-    places, values = np.empty((2, count * most), np.int64), np.empty((2, count * most))
-    patterns = Patterns(starts, starts.copy(), places[0], places[1], values[0], values[1])
+    resources, values = np.empty((2, count * most), np.int64), np.empty((2, count * most))
+    patterns = Patterns(starts, starts.copy(), resources[0], resources[1], values[0], values[1])
     best, total = np.empty(count), np.zeros(count, np.int64)
     _select(demands, most, seed, patterns, best, total)
     return patterns, best, total
@@ -38,23 +38,23 @@ def _more(a: float, b: float) -> float:
 
 @routine
 def _survey(demands: Demands, most: int) -> tuple[float, float, int]:
-    """From a vehicle's table: its best merit, one that `most` patterns reach or else 0, and their number.
+    """From a row's table: its best utility, one that `most` patterns reach or else 0, and their number.
 
-    Each subframe's best merit is left in the table's first row.
+    Each subframe's best utility is left in the table's first row.
     """
     tops, total = demands.table[0, 0], 0
     for t in range(len(tops)):
         tops[t] = -np.inf
-    merits, sets = demands.table[1], demands.table.shape[1]
+    utilities, sets = demands.table[1], demands.table.shape[1]
     for i in range(0, sets - 3, 4):  # four at a time take half as long
-        a, b, c, d = merits[i], merits[i + 1], merits[i + 2], merits[i + 3]
+        a, b, c, d = utilities[i], utilities[i + 1], utilities[i + 2], utilities[i + 3]
         for t in range(len(tops)):
             total += (a[t] >= 0) + (b[t] >= 0) + (c[t] >= 0) + (d[t] >= 0)
             tops[t] = _more(tops[t], _more(_more(a[t], b[t]), _more(c[t], d[t])))
     for i in range(sets - sets % 4, sets):
         for t in range(len(tops)):
-            total += merits[i, t] >= 0
-            tops[t] = _more(tops[t], merits[i, t])
+            total += utilities[i, t] >= 0
+            tops[t] = _more(tops[t], utilities[i, t])
     best = -np.inf
     for t in range(len(tops)):
         best = _more(best, tops[t])
@@ -70,17 +70,17 @@ def _survey(demands: Demands, most: int) -> tuple[float, float, int]:
 
 @kernel
 def _select(demands: Demands, most: int, seed: int, patterns: Patterns, best: Floats, total: Ints) -> None:
-    keys = patterns.regret  # until the list is whole: merits, with a fraction that draws lots among equals
+    keys = patterns.regret  # until the list is whole: utilities, with a fraction that draws lots among equals
     table = demands.table
     _, sets, subframes = table.shape
     stride = 1009 % subframes  # of a prime above any L, so that each subframe comes once
-    for vehicle in range(len(best)):
-        tabulate(demands, vehicle)
-        best[vehicle], least, total[vehicle] = _survey(demands, most)
-        start = end = patterns.starts[vehicle]
-        lot = (seed * 7919 + vehicle) * 0.7548776662 % 1
-        # Where many subframes offer the best merit, one pattern from each of a few will do.
-        plenty, t = least == best[vehicle], int(lot * subframes)
+    for row in range(len(best)):
+        tabulate(demands, row)
+        best[row], least, total[row] = _survey(demands, most)
+        start = end = patterns.starts[row]
+        lot = (seed * 7919 + row) * 0.7548776662 % 1
+        # Where many subframes offer the best utility, one pattern from each of a few will do.
+        plenty, t = least == best[row], int(lot * subframes)
         for _ in range(subframes):
             t += stride - subframes * (t + stride >= subframes)
             first = int(lot * sets)
@@ -107,7 +107,7 @@ def _select(demands: Demands, most: int, seed: int, patterns: Patterns, best: Fl
                     break
             if plenty and end == start + most:
                 break
-        patterns.ends[vehicle] = end
+        patterns.ends[row] = end
         for at in range(start, end):
-            patterns.merit[at] = np.floor(keys[at])
-            patterns.regret[at] = best[vehicle] - patterns.merit[at]
+            patterns.utility[at] = np.floor(keys[at])
+            patterns.regret[at] = best[row] - patterns.utility[at]

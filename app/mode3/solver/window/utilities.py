@@ -1,7 +1,7 @@
-"""What each place is worth to each vehicle. A place is a subframe and a set of subchannels, as a bit mask.
+"""What each resource is worth to each row. A resource is a subframe and a set of subchannels, as a bit mask.
 
-A place's *merit* is a whole number. In band, it is what the place adds to the objective, and such a place
-is a *pattern*. Out of band, it is below zero by how far the place misses. Where the place cannot be granted,
+A resource's *utility* is a whole number. In band, it is what the resource adds to the objective, and such a resource
+is a *pattern*. Out of band, it is below zero by how far the resource misses. Where the resource cannot be granted,
 it is -inf. So Types I and III hold by construction, and on the real rates.
 """
 
@@ -31,18 +31,18 @@ class Sets(NamedTuple):
 
 
 class Demands(NamedTuple):
-    """All that merits depend on."""
+    """All that utilities depend on."""
 
     capacities: Capacities
     by_weakest: Bools  # whether a set counts for its weakest subchannel's capacity, and not for their sum
     # (N, K + 1, 5), by width: in band from LOW to HIGH Mbps, worth BASE + SLOPE × Mbps; else nearest to AIM.
     terms: Floats
     narrowest: Ints  # the fewest subchannels on which it can send at all
-    home_subframe: Ints  # its place in the last window, or -1
-    home_mask: Ints
-    home_bonus: float
+    previous_subframe: Ints  # its resource in the last window, or -1
+    previous_mask: Ints
+    stay_bonus: float
     sets: Sets
-    table: Floats  # (2, sets, L): room for one vehicle's rates and merits
+    table: Floats  # (2, sets, L): room for one row's rates and utilities
 
 
 @lru_cache(maxsize=32)
@@ -54,11 +54,11 @@ def sets_of(pool: Pool) -> Sets:
     masks = sorted(runs if pool.contiguous else range(1, 1 << count), key=int.bit_count)
     index = {mask: i for i, mask in enumerate(masks)}
     tops = ((mask, mask.bit_length() - 1) for mask in masks)
-    rows = [
+    entries = [
         (mask, mask.bit_count(), index.get(mask ^ 1 << top, -1), top, index.get(mask & mask - 1, -1))
         for mask, top in tops
     ]
-    return Sets(*np.array(rows).T.copy())
+    return Sets(*np.array(entries).T.copy())
 
 
 @inline
@@ -70,61 +70,61 @@ def _judge(rate_mbps: float, low: float, high: float, aim: float, base: float, s
 
 
 @inline
-def is_home(demands: Demands, vehicle: int, subframe: int, mask: int) -> bool:
-    return bool((subframe == demands.home_subframe[vehicle]) & (mask == demands.home_mask[vehicle]))
+def is_previous(demands: Demands, row: int, subframe: int, mask: int) -> bool:
+    return bool((subframe == demands.previous_subframe[row]) & (mask == demands.previous_mask[row]))
 
 
 @routine
-def merit_of(demands: Demands, vehicle: int, subframe: int, mask: int) -> float:
+def utility_of(demands: Demands, row: int, subframe: int, mask: int) -> float:
     rate_mbps, width = 0.0, 0
     for k in range(demands.terms.shape[1] - 1):
         if mask >> k & 1:
-            mbps = capacity_at(demands.capacities, vehicle, subframe, k)
-            rate_mbps = min(rate_mbps, mbps) if width and demands.by_weakest[vehicle] else rate_mbps + mbps
+            mbps = capacity_at(demands.capacities, row, subframe, k)
+            rate_mbps = min(rate_mbps, mbps) if width and demands.by_weakest[row] else rate_mbps + mbps
             width += 1
-    terms = demands.terms[vehicle, width]
-    merit = _judge(rate_mbps, terms[LOW], terms[HIGH], terms[AIM], terms[BASE], terms[SLOPE])
-    if is_home(demands, vehicle, subframe, mask):
-        return merit + demands.home_bonus if merit >= 0 else min(-1.0, merit + demands.home_bonus)
-    return merit
+    terms = demands.terms[row, width]
+    utility = _judge(rate_mbps, terms[LOW], terms[HIGH], terms[AIM], terms[BASE], terms[SLOPE])
+    if is_previous(demands, row, subframe, mask):
+        return utility + demands.stay_bonus if utility >= 0 else min(-1.0, utility + demands.stay_bonus)
+    return utility
 
 
 @routine
-def tabulate(demands: Demands, vehicle: int) -> None:
-    """Fill `demands.table[1]` with the merit of every place, in loops that the processor runs in parallel."""
+def tabulate(demands: Demands, row: int) -> None:
+    """Fill `demands.table[1]` with the utility of every resource, in loops that the processor runs in parallel."""
     sets, subframes = demands.sets, demands.table.shape[2]
-    by_weakest = demands.by_weakest[vehicle]
+    by_weakest = demands.by_weakest[row]
     for i in range(len(sets.mask)):
-        rates, merits, added = demands.table[0, i], demands.table[1, i], sets.added[i]
-        terms = demands.terms[vehicle, sets.width[i]]
+        rates, utilities, added = demands.table[0, i], demands.table[1, i], sets.added[i]
+        terms = demands.terms[row, sets.width[i]]
         low, high, aim, base, slope = terms[LOW], terms[HIGH], terms[AIM], terms[BASE], terms[SLOPE]
         if sets.earlier[i] < 0:
             for t in range(subframes):
-                rates[t] = capacity_at(demands.capacities, vehicle, t, added)
+                rates[t] = capacity_at(demands.capacities, row, t, added)
             for t in range(subframes):
-                merits[t] = _judge(rates[t], low, high, aim, base, slope)
+                utilities[t] = _judge(rates[t], low, high, aim, base, slope)
         else:
             earlier, single = demands.table[0, sets.earlier[i]], demands.table[0, added]
             for t in range(subframes):
                 weakest = earlier[t] if earlier[t] < single[t] else single[t]
                 rates[t] = rate = weakest if by_weakest else earlier[t] + single[t]
-                merits[t] = _judge(rate, low, high, aim, base, slope)
-        if sets.mask[i] == demands.home_mask[vehicle]:
-            home = demands.home_subframe[vehicle]
-            merits[home] = merit_of(demands, vehicle, home, sets.mask[i])
+                utilities[t] = _judge(rate, low, high, aim, base, slope)
+        if sets.mask[i] == demands.previous_mask[row]:
+            previous = demands.previous_subframe[row]
+            utilities[previous] = utility_of(demands, row, previous, sets.mask[i])
 
 
-def merits_of(demands: Demands, vehicles: Ints) -> Floats:
-    """(n, sets, L): the merit of every place."""
-    merits = np.empty((len(vehicles), *demands.table.shape[1:]))
-    _tabulate_all(demands, np.ascontiguousarray(vehicles), merits)
-    return merits
+def utilities_of(demands: Demands, rows: Ints) -> Floats:
+    """(n, sets, L): the utility of every resource."""
+    utilities = np.empty((len(rows), *demands.table.shape[1:]))
+    _tabulate_all(demands, np.ascontiguousarray(rows), utilities)
+    return utilities
 
 
 @kernel
-def _tabulate_all(demands: Demands, vehicles: Ints, merits: Floats) -> None:
-    for row in range(len(vehicles)):
-        tabulate(demands, vehicles[row])
-        for i in range(merits.shape[1]):
-            for t in range(merits.shape[2]):
-                merits[row, i, t] = demands.table[1, i, t]
+def _tabulate_all(demands: Demands, rows: Ints, utilities: Floats) -> None:
+    for at in range(len(rows)):
+        tabulate(demands, rows[at])
+        for i in range(utilities.shape[1]):
+            for t in range(utilities.shape[2]):
+                utilities[at, i, t] = demands.table[1, i, t]

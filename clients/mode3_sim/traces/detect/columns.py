@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3_sim.traces.detect.dialect import Grid, Row
+from mode3_sim.traces.detect.dialect import Dialect, Row
 from mode3_sim.traces.detect.headings import Heading, Role, understand
 from mode3_sim.traces.text import values
 
@@ -151,13 +151,13 @@ def _parsed(texts: Sequence[str], parse: Callable[[str], float]) -> Floats:
     return np.where(abs(numbers) < 1e20, numbers, np.nan)
 
 
-def columns_of(grid: Grid) -> list[Column]:
+def columns_of(dialect: Dialect) -> list[Column]:
     """Every field in order, each followed by its halves if it holds a point."""
     columns = []
-    for index in range(grid.width):
-        title = grid.header[index] if grid.header else None
+    for index in range(dialect.width):
+        title = dialect.header[index] if dialect.header else None
         heading = Heading(Role.UNKNOWN, ()) if title is None else understand(title)
-        column = Column(str(index + 1), title, heading, itemgetter(index), grid.sample)
+        column = Column(str(index + 1), title, heading, itemgetter(index), dialect.sample)
         columns += [_signed(column), *_halves(column)]
     return columns
 

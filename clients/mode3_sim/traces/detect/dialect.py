@@ -21,7 +21,7 @@ _ONE_FIELD = re.compile(r"[-+−]?[\d:]*,\d+(?:[eE][-+]?\d+)?|-?\d{1,3}(?:,\d{3}
 _BETWEEN_SPACES = re.compile(r"""(?:"[^"]*"|(?:\s*(?=.[^-+.\d\s]))?[(\[][^)\]]*[)\]]|\S)+""")
 
 
-class Grid:
+class Dialect:
     """The shape is found from the file's start. Every later line is held to it."""
 
     def __init__(self, source: Source) -> None:

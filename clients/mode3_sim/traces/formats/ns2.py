@@ -31,7 +31,7 @@ _NO_TCL = "Tcl is not run here; have the script print its `set X_` and `setdest`
 _SAMPLE = 20_000
 
 
-class _Command(NamedTuple):
+class _Movement(NamedTuple):
     time_us: int | None
     node: str
     axis: str | None  # for `set`; None for `setdest`
@@ -52,7 +52,7 @@ class Script:
         self.head = list(islice(rest, _SAMPLE))
         self.commands = chain(self.head, rest)
 
-    def _commands(self) -> Iterator[_Command]:
+    def _commands(self) -> Iterator[_Movement]:
         for line_number, line in enumerate(self.source.lines(), 1):
             text = line.strip()
             if not text or text.startswith("#"):
@@ -77,15 +77,15 @@ class Script:
                 self.source.cut_off(line_number)
 
 
-def _parse(match: re.Match[str]) -> _Command:
+def _parse(match: re.Match[str]) -> _Movement:
     time_us, node = microseconds(match["time"]) if match["time"] else None, read_id(match["node"])
     if match["axis"]:
-        return _Command(time_us, node, match["axis"], (coordinate(match["value"], match["axis"]),))
+        return _Movement(time_us, node, match["axis"], (coordinate(match["value"], match["axis"]),))
     values = coordinate(match["x"], "x"), coordinate(match["y"], "y"), number(match["speed"], "the speed")
-    return _Command(time_us or 0, node, None, values)
+    return _Movement(time_us or 0, node, None, values)
 
 
-def is_export(commands: Sequence[_Command]) -> bool:
+def is_export(commands: Sequence[_Movement]) -> bool:
     """Whether each `setdest` is a place that its node could already have reached, starting with its first."""
     start: dict[str, dict[str, float]] = {}
     last: dict[str, tuple[int, Point]] = {}
@@ -175,7 +175,7 @@ class Waypoints:
         else:
             self.last_us = max((legs[-1].end_us for legs in self.legs.values()), default=0)
 
-    def _check_starts(self, commands: Sequence[_Command], source: Source) -> None:
+    def _check_starts(self, commands: Sequence[_Movement], source: Source) -> None:
         starts = [(c.node, c.axis) for c in commands if c.axis in ("X", "Y") and c.time_us is None]
         if repeats := len(starts) - len(set(starts)):
             source.warn(f"{repeats} commands with no time place a node again; the last of each holds")

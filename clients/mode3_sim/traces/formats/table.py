@@ -11,7 +11,7 @@ from mode3_sim.traces.detect import witnesses
 from mode3_sim.traces.detect.choice import choose
 from mode3_sim.traces.detect.clocks import with_whole_times
 from mode3_sim.traces.detect.columns import Column, columns_of
-from mode3_sim.traces.detect.dialect import Grid, Row
+from mode3_sim.traces.detect.dialect import Dialect, Row
 from mode3_sim.traces.detect.headings import Role
 from mode3_sim.traces.detect.mapping import as_told
 from mode3_sim.traces.options import TraceOptions
@@ -26,8 +26,8 @@ class TableReader:
     """Finds the layout from the file's start, and then reads rows by it."""
 
     def __init__(self, source: Source, options: TraceOptions) -> None:
-        self._source, self._grid = source, Grid(source)
-        self._columns = columns = with_whole_times(columns_of(self._grid))
+        self._source, self._dialect = source, Dialect(source)
+        self._columns = columns = with_whole_times(columns_of(self._dialect))
         try:
             chosen = (as_told if options.columns else choose)(columns, options)
             self._reading = reading = witnesses.timed(chosen, columns)
@@ -48,7 +48,7 @@ class TableReader:
 
     def records(self) -> Iterator[Record]:
         source, record, is_person = self._source, self._recorder(), _person_test(self._columns)
-        for number, row, whole in self._grid.rows():
+        for number, row, whole in self._dialect.rows():
             try:
                 if not whole and self._is_clipped(row):
                     source.cut_off(number)
