@@ -1,10 +1,12 @@
-"""What is timed on each side of a comparison. It may use only what the release has too."""
+"""What is timed on each side of a comparison. It may use only what that side has."""
 
 import atexit
 import gc
 from contextlib import ExitStack
 from functools import cache
 from time import perf_counter
+
+import psutil
 
 import mode3
 from benchmarks.measuring import Answer
@@ -27,7 +29,11 @@ def solve(document):
 
 
 def open_cell(settings):
-    _client().configure(settings)
+    """An empty one, in place of the last."""
+    client = _client()
+    client.configure(settings)
+    client.delete()
+    client.configure(settings)
 
 
 def step(leavers, reports):
@@ -39,6 +45,21 @@ def step(leavers, reports):
     elapsed_ms = (perf_counter() - began_s) * 1000
     sending = [grant for grant in grants if grant.subframe is not None]
     return elapsed_ms, {g.vehicle_id: (g.subframe, g.subchannels[0], len(g.subchannels)) for g in sending}
+
+
+def step_columns(leavers, reports):
+    """The milliseconds that a window takes through the client, and its result as plain data."""
+    client, began_s = _client(), perf_counter()
+    for name in leavers:
+        client.leave(name)
+    result = client.step_columns(reports)
+    return (perf_counter() - began_s) * 1000, result.model_dump()
+
+
+def cpu_s():
+    """The processor time that this side has used: the client's, the service's and its workers'."""
+    own = psutil.Process()
+    return sum(sum(process.cpu_times()[:2]) for process in (own, *own.children(recursive=True)))
 
 
 @cache

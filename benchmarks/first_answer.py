@@ -19,11 +19,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--limits-ms", type=float, nargs="+", default=[NO_TIME_MS, 10, 12, 14, 16, 20, 80])
+    release.add_option(parser)
     options = parser.parse_args()
     contenders = [("release", NO_TIME_MS), *(("today", limit_ms) for limit_ms in options.limits_ms)]
     runs = defaultdict(list)
     with ExitStack() as stack:
-        callers = {side: stack.enter_context(release.caller(env)) for side, env in release.sides().items()}
+        sides = release.sides(options.against)
+        callers = {side: stack.enter_context(release.caller(env)) for side, env in sides.items()}
         for index in range(-1, options.seeds):  # the first is a warm-up
             for side, limit_ms in contenders:
                 given = problem(ROADS["road1020"], index, time_limit_ms=limit_ms)

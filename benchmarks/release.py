@@ -1,4 +1,4 @@
-"""The release beside today's code. Each side runs in processes of its own, on this interpreter."""
+"""A release beside today's code. Each side runs in processes of its own, on this interpreter."""
 
 import os
 import pickle
@@ -9,11 +9,12 @@ from pathlib import Path
 from shutil import unpack_archive
 from tempfile import TemporaryDirectory
 
-COMMIT = "ca12f52"
+COMMITS = {"0.1": "ca12f52", "0.2": "39cac6b"}
+LATEST = COMMITS["0.2"]
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def exported(commit=COMMIT):
+def exported(commit=LATEST):
     """The folder with that commit's packages, taken from git on first use."""
     folder = ROOT / "build" / f"release-{commit}"
     if not folder.exists():
@@ -26,20 +27,24 @@ def exported(commit=COMMIT):
                 )
             except (OSError, subprocess.CalledProcessError):
                 raise SystemExit(
-                    f"This benchmark compares with the release, commit {commit}, which git does not find in "
-                    f"{ROOT}. Run it in a full clone; in a shallow one, run `git fetch --unshallow` first."
+                    f"This compares with commit {commit}, which git does not find in {ROOT}. "
+                    "Run it in a full clone; in a shallow one, run `git fetch --unshallow` first."
                 ) from None
             unpack_archive(archive, tree)
             tree.rename(folder)  # so that an interrupted export is never used
     return folder
 
 
-def sides():
+def sides(commit=LATEST):
     """The environment in which Python, and any service that it starts, imports each side's packages."""
     return {
         name: os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tree / "app", tree / "clients", ROOT)))}
-        for name, tree in (("release", exported()), ("today", ROOT))
+        for name, tree in (("release", exported(commit)), ("today", ROOT))
     }
+
+
+def add_option(parser):
+    parser.add_argument("--against", default=LATEST, metavar="COMMIT", help="default: the latest release")
 
 
 @contextmanager

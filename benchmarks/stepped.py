@@ -53,14 +53,14 @@ class Side:
         self._sensed_mw = air.heard_mw.transpose(2, 0, 1)
 
 
-def measure(road, tables, seed, windows):
+def measure(road, tables, seed, options):
     """Each side's mean step and share lost. They take turns, on one traffic and one draw of the channel."""
     with ExitStack() as stack:
         sides = {
             name: Side(stack.enter_context(release.caller(environment)), tables)
-            for name, environment in release.sides().items()
+            for name, environment in release.sides(options.against).items()
         }
-        frames = islice(road.frames(seed), WARM_UP_WINDOWS + windows)
+        frames = islice(road.frames(seed), WARM_UP_WINDOWS + options.windows)
         measures = simulate(frames, Setting(RADIO, POOL, road.range_m, WARM_UP_WINDOWS), sides, seed)
     return [
         (np.mean(side.times_ms[WARM_UP_WINDOWS:]), 1 - measures[name].figures()["prr"])
@@ -80,12 +80,13 @@ def main():
         default=REPORTS,
         help=f"with its position, a vehicle reports the 100×5 table that it senses, or {WIDEBAND_DB} dB",
     )
+    release.add_option(parser)
     options = parser.parse_args()
     rows = []
     with progress(quiet=False) as bar:
         for kind, road in product(options.reports, map(Freeway, options.densities)):
             seeds = bar.track(range(options.seeds), description=f"{road.vehicles} with {kind}")
-            found = [measure(road, kind == "tables", FIRST_SEED + seed, options.windows) for seed in seeds]
+            found = [measure(road, kind == "tables", FIRST_SEED + seed, options) for seed in seeds]
             (old_ms, old_lost), (new_ms, new_lost) = np.mean(found, axis=0)
             times = [f"{old_ms:.1f}", f"{new_ms:.1f}", f"{old_ms / new_ms:.1f}"]
             rows.append([kind, road.vehicles, *times, f"{old_lost:.2%}", f"{new_lost:.2%}"])

@@ -31,11 +31,12 @@ def main():
         description=__doc__, epilog="Other options, such as --start and --duration, go to `mode3-sim run`."
     )
     parser.add_argument("files", nargs="+", type=Path)
+    release.add_option(parser)
     options, flags = parser.parse_known_args()
-    rows = []
+    rows, sides = [], release.sides(options.against)
     with progress(quiet=False) as bar:
         for path in bar.track(options.files, description="Traces"):
-            runs = {side: run(environment, path, flags) for side, environment in release.sides().items()}
+            runs = {side: run(environment, path, flags) for side, environment in sides.items()}
             rows += [
                 [path.stem, side, f"{seconds:.1f}", f"{runs['release'][0] / seconds:.1f}", *row(summary)]
                 for side, (seconds, summary) in runs.items()

@@ -10,10 +10,10 @@ from tests.support.services import command
 
 def test_the_client_of_the_release_works(api, url):
     try:
-        environment = release.sides()["release"]
+        environment = release.sides("ca12f52")["release"]
     except SystemExit:
         missing = (
-            f"the release, commit {release.COMMIT}, is not in this checkout; run `git fetch --unshallow`"
+            f"the release, commit {release.LATEST}, is not in this checkout; run `git fetch --unshallow`"
         )
         (pytest.fail if os.environ.get("REQUIRE_TOOLS") else pytest.skip)(missing)
     cells = {
@@ -26,7 +26,7 @@ def test_the_client_of_the_release_works(api, url):
         settings |= {"pool": "lte_10mhz", "clock": "stepped", "tolerance_mbps": 1}
         api.put(f"/v1/cells/{name}", json=settings).raise_for_status()
         api.post(f"/v1/cells/{name}/reports", json=packet).raise_for_status()
-    done = command("tests.support.release_program", url, release.exported(), env=environment)
+    done = command("tests.support.release_program", url, release.exported("ca12f52"), env=environment)
     for name in cells:
         api.delete(f"/v1/cells/{name}")
     assert done.returncode == 0, done.stderr
