@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def exported(commit=LATEST):
     """The folder with that commit's packages, taken from git on first use."""
-    folder = ROOT / "build" / f"release-{commit}"
+    folder = (ROOT / "build" / f"release-{commit}").resolve()
     if not folder.exists():
         folder.parent.mkdir(exist_ok=True)
         with TemporaryDirectory(dir=folder.parent) as scratch:
