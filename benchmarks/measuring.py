@@ -3,7 +3,6 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -36,17 +35,11 @@ def spread(times_ms):
 
 
 def own_process():
-    """For one contender, so that its peak memory is its own."""
+    """For one measurement, so that no other leaves garbage or a warm cache in it."""
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
 
 
-def peak_mb(pid="self"):
-    """The most memory that a process has had resident. Linux only."""
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
-
-
-def family(pid):
-    """A service and its workers."""
-    process = psutil.Process(pid)
-    return [process, *process.children()]
+def service_mb(pid):
+    """The memory of a service and its workers as PSS, in which a page that they share counts once."""
+    service = psutil.Process(pid)
+    return sum(process.memory_full_info().pss for process in (service, *service.children())) / 2**20

@@ -10,7 +10,7 @@ from time import monotonic, sleep, time
 import numpy as np
 
 from benchmarks.browser import chromium
-from benchmarks.measuring import family, peak_mb
+from benchmarks.measuring import service_mb
 from benchmarks.problems import FIRST_SEED, ROADS, road
 from mode3.terminal import print_table
 from mode3_client import Client
@@ -117,31 +117,32 @@ def main():
         "--dashboard", action="store_true", help="keep the dashboard open in Chromium meanwhile"
     )
     options = parser.parse_args()
-    rows = []
+    rows, memory_mb = [], {}
     for name in options.fleets:
         with local_service() as (url, pid), ExitStack() as stack:
             if options.dashboard:
                 stack.enter_context(chromium()).new_page().goto(url)
             heard, late, rounds_per_s = FLEETS[name](url, options.seconds)
-            memory_mb = sum(peak_mb(process.pid) for process in family(pid))
+            memory_mb[name] = service_mb(pid)
         numbers, in_time, times_ms, in_band = zip(*heard, strict=True)
-        share = f"{late * PERIOD_S / options.seconds:.1%}"
         rows.append(
             [
                 name,
                 len(heard),
                 late,
-                share,
                 f"{sum(in_time) / (numbers[-1] - numbers[0] + 1):.1%}",  # a skipped window never came
                 f"{rounds_per_s:.1f}",
                 f"{np.median(times_ms):.0f}",
                 f"{np.mean(in_band):.1%}",
-                f"{memory_mb:.0f}",
             ]
         )
-    print(f"{options.seconds:g} s each. Memory is the sum of the peaks of the service and its workers.")
-    heads = ["fleet", "windows", "late", "share", "in\ntime", "reports\na second"]
-    print_table([*heads, "median\nsolve ms", "in band", "MB"], rows)
+    print(f"{options.seconds:g} s each.")
+    heads = ["fleet", "windows", "late", "in\ntime", "reports\na second"]
+    print_table([*heads, "median\nsolve ms", "in band"], rows)
+    largest = max(memory_mb, key=memory_mb.get)
+    print(
+        f"The service and its workers ended with at most {memory_mb[largest]:.0f} MB (PSS), with {largest}."
+    )
 
 
 if __name__ == "__main__":

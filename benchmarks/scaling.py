@@ -6,13 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import Answer, own_process, peak_mb
+from benchmarks.measuring import Answer, own_process
 from benchmarks.problems import SMALL, problem, road
 from mode3 import Problem, solve
 from mode3.terminal import print_table
 from mode3_sim import output
 
 CLUSTERS = (2, 6, 13, 20, 40, 60, 80, 100)  # 130 to 5,030 vehicles
+
+
+def peak_mb():
+    """The most that this process has had resident. What a solve adds to that is shared with no other."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) / 1024
 
 
 def measure(clusters, seeds):
@@ -54,32 +60,12 @@ def main():
         with own_process() as process:
             found[clusters] = process.submit(measure, clusters, options.seeds).result()
     rows = [
-        [
-            f"{n:.0f}",
-            f"{first:.1f}",
-            f"{first / n * 1000:.1f}",
-            f"{full:.1f}",
-            f"{band:.1%}",
-            f"{gap:.2%}",
-            f"{mb:.0f}",
-            f"{mb / n * 1024:.0f}",
-        ]
+        [f"{n:.0f}", f"{first:.1f}", f"{full:.1f}", f"{band:.1%}", f"{gap:.2%}", f"{mb:.0f}"]
         for n, first, full, band, gap, mb in found.values()
     ]
     print(f"Medians of {options.seeds} problems. Memory is the peak above idle.")
     print_table(
-        [
-            "vehicles",
-            "first\nanswer ms",
-            "µs a\nvehicle",
-            "80 ms\nlimit ms",
-            "in band",
-            "gap",
-            "MB",
-            "kB a\nvehicle",
-        ],
-        rows,
-        0,
+        ["vehicles", "first\nanswer ms", "with 80 ms\nms", "in band", "gap", "MB above\nidle"], rows, 0
     )
     plot(options.plot, *np.array(list(found.values())).T[:3])
     print(f"Wrote {options.plot}")

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from benchmarks.faulty import FAULTS
-from benchmarks.measuring import family
+from benchmarks.measuring import service_mb
 from benchmarks.serving import FAULTY, JSON, events, metric, own_service, stalled_listener
 from mode3 import Grant
 from mode3.terminal import print_table
@@ -89,7 +89,7 @@ def check(url, cell, stop):
 
 def resident_mb(pid):
     try:
-        return sum(process.memory_info().rss for process in family(pid)) / 2**20
+        return service_mb(pid)
     except psutil.NoSuchProcess:  # a worker was being replaced
         return np.nan
 

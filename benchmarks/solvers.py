@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from benchmarks import contenders
-from benchmarks.measuring import Answer, family, own_process, peak_mb, spread
+from benchmarks.measuring import Answer, own_process, spread
 from benchmarks.problems import SMALL, problem
 from mode3 import Problem
 from mode3.terminal import print_table, progress
@@ -32,7 +32,7 @@ def run_family(name, seeds, limit_ms, bar):
     """The contenders take turns on each problem, so that a slow spell of the machine hits them all."""
     runs = {contender: [] for contender in (HTTP, *CONTENDERS)}
     with ExitStack() as stack:
-        url, pid = stack.enter_context(local_service())
+        url, _ = stack.enter_context(local_service())
         client = stack.enter_context(Client(url))
         processes = {contender: stack.enter_context(own_process()) for contender in CONTENDERS}
         for index in bar.track(range(-1, seeds), description=name):  # the first is a warm-up
@@ -40,12 +40,10 @@ def run_family(name, seeds, limit_ms, bar):
             runs[HTTP].append(timed(lambda given: Answer.of(client.solve(given)), given))
             for contender, solver in CONTENDERS.items():
                 runs[contender].append(processes[contender].submit(timed, solver, given).result())
-        memory = {contender: process.submit(peak_mb).result() for contender, process in processes.items()}
-        memory[HTTP] = sum(peak_mb(process.pid) for process in family(pid))
-    return {contender: found[1:] for contender, found in runs.items()}, memory
+    return {contender: found[1:] for contender, found in runs.items()}
 
 
-def rows_of(name, runs, memory):
+def rows_of(name, runs):
     best = [
         max((answer for answer, _ in found), key=lambda a: (a.counts, a.sum_rate_mbps))
         for found in zip(*runs.values(), strict=True)
@@ -63,8 +61,14 @@ def rows_of(name, runs, memory):
             sum(answer.proved for answer in answers),
             f"{np.mean([answer.in_band for answer in answers]):.2f}",
             f"{np.mean(gaps):.3%}" if gaps else "-",
-            f"{memory[contender]:.0f}",
         ]
+
+
+def summary_of(name, runs):
+    """Each contender's median, and how much sooner than the baseline the service answers."""
+    median_ms = {contender: np.median([ms for _, ms in found]) for contender, found in runs.items()}
+    speed_up = median_ms["baseline"] / median_ms[HTTP]
+    return [name, *(f"{ms:.0f}" for ms in median_ms.values()), f"{speed_up:.0f}"]
 
 
 def main():
@@ -73,18 +77,18 @@ def main():
     parser.add_argument("--limit-ms", type=float, default=5000)
     parser.add_argument("--families", nargs="+", choices=SMALL, default=list(SMALL))
     options = parser.parse_args()
-    rows = []
     with progress(quiet=False) as bar:
-        for name in options.families:
-            rows += rows_of(name, *run_family(name, options.seeds, options.limit_ms, bar))
+        found = {name: run_family(name, options.seeds, options.limit_ms, bar) for name in options.families}
     print(
         f"{options.seeds} problems each, stopped at {options.limit_ms:g} ms. Speed-ups are over the baseline."
     )
     print_table(
-        ["family", "solver", "median\nms", "p99\nms", "speed-\nup", "proved", "in\nband", "gap", "peak\nMB"],
-        rows,
+        ["family", "solver", "median\nms", "p99\nms", "speed-\nup", "proved", "in\nband", "gap"],
+        (row for name, runs in found.items() for row in rows_of(name, runs)),
         2,
     )
+    print("Median ms, and the speed-up over HTTP:")
+    print_table(["family", HTTP, *CONTENDERS, "speed-up"], map(summary_of, found, found.values()))
 
 
 if __name__ == "__main__":
