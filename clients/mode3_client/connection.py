@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from pydantic import ValidationError
+from urllib3.exceptions import HTTPError
 
 from mode3.model.schema.errors import ErrorBody, ErrorDetail, InputError
 from mode3.model.schema.fields import read_id
@@ -77,64 +78,47 @@ class Connection:
         self._headers = {"Content-Type": "application/json"} | bearer | self._sockets.headers
 
     def send(self, method: str, path: str, body: bytes | None, headers: Mapping[str, str]) -> Reply:
-        with self._connected(self._timeout_s) as connection:
-            response = self._request(connection, method, path, body, headers)
-            content = response.read()
-        self._sockets.give_back(connection)
-        if response.status >= 300:
-            raise self._refusal(response.status, content)
-        return Reply(response.getheader(EPOCH_HEADER), content)
+        with self._exchange(method, path, body, headers, self._timeout_s) as response:
+            return Reply(response.getheader(EPOCH_HEADER), response.read())
 
     @contextlib.contextmanager
     def listen(self, path: str, headers: Mapping[str, str]) -> Iterator[Stream]:
-        with (
-            self._connected(_STREAM_TIMEOUT_S) as connection,
-            self._request(connection, "GET", path, None, headers) as response,
-        ):
-            if response.status >= 300:
-                raise self._refusal(response.status, response.read())
-            yield Stream(
-                response.getheader(EPOCH_HEADER), read_events(iter(lambda: response.read1(_CHUNK_BYTES), b""))
-            )
-        self._sockets.discard(connection)
+        with self._exchange("GET", path, None, headers, _STREAM_TIMEOUT_S) as response:
+            chunks = iter(lambda: response.read1(_CHUNK_BYTES), b"")
+            yield Stream(response.getheader(EPOCH_HEADER), read_events(chunks))
 
     def close(self) -> None:
         self.closed = True
         self._sockets.close()
 
     @contextlib.contextmanager
-    def _connected(self, timeout_s: float) -> Iterator[HTTPConnection]:
-        """A connection, which is discarded if anything goes wrong on it."""
+    def _exchange(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], timeout_s: float
+    ) -> Iterator[HTTPResponse]:
+        """A successful response, whose body is yet to be read."""
+        target, headers = self._sockets.prefix + path, {**self._headers, **headers}
         try:
-            connection = self._sockets.take(timeout_s)
-            try:
+            with self._sockets.lend() as connection:
                 if self.closed:
                     raise self._unreachable("this client is closed")
-                yield connection
-            except BaseException:
-                self._sockets.discard(connection)
-                raise
+                connection.timeout = timeout_s
+                # A refusal may come before the body has been sent.
+                with contextlib.suppress(ConnectionError, SSLEOFError):
+                    connection.request(method, target, body, headers)
+                with HTTPConnection.getresponse(connection) as response:  # urllib3's own is slower
+                    if response.status < 300:
+                        yield response
+                        if not response.isclosed():  # a stream that was left before its end
+                            connection.close()
+                        return
+                    content = response.read()
+            raise self._refusal(response.status, content)
         except SSLCertVerificationError as error:
             cure = "check the address, or name your own authority's certificate in SSL_CERT_FILE"
-            message = (
-                f"a certificate on the way to {self.url} is not trusted ({error.verify_message}); {cure}"
-            )
-            raise Unreachable(message, "unreachable") from error
-        except (OSError, HTTPException) as error:
-            raise self._unreachable(str(error) or type(error).__name__) from error
-
-    def _request(
-        self,
-        connection: HTTPConnection,
-        method: str,
-        path: str,
-        body: bytes | None,
-        headers: Mapping[str, str],
-    ) -> HTTPResponse:
-        # A refusal may come before the body has been sent.
-        with contextlib.suppress(ConnectionError, SSLEOFError):
-            connection.request(method, self._sockets.prefix + path, body, {**self._headers, **headers})
-        return connection.getresponse()
+            fault = f"a certificate on the way to {self.url} is not trusted ({error.verify_message})"
+            raise Unreachable(f"{fault}; {cure}", "unreachable") from error
+        except (OSError, HTTPException, HTTPError) as error:
+            raise self._unreachable(str(error.__cause__ or error) or type(error).__name__) from error
 
     def _unreachable(self, cause: Any) -> Unreachable:
         message = f"no answer from {self.url} ({cause}); check the address, and that `mode3 serve` runs there"

@@ -1,17 +1,12 @@
-"""Which proxy the environment names for an address, and the way through one that itself speaks TLS."""
+"""Which proxy the environment names for an address."""
 
 import contextlib
-import selectors
-import socket
-import ssl
-from threading import Thread
 from urllib.parse import SplitResult, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
 from mode3.model.schema.errors import InputError
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
-_RECORD_BYTES = 2**16  # more than TLS holds back, so that a read leaves nothing waiting unseen
 
 
 def proxy_for(address: SplitResult) -> SplitResult | None:
@@ -43,30 +38,3 @@ def _is_exempt(address: SplitResult, no_proxy: str) -> bool:
     return any(entry.strip().rstrip("/") in forms for entry in no_proxy.lower().split(",")) or bool(
         proxy_bypass(place)
     )
-
-
-def unwrapped(secure: ssl.SSLSocket) -> socket.socket:
-    """A plain socket whose bytes a thread carries over this one, since `ssl` cannot wrap a socket twice."""
-    near, far = socket.socketpair()
-    near.settimeout(secure.gettimeout())
-    secure.settimeout(None)
-    Thread(target=_carry, args=(secure, far), daemon=True).start()
-    return near
-
-
-def _carry(secure: ssl.SSLSocket, plain: socket.socket) -> None:
-    with secure, plain, selectors.DefaultSelector() as selector, contextlib.suppress(OSError):
-        selector.register(secure, selectors.EVENT_READ, (secure, plain))
-        selector.register(plain, selectors.EVENT_READ, (plain, secure))
-        while True:
-            source, sink = selector.select()[0][0].data
-            source.setblocking(False)  # what woke this may be TLS's own business, with no data in it
-            try:
-                chunk = source.recv(_RECORD_BYTES)
-            except ssl.SSLWantReadError:
-                continue
-            finally:
-                source.setblocking(True)
-            if not chunk:
-                return
-            sink.sendall(chunk)

@@ -1,21 +1,23 @@
-"""Kept-alive HTTP connections to one address, through the environment's proxy if it names one.
+"""Kept-alive connections to one address. urllib3 opens them, through TLS and the environment's proxy.
 
-These are the standard library's: a request through httpx takes longer than a small window does to solve.
+They are kept in a list, since urllib3's pool would add a fifth to the client's work in a small step.
 """
 
 import contextlib
-import selectors
+import os
 import socket
 import ssl
 from base64 import b64encode
+from collections.abc import Iterator
 from functools import cache
-from http.client import HTTPConnection, HTTPSConnection
 from urllib.parse import SplitResult, quote, unquote, urlsplit
 
-from mode3_client.proxies import proxy_for, unwrapped
+import certifi
+from urllib3.connection import HTTPConnection, HTTPSConnection, ProxyConfig
+
+from mode3_client.proxies import proxy_for
 
 _CONNECT_S = 2
-_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 class Sockets:
@@ -28,74 +30,60 @@ class Sockets:
         self._origin = _host_and_port(address)
         self._proxy = proxy_for(address)
         self._idle: list[HTTPConnection] = []
-        self._open: dict[HTTPConnection, socket.socket] = {}
+        self._busy: dict[HTTPConnection, socket.socket] = {}
         self.prefix = quote(address.path.rstrip("/"), safe="/%")  # of each request's target
         self.headers = _credentials("Authorization", address)
         if self._proxy and address.scheme == "http":
             self.prefix = f"http://{address.netloc.rpartition('@')[2]}{self.prefix}"
             self.headers |= _credentials("Proxy-Authorization", self._proxy)
 
-    def take(self, timeout_s: float) -> HTTPConnection:
-        """A connection for the caller alone, until it is given back or discarded."""
+    @contextlib.contextmanager
+    def lend(self) -> Iterator[HTTPConnection]:
+        """A connection for the caller alone, which is kept for the next unless something goes wrong."""
         try:
-            while _hung_up((connection := self._idle.pop()).sock):
-                self.discard(connection)
+            while not (connection := self._idle.pop()).is_connected:
+                connection.close()
         except IndexError:
-            connection = self._connect()
-        if connection.sock.gettimeout() != timeout_s:
-            connection.sock.settimeout(timeout_s)
-        return connection
-
-    def give_back(self, connection: HTTPConnection) -> None:
-        if connection.sock:
-            self._idle.append(connection)
-        else:
-            self.discard(connection)
-
-    def discard(self, connection: HTTPConnection) -> None:
-        self._open.pop(connection, None)
-        connection.close()
+            connection = self._unconnected()
+        try:
+            if connection.is_closed:
+                connection.connect()
+            self._busy[connection] = getattr(connection.sock, "socket", connection.sock)  # beneath TLS in TLS
+            yield connection
+        except BaseException:
+            connection.close()
+            raise
+        finally:
+            self._busy.pop(connection, None)
+        self._idle.append(connection)
 
     def close(self) -> None:
         # Closing a socket does not wake a thread that is reading from it; shutting it down does.
-        for each in list(self._open.values()):
+        for each in list(self._busy.values()):
             with contextlib.suppress(OSError):
                 each.shutdown(socket.SHUT_RDWR)
         with contextlib.suppress(IndexError):
             while True:
-                self.discard(self._idle.pop())
+                self._idle.pop().close()
 
-    def _connect(self) -> HTTPConnection:
-        first, secure = self._proxy or self._url, self._url.scheme == "https"
-        if secure or first.scheme == "https":
-            kind = _TlsInTls if self._proxy and secure and first.scheme == "https" else HTTPSConnection
-            connection: HTTPConnection = kind(*_host_and_port(first), timeout=_CONNECT_S, context=_tls())
-        else:
-            connection = HTTPConnection(*_host_and_port(first), timeout=_CONNECT_S)
-        if self._proxy and secure:
-            connection.set_tunnel(*self._origin, _credentials("Proxy-Authorization", self._proxy))
-        try:
-            connection.connect()
-        except BaseException:
-            connection.close()
-            raise
-        self._open[connection] = connection.sock
+    def _unconnected(self) -> HTTPConnection:
+        first = self._proxy or self._url
+        host, port = _host_and_port(first)
+        connection = HTTPConnection(host, port, timeout=_CONNECT_S)
+        if "https" in (first.scheme, self._url.scheme):
+            trust = ProxyConfig(_tls(), False, None, None)
+            connection = HTTPSConnection(
+                host, port, timeout=_CONNECT_S, ssl_context=_tls(), proxy_config=trust
+            )
+        if self._proxy and self._url.scheme == "https":
+            connection.set_tunnel(*self._origin, _credentials("Proxy-Authorization", first), first.scheme)
         return connection
-
-
-class _TlsInTls(HTTPSConnection):
-    """To an https address through an https proxy."""
-
-    def _tunnel(self) -> None:
-        self.sock = unwrapped(_tls().wrap_socket(self.sock, server_hostname=self.host))
-        super()._tunnel()  # type: ignore[misc]
 
 
 @cache  # making one takes 20 ms, and a fleet makes many clients
 def _tls() -> ssl.SSLContext:
-    import httpx  # which finds trusted certificates on every platform
-
-    return httpx.create_ssl_context()
+    file, folder = os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR")
+    return ssl.create_default_context(cafile=file if file or folder else certifi.where(), capath=folder)
 
 
 def _host_and_port(address: SplitResult) -> tuple[str, int]:
@@ -107,9 +95,3 @@ def _credentials(header: str, address: SplitResult) -> dict[str, str]:
         return {}
     secret = f"{unquote(address.username)}:{unquote(address.password or '')}"
     return {header: f"Basic {b64encode(secret.encode()).decode()}"}
-
-
-def _hung_up(idle: socket.socket) -> bool:
-    with _Selector() as selector:
-        selector.register(idle, selectors.EVENT_READ)
-        return bool(selector.select(0))

@@ -8,7 +8,8 @@ import subprocess
 from contextlib import ExitStack, contextmanager, suppress
 from select import select
 from socketserver import BaseRequestHandler, ThreadingTCPServer
-from threading import Thread
+from threading import Thread, Timer
+from time import monotonic
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def relay(port, certificate=None):
 
 @pytest.mark.parametrize("proxy", [None, "http", "https"])
 @pytest.mark.parametrize("scheme", ["http", "https"])
-def test_steps_and_streams_pass(api, cell, certificate, monkeypatch, scheme, proxy):
+def test_steps_and_streams_pass_until_the_client_is_closed(api, cell, certificate, monkeypatch, scheme, proxy):
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
     with (
         relay(api.base_url.port, scheme == "https" and certificate) as (port, _),
@@ -85,6 +86,10 @@ def test_steps_and_streams_pass(api, cell, certificate, monkeypatch, scheme, pro
             grants = client.follow(0)
             fleet = [report(i, i, sinr_db=np.full((16, 4), 16.0)) for i in range(300)]  # many TLS records
             assert client.step(fleet).grants[0] == next(grants)
+            Timer(0.05, client.close).start()
+            began_s = monotonic()
+            assert list(grants) == []
+            assert monotonic() - began_s < 4, "close() left the reader to wait for a heartbeat"
     assert bool(seen) == bool(proxy)
     for head in seen:
         assert head.startswith(b"CONNECT") == (scheme == "https")
