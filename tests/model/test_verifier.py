@@ -1,6 +1,5 @@
 from itertools import combinations
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -32,11 +31,18 @@ def test_the_toy_example_gives_the_papers_matrices():
 
 
 @given(small_problems())
-def test_each_matrix_is_the_product_of_its_factors(problem):
-    found = conflict_matrices(problem)
-    for name in "gqh":
+def test_the_matrices_and_their_factors_name_the_pairs_that_conflict(problem):
+    found, vehicles = conflict_matrices(problem), problem["vehicles"]
+    pairs = {2: [], 4: [], None: []}
+    for (i, one), (j, other) in combinations(enumerate(vehicles), 2):
+        pairs[brute_force.conflict(problem, one, other, (0, [0]), (0, [0]))].append((i, j))
+    subframes = combinations(range(problem["pool"]["subframes"]), 2)
+    # G̃ is an upper triangle, and the other two are lower ones.
+    expected = {"g": pairs[2], "h": [(j, i) for i, j in pairs[4]], "q": [(j, i) for i, j in subframes]}
+    for name, wanted in expected.items():
         minus, plus, tilde = (getattr(found, f"{name}_{part}") for part in ("minus", "plus", "tilde"))
-        assert np.array_equal((minus.T @ plus).toarray(), tilde.toarray())
+        assert sorted(zip(*tilde.nonzero(), strict=True)) == sorted(wanted)
+        assert sorted(zip(minus.nonzero()[1], plus.nonzero()[1], strict=True)) == sorted(wanted)
 
 
 def test_a_sound_allocation_passes():

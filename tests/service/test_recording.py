@@ -1,6 +1,6 @@
+import json
 import os
 import signal
-from pathlib import Path
 
 import pytest
 
@@ -8,9 +8,9 @@ from mode3 import InputError
 from mode3.recording.replay import replay
 from mode3_client import Client
 from tests.support.problems import family
-from tests.support.services import command, json_of, own_service
+from tests.support.services import ROOT, command, json_of, own_service
 
-VERSION_1 = Path(__file__).with_name("samples") / "recording-v1.jsonl"
+VERSION_1 = ROOT / "tests/releases/0.1/recording.jsonl"
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def test_grants_of_an_earlier_solver_are_said_to_differ_for_that_reason(tmp_path
     file = tmp_path / "r.jsonl"
     file.write_bytes(VERSION_1.read_bytes().replace(b'"subchannels":[0]', b'"subchannels":[9]'))
     found = json_of("mode3", "replay", file)
-    assert [window["cause"] for window in found["results"]] == ["solver_changed"] * 2
+    assert [window["cause"] for window in found["results"]] == ["solver_changed"] * 3
     assert "because the solver has changed" in found["notes"][0]
     assert found["notes"][0] in command("mode3", "replay", file).stdout
 
@@ -94,4 +94,5 @@ def test_the_table_of_a_replay_has_the_figures_of_reliability(recording):
     recorded = next(line.split() for line in lines.splitlines() if line.split()[:1] == ["recorded"])
     assert "expected PRR" in lines
     assert recorded[5] == "-"
-    assert float(recorded[6]) >= 0
+    moved = [json.loads(line)["result"]["changed"] for line in recording.read_text().splitlines()[1:]]
+    assert recorded[6] == f"{sum(moved) / 4:.2f}" != "0.00"

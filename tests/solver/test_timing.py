@@ -34,13 +34,19 @@ def test_counted_work_gives_the_same_unfinished_answer_every_time():
     assert places(first.grants) == places(second.grants)
 
 
-def test_the_margin_grows_after_a_stall_and_then_fades():
+@pytest.mark.parametrize("delay_ms", [0, 10, 25, 40])
+def test_the_same_delay_again_would_not_make_a_window_late(delay_ms):
     margin = Margin()
-    assert margin.limit_ms(80, 100) == 80
-    margin.note(30, 100)
-    assert (margin.limit_ms(80, 100), margin.limit_ms(500, 100)) == (100 - 4 - 1.5 * 30, 500)
+    margin.note(delay_ms, 100)
+    # TS 36.213 gives a vehicle 4 ms from its grant to its subframe.
+    assert 30 < margin.limit_ms(80, 100) <= min(80, 100 - 4 - delay_ms)
+
+
+def test_a_long_stall_leaves_time_to_solve_and_then_fades():
+    margin = Margin()
     margin.note(5000, 100)
-    assert margin.limit_ms(80, 100) == 32
+    assert 20 < margin.limit_ms(80, 100) < 50
+    assert margin.limit_ms(500, 100) == 500
     for _ in range(200):
         margin.note(1, 100)
     assert margin.limit_ms(80, 100) == 80

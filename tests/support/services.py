@@ -11,6 +11,7 @@ from time import monotonic, sleep
 
 import pytest
 
+from benchmarks import release
 from benchmarks.serving import FAULTY, JSON, events, metric, own_service, stalled_listener
 
 __all__ = ["FAULTY", "JSON", "events", "metric", "own_service", "stalled_listener"]
@@ -22,8 +23,20 @@ def needs(tool, among=None, found=None):
     """The tool's path. Without it the test is skipped, except in CI, which installs every tool."""
     path = found or shutil.which(tool, path=among or f"{os.environ['PATH']}:/usr/sbin")
     if not path:
-        (pytest.fail if os.environ.get("REQUIRE_TOOLS") else pytest.skip)(f"{tool} is not installed")
+        _do_without(f"{tool} is not installed")
     return path
+
+
+def packages_of(commit):
+    """The environment in which Python imports a release's packages. It needs the project's history."""
+    try:
+        return release.sides(commit)["release"]
+    except SystemExit as missing:
+        _do_without(str(missing))
+
+
+def _do_without(reason):
+    (pytest.fail if os.environ.get("REQUIRE_TOOLS") else pytest.skip)(reason)
 
 
 def command(module, *arguments, **options):

@@ -1,0 +1,69 @@
+"""Each release's program runs on today's packages, and on its own against today's service."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks import release
+from tests.releases import program_01, program_02
+from tests.releases.surface import surface
+from tests.support.services import packages_of
+
+PROGRAMS = {"0.1": program_01, "0.2": program_02}
+OTHER = {"vehicle_id": "other", "packet_bytes": 300, "position_m": [30, 0], "priority": 2}
+# The settings of cells that a later client has set up, and what its vehicle reports.
+LATER_CELLS = {
+    "packets": ({}, {}),
+    "tuned": ({"radio": {"range_m": 150}, "solver": {"change_price": 1}}, {}),
+}
+
+
+@pytest.mark.parametrize("version", release.COMMITS)
+def test_every_name_argument_flag_and_route_is_still_there(version, api):
+    stored = (Path(__file__).with_name(version) / "surface.txt").read_text().splitlines()
+    assert sorted(set(stored) - set(surface(api.get("/openapi.json").json()))) == []
+
+
+@pytest.mark.parametrize("version", release.COMMITS)
+def test_its_program_runs_on_todays_packages(version, url):
+    PROGRAMS[version].library()
+    PROGRAMS[version].client(url)
+
+
+@pytest.fixture
+def later_cell(api):
+    names = []
+
+    def create(name, settings, *reports):
+        names.append(name)
+        settings = settings | {"pool": "lte_10mhz", "clock": "stepped", "tolerance_mbps": 1}
+        api.put(f"/v1/cells/{name}", json=settings).raise_for_status()
+        api.post(f"/v1/cells/{name}/reports", json=reports).raise_for_status()
+
+    yield create
+    for name in names:
+        api.delete(f"/v1/cells/{name}")
+
+
+@pytest.mark.parametrize("version", release.COMMITS)
+def test_its_own_client_works_against_todays_service(version, api, url, later_cell):
+    commit = release.COMMITS[version]
+    environment = packages_of(commit)
+    lines = [
+        f"import {PROGRAMS[version].__name__} as program",
+        f"assert program.mode3_client.__file__.startswith({str(release.exported(commit))!r})",
+        f"program.client({url!r})",
+    ]
+    for name, (settings, fields) in LATER_CELLS.items():
+        later_cell(name, settings, OTHER | fields)
+        lines.append(f"program.beside({url!r}, {name!r})")
+    if version == "0.1":
+        later_cell("refusal", {}, OTHER | {"packet_bytes": 3000}, program_01.CAR)
+        assert api.post("/v1/cells/refusal/windows").json()["grants"][1]["reason"] == "packet_too_large"
+        lines.append(f"program.beside_a_refusal({url!r}, 'refusal')")
+    done = subprocess.run(
+        [sys.executable, "-c", "\n".join(lines)], env=environment, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
