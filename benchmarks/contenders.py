@@ -46,7 +46,7 @@ def baseline(problem):
         for i in range(len(x))
     ]
     for i, rate in enumerate(rates):
-        demand, tolerance = fleet.demand_mbps[i], fleet.tolerance_mbps[i]
+        demand, tolerance = fleet.rows.demand_mbps[i], fleet.rows.tolerance_mbps[i]
         model.add_linear_constraint(
             rate, round((demand - tolerance) * KBPS), round((demand + tolerance) * KBPS)
         )
@@ -78,7 +78,7 @@ def general_mip(problem, name="scip"):
     everyone, packing = instance.everyone, Packing(instance, instance.everyone)
     program, rate_mbps, in_band = packing.program, packing.utility / 1e6, packing.counting(1)
     all_send = np.where(np.arange(len(program.low)) < len(everyone), 1, program.low)
-    band_worth = 1 + (instance.fleet.demand_mbps + instance.fleet.tolerance_mbps).sum()
+    band_worth = 1 + (instance.fleet.rows.demand_mbps + instance.fleet.rows.tolerance_mbps).sum()
     weighted = rate_mbps + band_worth * (in_band + (len(everyone) + 1) * (packing.member >= 0))
     for objective, low, allowed in ((rate_mbps, all_send, in_band), (weighted, program.low, None)):
         model = mip.ModelBuilderHelper()

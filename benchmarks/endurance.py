@@ -104,7 +104,7 @@ def play(episode, windows, tally):
         tally["conflicts"] += conflicts(grants, clusters)
         tally.update(["windows", summary.status, settings.solver.objective])
         tally["grants that send"] += np.count_nonzero(grants.mask)
-        tally["of those, packets"] += 0 if grants.mcs is None else np.count_nonzero(grants.mcs >= 0)
+        tally["of those, packets"] += np.count_nonzero(grants.numbers.get("mcs", -1) >= 0)
 
 
 def run_episode(task):

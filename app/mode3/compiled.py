@@ -15,7 +15,7 @@ from subprocess import DEVNULL, Popen
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 KERNELS: list[Any] = []
@@ -24,13 +24,24 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wra
 _NOTICE = "mode3 is compiling its solver. This happens once, and takes 15 to 20 s."
 
 
+class Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
+    """numba keeps a copy for each install's path. Ours goes by the sources alone, so installs share it."""
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder() / Path(self._py_file).parent.name)
+
+    @classmethod
+    def from_function(cls, function: Function, file: str) -> "Locator":
+        return cls(function, file)
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    theirs, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
         KERNELS.append(compiled := numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = theirs
+        numba.config.CACHE_LOCATOR_CLASSES = theirs
     return cast(Function, compiled)
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import Problem, read_problem
+from mode3.model.batch.problem import Problem, read_allocation, read_problem
 from mode3.model.schema.result import Grant, Result
-from mode3.model.schema.verdict import Verdict, read_allocation
+from mode3.model.schema.verdict import Verdict
 
 # The rest is imported where it is used, so that a client, which needs only the wire types, loads none of
 # numba, SciPy and OR-Tools.

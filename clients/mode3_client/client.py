@@ -8,7 +8,7 @@ from pydantic_core import to_json
 
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import read_reports
-from mode3.model.batch.problem import Problem, read_problem
+from mode3.model.batch.problem import Problem, read_allocation, read_problem
 from mode3.model.schema.fields import IN_A_REPLY, read_id
 from mode3.model.schema.grant_columns import ColumnResult
 from mode3.model.schema.parse import read
@@ -16,7 +16,7 @@ from mode3.model.schema.report import Report
 from mode3.model.schema.result import Grant, Result
 from mode3.model.schema.settings import CellSettings
 from mode3.model.schema.state import CellInfo
-from mode3.model.schema.verdict import Verdict, read_allocation
+from mode3.model.schema.verdict import Verdict
 from mode3_client.connection import Connection, Reply, ServiceError, segment
 from mode3_client.session import Session
 from mode3_client.steps import AnyResult, Steps

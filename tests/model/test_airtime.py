@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from mode3 import CellSettings
-from mode3.model.batch.airtime import Airtime, nonstandard, offsets_ms, riv
+from mode3.model.phy.lte import frame_numbers, riv
+from mode3.model.phy.resources import offsets_ms
 
 
 @pytest.mark.parametrize(
@@ -21,13 +23,11 @@ def test_every_run_has_its_own_riv(width):
 def test_subframes_lie_at_distinct_seeded_places_in_the_period():
     offsets = offsets_ms(16, 100, 0)
     assert len(set(offsets) & set(range(100))) == 16
-    assert offsets != offsets_ms(16, 100, 1)
+    assert offsets.tolist() != offsets_ms(16, 100, 1).tolist()
 
 
 def test_the_frame_number_wraps_after_10240_ms():
-    settings = CellSettings(pool={"subframes": 100, "subchannels": 5, "contiguous": True})
-    airtime = Airtime(settings, 102)
-    assert (airtime.time_of(57), airtime.riv_of(0b1100)) == ((57, 1, 7), 7)
+    assert np.transpose(frame_numbers(np.array([10239, 10257]))).tolist() == [[1023, 9], [1, 7]]
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,6 @@ def test_the_frame_number_wraps_after_10240_ms():
     ],
 )
 def test_a_pool_is_held_against_the_standard(pool, causes):
-    said = nonstandard(CellSettings(pool=pool).pool)
+    said = CellSettings(pool=pool).pool.nonstandard()
     found = said.split(";") if said else []
     assert all(cause in part for cause, part in zip(causes, found, strict=True))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from mode3 import Grant, InputError, Problem, Report, solve
-from mode3.model.batch.airtime import Airtime
+from mode3.model.batch.airtime import on_air
 from mode3.model.batch.encoding import Encoded
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
@@ -229,9 +229,10 @@ def test_grants_are_written_as_their_model_writes_them():
         == grants.as_list()
     )
     cell = CellSettings(pool={"subframes": 100, "subchannels": 5, "contiguous": True})
-    texts = list(Encoded(summary, grants, Airtime(cell, 102)).grant_json.values())
+    grants.numbers.update(on_air(grants, cell, 10_200, None))
+    texts = list(Encoded(summary.model_copy(update={"window": 102}), grants).grant_json.values())
     stamped = list(map(Grant.model_validate_json, texts))
-    assert [grant.model_dump_json().encode() for grant in stamped] == texts
+    assert [grant.model_dump() for grant in stamped] == list(map(json.loads, texts))
     assert (stamped[0].offset_ms, stamped[0].sfn, stamped[0].subframe_number) == (57, 1, 7)
     assert (stamped[0].dci_5a.lowest_subchannel, stamped[0].dci_5a.riv) == (2, 7)
     assert (stamped[2].window, stamped[2].sfn, stamped[2].dci_5a) == (102, None, None)

@@ -34,11 +34,11 @@ def test_packets_and_rates_share_a_fleet(form):
     settings, reports = read_problem({"pool": "lte_10mhz", "vehicles": form(MIXED)})
     stored = read_reports(json.loads(json.dumps(reports.document())))
     for fleet in (Fleet.of(settings, reports), Fleet.of(settings, stored)):
-        assert fleet.packet_bytes.tolist() == [300, 0, 300]
-        assert fleet.mcs.tolist() == [0, -1, -1]
-        assert fleet.priority.tolist() == [1, 5, 5]
-        assert fleet.demand_mbps.tolist() == [2.4, 2, 2.4]
-        assert fleet.tolerance_mbps.tolist() == [0, 0.8, 0]
+        assert fleet.rows.packet_bytes.tolist() == [300, 0, 300]
+        assert fleet.rows.mcs.tolist() == [0, -1, -1]
+        assert fleet.rows.priority.tolist() == [1, 5, 5]
+        assert fleet.rows.demand_mbps.tolist() == [2.4, 2, 2.4]
+        assert fleet.rows.tolerance_mbps.tolist() == [0, 0.8, 0]
         assert fleet.quality_at(np.arange(3), np.zeros(3, int)).tolist() == [[300] * 5, [10] * 5, [3] * 5]
     assert stored.reports() == as_objects(MIXED)
 

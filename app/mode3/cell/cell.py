@@ -7,29 +7,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
 
+from mode3.cell.core import Core
 from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.margin import Margin
 from mode3.cell.retries import Expected
-from mode3.cell.roster import Roster
 from mode3.cell.timetable import Timetable
-from mode3.model.batch.airtime import Airtime, nonstandard
 from mode3.model.batch.columns import Columns
-from mode3.model.batch.encoding import Encoded
-from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.window import Window
 from mode3.model.schema.fields import whole_number_in
 from mode3.model.schema.settings import CellSettings
 from mode3.model.schema.state import CellInfo, CellState
 from mode3.recording.file import Recorder
-from mode3.solver import Memory
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.dispatch import Dispatcher
-from mode3.workers.jobs import WindowJob
-
-_NOBODY = "No vehicle is attached, so there are no grants; send reports with the step, or before it."
 
 
 @dataclass(frozen=True)
@@ -47,15 +40,19 @@ class Cell:
     """Everything here runs on the event loop; only the solve and the recording leave it."""
 
     def __init__(self, name: str, settings: CellSettings, shared: Shared) -> None:
-        self.name, self.settings, self._shared = name, settings, shared
+        self.name, self._shared = name, shared
         self.epoch = secrets.token_hex(6)
-        self.roster = Roster(shared.limits)
+        self._core = core = Core(settings, shared.limits)
+        self.roster, self.report = core.roster, core.report
         self.history = History(shared.history_bytes)
         self._recorder = Recorder(shared.record, name, self.epoch) if shared.record else None
-        self._memory = Memory()
-        self._next_window = self._late_windows = self._solver_faults = 0
+        self._late_windows = self._solver_faults = 0
         self._in_window = asyncio.Lock()
         self._clock = self._start_clock()
+
+    @property
+    def settings(self) -> CellSettings:
+        return self._core.settings
 
     def info(self) -> CellInfo:
         latest = self.history.latest
@@ -65,12 +62,9 @@ class Cell:
             window=latest.number if latest else None,
             late_windows=self._late_windows,
             solver_faults=self._solver_faults,
-            nonstandard_pool=nonstandard(self.settings.pool),
+            nonstandard_pool=self.settings.pool.nonstandard(),
         )
         return CellInfo(**dict(self.settings), cell_id=self.name, state=state)
-
-    def report(self, reports: Columns, field: str = "") -> None:
-        self.roster.accept(reports, self.settings, self._now_ms(), field)
 
     def require(self, vehicle_id: str) -> None:
         if vehicle_id not in self.roster:
@@ -87,9 +81,9 @@ class Cell:
     async def configure(self, settings: CellSettings) -> None:
         """Change any setting but the kind of clock, between two windows."""
         async with self._in_window:
-            self.roster.refit(settings)
             # With the same period the timetable stands, or the next window would overlap one that is out.
-            retimed, self.settings = settings.period_ms != self.settings.period_ms, settings
+            retimed = settings.period_ms != self.settings.period_ms
+            self._core.configure(settings)
             if retimed and self._clock and not self.history.closed:
                 self._clock.cancel()
                 self._clock = self._start_clock()
@@ -100,7 +94,7 @@ class Cell:
             message = f'cell {self.name!r} runs in real time; PUT it with "clock": "stepped" to step it'
             raise Refusal("not_stepped", message)
         async with self._in_window:
-            if expected and (earlier := expected.answer_in(self.history, self._next_window)):
+            if expected and (earlier := expected.answer_in(self.history, self._core.next_window)):
                 return earlier
             self.report(reports, "reports")
             window = await self._run_window()
@@ -110,7 +104,7 @@ class Cell:
 
     async def settled(self, number: int) -> None:
         """Wait, if this is the window that a step is solving."""
-        if not self._clock and number == self._next_window - 1:
+        if not self._clock and number == self._core.next_window - 1:
             async with self._in_window:
                 pass
 
@@ -134,24 +128,17 @@ class Cell:
         self._shared.dispatcher.rest(self.name)
         self._shared.metrics.forget(self.name)
 
-    def _now_ms(self) -> float:
-        return (
-            self._next_window * self.settings.period_ms
-            if self.settings.clock == "stepped"
-            else perf_counter() * 1e3
-        )
-
     def _start_clock(self) -> "asyncio.Task[None] | None":
         return asyncio.create_task(self._keep_time()) if self.settings.clock == "realtime" else None
 
     async def _keep_time(self) -> None:
         period_ms, margin = self.settings.period_ms, Margin()
-        timetable = Timetable(period_ms, self._next_window)
+        timetable = Timetable(period_ms, self._core.next_window)
         while True:
-            due_s = timetable.start_s(self._next_window)
+            due_s = timetable.start_s(self._core.next_window)
             await asyncio.sleep(due_s - perf_counter())
-            if missed := timetable.missed(self._next_window):
-                self._next_window += missed
+            if missed := timetable.missed(self._core.next_window):
+                self._core.skip(missed)
                 self._count_late(missed)
                 continue
             try:
@@ -175,32 +162,16 @@ class Cell:
     async def _run_window(
         self, deadline_s: float | None = None, timetable: Timetable | None = None
     ) -> Window:
-        settings, number = self.settings, self._next_window
-        reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
-        self._next_window += 1
-        job = WindowJob(
-            number, settings, Fleet.of(settings, reports), self._memory, settings.time_limit_ms, deadline_s
-        )
+        job = self._core.begin(deadline_s)
         solved, faulted = await self._shared.dispatcher.solve(self.name, job)
-        self._memory = solved.memory
         self._solver_faults += faulted
-        if not reports and settings.clock == "stepped":
-            solved.summary.warnings = [_NOBODY]
-        airtime = Airtime(settings, number, timetable.on_air_unix_ms(number) if timetable else None)
-        window = Window(number, settings, reports, Encoded(solved.summary, solved.grants, airtime))
+        window = self._core.finish(solved, timetable.on_air_unix_ms(job.number) if timetable else None)
         if not self.history.closed:
             self.history.publish(window)
             self._shared.metrics.observe(self.name, solved)
-        if reports:
-            summary = solved.summary
-            log(
-                logging.DEBUG,
-                "window",
-                cell=self.name,
-                window=number,
-                status=summary.status,
-                solve_ms=summary.solve_ms,
-            )
+        if window.reports:
+            figures = {"status": solved.summary.status, "solve_ms": solved.summary.solve_ms}
+            log(logging.DEBUG, "window", cell=self.name, window=job.number, **figures)
         return window
 
     async def _record(self, window: Window) -> None:

@@ -48,9 +48,8 @@ class Roster:
 
     def for_window(self, silent_since_ms: float) -> Columns:
         """Detach the silent, and give the reports of the rest."""
-        self._latest.expire(
-            silent_since_ms, self._unscheduled
-        )  # however short the expiry, each gets a window
+        # However short the expiry, each gets a window.
+        self._latest.expire(silent_since_ms, spared=self._unscheduled)
         self._unscheduled.clear()
         return self._latest.merged()
 

@@ -2,7 +2,8 @@
 
 from time import perf_counter, time
 
-NOTICE_MS = 4  # from a grant to its first subframe: TS 36.213, 14.2.1
+from mode3.model.phy.lte import NOTICE_MS
+
 # A window that cannot start before this share of its time has passed is skipped.
 _LATEST_START = 0.7
 _DRIFT_MS = 1

@@ -5,23 +5,22 @@ import numpy as np
 from mode3.arrays import Ints
 from mode3.model.batch.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
 from mode3.model.phy.rates import capacity_mbps
+from mode3.model.phy.resources import held_by
 from mode3.solver.window.capacities import table_mbps
 from mode3.solver.window.instance import Instance, Resources
 
 
 def grants_of(instance: Instance, resources: Resources) -> Grants:
-    fleet, subframe, mask = instance.fleet, resources.subframe, resources.mask
-    held = mask[:, None] >> np.arange(instance.pool.subchannels) & 1
-    quality = fleet.quality_at(instance.everyone, subframe)
-    rate_mbps = (capacity_mbps(quality, fleet.is_cqi, instance.pool.subchannel_bandwidth_mhz) * held).sum(
-        axis=1
-    )
-    mcs = block_bytes = None
+    fleet, rows, subframe, mask = instance.fleet, instance.rows, resources.subframe, resources.mask
+    held, quality = held_by(mask, instance.pool.subchannels), fleet.quality_at(rows.vehicle, subframe)
+    each_mbps = capacity_mbps(quality, fleet.row_is_cqi, instance.pool.subchannel_bandwidth_mhz)
+    rate_mbps, numbers = (each_mbps * held).sum(axis=1), {}
     is_packet, blocks = instance.demands.by_weakest, instance.blocks
     if blocks is not None:
         sent, cell = is_packet & (subframe >= 0), (instance.everyone, held.sum(axis=1))
-        rate_mbps[sent] = fleet.demand_mbps[sent]
-        mcs, block_bytes = np.where(sent, [blocks.mcs[cell], blocks.bits[cell] // 8], -1)
+        rate_mbps[sent] = rows.demand_mbps[sent]
+        numbers["mcs"] = np.where(sent, blocks.mcs[cell], -1)
+        numbers["transport_block_bytes"] = np.where(sent, blocks.bits[cell] // 8, -1)
     status, reason = np.full(len(mask), GRANTED), np.zeros(len(mask), np.int64)
     if (short := resources.utility < 0).any():
         status[short] = np.where(subframe[short] < 0, DENIED, DEGRADED)
@@ -35,16 +34,16 @@ def grants_of(instance: Instance, resources: Resources) -> Grants:
             stuck = (is_packet & ~instance.can_send).nonzero()[0]
             has_room = table_mbps(fleet, stuck).any(axis=(1, 2))  # though on no run that is wide enough
             reason[stuck[has_room | (blocks.mcs[stuck] < 0).all(axis=1)]] = REASONS.index("packet_too_large")
-    return Grants(fleet.ids, status, subframe, mask, rate_mbps, reason, mcs=mcs, block_bytes=block_bytes)
+    return Grants(fleet.ids, status, subframe, mask, rate_mbps, reason, numbers)
 
 
 def _crowded_out(instance: Instance, resources: Resources) -> Ints:
     """The denied whose cluster-mates hold every subframe that they could use."""
-    clustering, denied = instance.fleet.clustering, resources.subframe < 0
+    clusters, denied = instance.own_clusters, resources.subframe < 0
     member = instance.everyone.repeat(instance.cluster_counts)
-    held = np.zeros((clustering.count, instance.pool.subframes + 1), bool)  # the extra one absorbs the -1s
-    held[clustering.clusters, resources.subframe[member]] = True
+    held = np.zeros((clusters.max() + 1, instance.pool.subframes + 1), bool)  # the extra one absorbs the -1s
+    held[clusters, resources.subframe[member]] = True
     counts = instance.cluster_counts[denied]
-    taken = np.logical_or.reduceat(held[clustering.clusters[denied[member]], :-1], counts.cumsum() - counts)
+    taken = np.logical_or.reduceat(held[clusters[denied[member]], :-1], counts.cumsum() - counts)
     usable = table_mbps(instance.fleet, instance.everyone[denied]).any(axis=2)
     return instance.everyone[denied][(taken | ~usable).all(axis=1)]

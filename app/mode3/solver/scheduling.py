@@ -71,8 +71,9 @@ def schedule(
     _describe_clusters(fleet, summary)
     _warn_of_missing_positions(fleet, summary)
     later = known.after(grants, window)
+    numbers = grants.numbers | {"since": later.since}
     summary.solve_ms = round(budget.wall_ms, 3) if fleet.ids else 0
-    return Scheduled(summary, replace(grants, since=later.since) if memory else grants, later)
+    return Scheduled(summary, replace(grants, numbers=numbers) if memory else grants, later)
 
 
 def _allocate(
@@ -83,12 +84,12 @@ def _allocate(
         return "optimal", Grants.denying([], "solver_fault"), 0, {}
     if effort in (Effort.NONE, Effort.REFUSED):
         reason: Reason = "solver_fault" if effort is Effort.NONE else "too_large"
-        ceiling_mbps = float((fleet.demand_mbps + fleet.tolerance_mbps).sum())
+        ceiling_mbps = float((fleet.rows.demand_mbps + fleet.rows.tolerance_mbps).sum())
         return "unknown" if strict else "feasible", Grants.denying(fleet.ids, reason), ceiling_mbps, {}
 
     instance = Instance(fleet, memory, window)
     budget.count(Work.VEHICLE, len(fleet))
-    budget.count(Work.SET, len(fleet) * instance.demands.table[0].size)
+    budget.count(Work.SET, len(fleet.rows) * instance.demands.table[0].size)
     working, use_cpsat = budget.keeping(Work.VEHICLE, len(fleet)).keeping(Work.CALL, 2), effort is Effort.FULL
     if use_cpsat and fleet.settings.solver.formulation != "relaxed":
         solution = solve_literal(instance, working)
@@ -111,11 +112,10 @@ def _warn_of_missing_positions(fleet: Fleet, result: Result) -> None:
     unplaced = np.flatnonzero(np.isnan(fleet.position_m[:, 0]))
     if fleet.settings.solver.objective == "reliability" and len(unplaced):
         others = f" and {len(unplaced) - 1} more" if len(unplaced) > 1 else ""
-        warning = (
+        result.warn(
             f"There is no position_m from {fleet.ids[unplaced[0]]!r}{others}. Only its clusters keep such a "
             "vehicle from others; report positions to have all spaced out."
         )
-        result.warnings = [*(result.warnings or []), warning]
 
 
 def _describe_clusters(fleet: Fleet, result: Result) -> None:
@@ -125,8 +125,8 @@ def _describe_clusters(fleet: Fleet, result: Result) -> None:
     result.clusters = {name: [fleet.ids[i] for i in group] for name, group in clustering.derived.items()}
     result.cluster_range_m = clustering.range_m
     if clustering.range_m < settings.cluster_range_m:
-        result.warnings = [
+        result.warn(
             f"The cluster range shrank from {settings.cluster_range_m:g} m to {clustering.range_m:.1f} m "
             f"where more vehicles are in range than there are subframes ({settings.pool.subframes}); add "
             "subframes to keep the full range."
-        ]
+        )

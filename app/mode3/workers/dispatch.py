@@ -43,14 +43,8 @@ class Dispatcher:
             if fault.cause == "suspended":  # which was logged when it began
                 self.rest(cell)
             else:
-                log(
-                    logging.ERROR,
-                    "solver_fault",
-                    cell=cell,
-                    window=job.number,
-                    cause=fault.cause,
-                    detail=fault.detail,
-                )
+                causes = {"cause": fault.cause, "detail": fault.detail}
+                log(logging.ERROR, "solver_fault", cell=cell, window=job.number, **causes)
             return await asyncio.to_thread(_fall_back, job, fault), True
 
     async def _on_a_worker(self, cell: str, job: WindowJob) -> Scheduled:
@@ -86,5 +80,5 @@ def _fall_back(job: WindowJob, fault: SolverFault) -> Scheduled:
         log(logging.ERROR, "fallback_failed", window=job.number, detail=repr(error))
         solved = solve_window(job, Effort.NONE)
     warning = f"The solver gave no answer ({fault.cause}), so this window was allocated without CP-SAT."
-    solved.summary.warnings = [*(solved.summary.warnings or []), warning]
+    solved.summary.warn(warning)
     return solved

@@ -6,12 +6,11 @@ from time import perf_counter
 from mode3.model.batch.encoding import Encoded, GrantsAs
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.limits import Limits
-from mode3.model.batch.problem import read_problem
+from mode3.model.batch.problem import read_allocation, read_problem
 from mode3.model.rules.verifier import check
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.fields import whole_number_in
 from mode3.model.schema.settings import CellSettings
-from mode3.model.schema.verdict import read_allocation
 from mode3.solver import Budget, Effort, Memory, Scheduled, schedule
 
 
@@ -43,7 +42,7 @@ def allocate(
         scheduled = schedule(fleet, budget, memory, effort, window)
     except InputError as error:  # a cell's window has no request to refuse
         scheduled = schedule(fleet, budget, memory, Effort.REFUSED, window)
-        scheduled.summary.warnings = [*(scheduled.summary.warnings or []), str(error)]
+        scheduled.summary.warn(str(error))
     return _warn_of_twins(fleet, scheduled)
 
 
@@ -55,7 +54,7 @@ def _warn_of_twins(fleet: Fleet, scheduled: Scheduled) -> Scheduled:
             f"The clusters {twin!r} and {whole_number_in(twin)!r} differ, since they came as text; "
             "if they are one, send them as numbers, or upgrade the client."
         )
-        scheduled.summary.warnings = [*(scheduled.summary.warnings or []), warning]
+        scheduled.summary.warn(warning)
     return scheduled
 
 

@@ -7,47 +7,74 @@ from typing import Any
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.tables import Tables
 from mode3.model.schema.errors import ErrorDetail, InputError
-from mode3.model.schema.packed import as_lists
-from mode3.model.schema.report import WHOLE_FIELDS, Report
+from mode3.model.schema.report import DEFAULTS, NUMBER_FIELDS, WHOLE_FIELDS, Report
 from mode3.model.schema.settings import Settings
 from mode3.model.schema.table import misfit
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Valid reports, one in each row. The arrays are never written to, so they can be shared."""
+    """Valid reports, one in each row. Arrays are never written to, and a column may be left out if empty."""
 
     ids: list[str]
-    clusters: list[tuple[str, ...] | None]
-    numbers: dict[str, Floats]  # every field of NUMBER_FIELDS, with NaN where it is absent
-    tables: dict[str, Tables]  # every field of TABLE_FIELDS
+    names: dict[str, list[Any]]  # ids, or tuples of them, with None where there is none
+    numbers: dict[str, Floats]  # with NaN where there is none
+    tables: dict[str, Tables]
 
     def __len__(self) -> int:
         return len(self.ids)
 
+    def __getitem__(self, name: str) -> Floats:
+        """A column of numbers, with the field's default, or else NaN, where a report has none."""
+        if name not in self.numbers:
+            return np.full((len(self), *NUMBER_FIELDS[name]), DEFAULTS.get(name, np.nan), float)
+        values = self.numbers[name]
+        return np.where(np.isnan(values), DEFAULTS[name], values) if name in DEFAULTS else values
+
     @classmethod
     def join(cls, parts: Sequence["Columns"]) -> "Columns":
-        first = parts[0]
         if len(parts) == 1:
-            return first
-        return cls(
-            list(chain.from_iterable(part.ids for part in parts)),
-            list(chain.from_iterable(part.clusters for part in parts)),
-            {name: np.concatenate([part.numbers[name] for part in parts]) for name in first.numbers},
-            {name: Tables.join([part.tables[name] for part in parts]) for name in first.tables},
-        )
+            return parts[0]
+        joined = cls([name for part in parts for name in part.ids], {}, {}, {})
+        for name in {name: None for part in parts for name in part.names}:
+            joined.names[name] = list(chain.from_iterable(part.entries(name) for part in parts))
+        for name in {name: None for part in parts for name in part.numbers}:
+            joined.numbers[name] = np.concatenate([part[name] for part in parts])
+        for name in {name: None for part in parts for name in part.tables}:
+            joined.tables[name] = Tables.join(
+                [part.tables.get(name, Tables(len(part), [])) for part in parts]
+            )
+        return joined
 
     def take(self, rows: Ints) -> "Columns":
         listed = rows.tolist()
         return Columns(
             [self.ids[row] for row in listed],
-            [self.clusters[row] for row in listed],
+            {name: [values[row] for row in listed] for name, values in self.names.items()},
             {name: values[rows] for name, values in self.numbers.items()},
             {name: tables.take(rows) for name, tables in self.tables.items()},
         )
+
+    def has(self, name: str) -> Bools:
+        """Which reports give a field. Its default counts as not given."""
+        if name in self.numbers:
+            values = self.numbers[name][:, 0] if NUMBER_FIELDS[name] else self.numbers[name]
+            return ~np.isnan(values) & (values != DEFAULTS[name]) if name in DEFAULTS else ~np.isnan(values)
+        if None not in self.names.get(name, [None]):
+            return np.ones(len(self), bool)
+        if name in self.names:
+            return np.array([entry is not None for entry in self.names[name]])
+        return self.tables[name].given() if name in self.tables else np.zeros(len(self), bool)
+
+    def kinds(self) -> list[set[str]]:
+        """Each different set of fields that the reports give."""
+        fields = [*self.names, *self.numbers, *self.tables]
+        given = np.array([self.has(name) for name in fields], bool).reshape(len(fields), len(self))
+        codes = set(((1 << np.arange(len(fields))) @ given).tolist())
+        return [{name for i, name in enumerate(fields) if code >> i & 1} for code in codes]
 
     def misfits(self, settings: Settings) -> dict[int, tuple[str, str]]:
         """The rows whose tables or packets do not fit the settings, each with the field and the reason."""
@@ -56,7 +83,7 @@ class Columns:
             for rows, stack in tables.stacks:
                 if message := misfit(stack.shape[1:], settings.pool):
                     found |= dict.fromkeys(rows.tolist(), (name, message))
-        packets = np.flatnonzero(self.numbers["packet_bytes"] > 0)
+        packets = self.has("packet_bytes").nonzero()[0]
         if len(packets) and (message := settings.refusal_of_packets()):
             found |= dict.fromkeys(packets.tolist(), ("packet_bytes", message))
         return found
@@ -81,41 +108,32 @@ class Columns:
     def document(self) -> dict[str, Any]:
         """As JSON holds them, less the columns that nobody reports."""
         columns: dict[str, Any] = {"vehicle_id": self.ids}
-        if self.clusters.count(None) < len(self):
-            columns["clusters"] = self.clusters
-        for name, values in self.numbers.items():
-            if (absent := np.count_nonzero(np.isnan(values))) < values.size:
-                plain = as_lists(values) if absent else values.tolist()
-                columns[name] = self.entries(name) if name in WHOLE_FIELDS else plain
+        columns |= {name: values for name, values in self.names.items() if values.count(None) < len(self)}
+        columns |= {name: self.entries(name) for name in self.numbers if self.has(name).any()}
         columns |= {name: tables.document() for name, tables in self.tables.items() if tables.stacks}
         return {"columns": columns}
 
     def entries(self, name: str) -> list[Any]:
-        """A column of numbers as a value for each vehicle, or None."""
-        values = self.numbers[name]
-        absent = np.isnan(values if values.ndim == 1 else values[:, 0]).tolist()
-        listed = (self.whole(name, 0) if name in WHOLE_FIELDS else values).tolist()
-        return [None if gap else value for gap, value in zip(absent, listed, strict=True)]
-
-    def whole(self, name: str, default: int) -> Ints:
-        """A column of whole numbers, with the default where a vehicle has none."""
-        values = self.numbers[name]
-        return np.where(np.isnan(values), default, values).astype(np.int64)
-
-    def bands_mbps(self, tolerance_mbps: float) -> tuple[Floats, Floats]:
-        """Each vehicle's demand and tolerance. A packet counts for its bits in 1 ms, and has no tolerance."""
-        packet_bytes, own_mbps = self.numbers["packet_bytes"], self.numbers["tolerance_mbps"]
-        is_rate = np.isnan(packet_bytes)
+        """A column as a value for each report, or None."""
+        if name in self.numbers:
+            given, values = self.has(name), self.numbers[name]
+            listed: list[Any] = (self.whole(name, 0) if name in WHOLE_FIELDS else values).tolist()
+            for row in (~given).nonzero()[0].tolist():
+                listed[row] = None
+            return listed
         return (
-            np.where(is_rate, self.numbers["rate_mbps"], packet_bytes * 8 / 1000),
-            np.where(np.isnan(own_mbps), is_rate * tolerance_mbps, own_mbps),
+            self.tables[name].entries() if name in self.tables else self.names.get(name, [None] * len(self))
         )
+
+    def whole(self, name: str, absent: int = 0) -> Ints:
+        """A column of whole numbers."""
+        values = self[name]
+        return np.where(np.isnan(values), absent, values).astype(np.int64)
 
     def reports(self) -> list[Report]:
         """An object for each vehicle, for those who ask for one."""
-        columns: dict[str, list[Any]] = {"vehicle_id": self.ids, "clusters": self.clusters}
-        columns |= {name: self.entries(name) for name in self.numbers}
-        columns |= {name: tables.entries() for name, tables in self.tables.items()}
+        columns = {name: self.entries(name) for name in (*self.names, *self.numbers, *self.tables)}
+        columns["vehicle_id"] = self.ids
         return [
             Report(**{name: value for name, value in zip(columns, row, strict=True) if value is not None})
             for row in zip(*columns.values(), strict=True)

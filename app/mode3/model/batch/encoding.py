@@ -1,15 +1,17 @@
-"""Writes a window's result as JSON straight from its arrays, with its grants as a list or as columns."""
+"""Writes a window's result straight from its arrays, with its grants as a list or as columns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Literal
 
+import numpy as np
 from pydantic_core import to_json
 
 from mode3.arrays import Ints
-from mode3.model.batch.airtime import Airtime
-from mode3.model.batch.grants import ADVICE, REASONS, STATUSES, Grants, run_of, subchannels_of
+from mode3.model.batch.grants import ADVICE, REASONS, STATUSES, Grants
+from mode3.model.phy.resources import run_of, subchannels_of
+from mode3.model.schema.grant_columns import ColumnResult, GrantColumns
 from mode3.model.schema.result import Result
 
 GrantsAs = Literal["list", "columns"]
@@ -21,10 +23,14 @@ class Encoded:
 
     summary: Result  # without its grants
     grants: Grants
-    airtime: Airtime | None = None  # in a cell
 
     def result_json(self, form: GrantsAs = "list") -> bytes:
         return self._with_columns if form == "columns" else self._with_list
+
+    def column_result(self) -> ColumnResult:
+        arrays = {name: np.asarray(values) for name, values in self._columns().items()}
+        fields: dict[str, Any] = vars(self.summary) | {"grants": GrantColumns.model_construct(**arrays)}
+        return ColumnResult.model_construct(**fields)
 
     @cached_property
     def grant_json(self) -> dict[str, bytes]:
@@ -37,38 +43,29 @@ class Encoded:
 
     @cached_property
     def _with_columns(self) -> bytes:
-        grants, airtime = self.grants, self.airtime
-        reason = [REASONS[code] for code in grants.reason.tolist()]
-        first, width = _spread(grants.mask, run_of, 2)
-        offset_ms, sfn, number = _spread(grants.subframe, airtime.time_of if airtime else _nothing, 3)
-        # A text column has no nulls, since MATLAB would read one of nothing else as numbers.
-        columns = {
-            "vehicle_id": grants.ids,
-            "status": [STATUSES[code] for code in grants.status.tolist()],
-            "subframe": _nulled(grants.subframe),
-            "first_subchannel": first,
-            "width": width,
-            "subchannel_mask": grants.mask.tolist(),
-            "rate_mbps": grants.rate_mbps.tolist(),
-            **{
-                name: [None] * len(reason) if column is None else _nulled(column)
-                for name, column in grants.extras().items()
-            },
-            "reason": [name or "" for name in reason],
-            "advice": [ADVICE.get(name, "") for name in reason],
-            "offset_ms": offset_ms,
-            "sfn": sfn,
-            "subframe_number": number,
-            "on_air_unix_ms": _each(grants.subframe, airtime.unix_ms_of if airtime else _nothing),
-            "riv": _each(grants.mask, airtime.riv_of if airtime else _nothing),
-        }
-        return self._result(to_json(columns))
+        return self._result(to_json({name: _listed(values) for name, values in self._columns().items()}))
 
     def _result(self, grants: bytes) -> bytes:
         return b'%b,"grants":%b}' % (to_json(self.summary, exclude={"grants"})[:-1], grants)
 
+    def _columns(self) -> dict[str, Any]:
+        """A text column has no nulls, since MATLAB would read one of nothing else as numbers."""
+        grants, (first, width) = self.grants, run_of(self.grants.mask)
+        return dict.fromkeys(GrantColumns.model_fields, np.full(len(first), -1)) | {
+            "vehicle_id": grants.ids,
+            "status": _each(grants.status, STATUSES.__getitem__),
+            "subframe": grants.subframe,
+            "first_subchannel": first,
+            "width": width,
+            "subchannel_mask": grants.mask,
+            "rate_mbps": grants.rate_mbps,
+            "reason": _each(grants.reason, lambda code: REASONS[code] or ""),
+            "advice": _each(grants.reason, lambda code: ADVICE.get(REASONS[code], "")),
+            **grants.numbers,
+        }
+
     def _each_grant(self) -> list[bytes]:
-        grants, count = self.grants, len(self.grants.ids)
+        grants, count, window = self.grants, len(self.grants.ids), self.summary.window
         if not count:
             return []
         pieces = [
@@ -76,32 +73,17 @@ class Encoded:
             _items(grants.ids),
             _each(grants.status, lambda code: b',"status":"%b","subframe":' % STATUSES[code].encode()),
             _each(grants.subframe, lambda row: b"null" if row < 0 else b"%d" % row),
-            _each(
-                grants.mask, lambda mask: b',"subchannels":%b,"rate_mbps":' % to_json(subchannels_of(mask))
-            ),
+            _each(grants.mask, _subchannels),
             _items(grants.rate_mbps.tolist()),
             _each(grants.reason, _reason),
         ]
-        for name, column in grants.extras().items():
-            if column is not None:
+        for name, column in grants.numbers.items():
+            if name == "riv":
+                pieces.append(_each(column << 32 | grants.mask, _dci))
+            else:
                 pieces.append(_each(column, partial(_field, name.encode())))
-        if self.airtime:
-            pieces += [_each(grants.subframe, self._time), _each(grants.mask, self._dci)]
-        return list(map(b"".join, zip(*pieces, [b"}"] * count, strict=True)))
-
-    def _time(self, subframe: int) -> bytes:
-        assert self.airtime
-        time = self.airtime.time_of(subframe)
-        on_air = b',"offset_ms":%d,"sfn":%d,"subframe_number":%d' % time if time else b""
-        if (unix_ms := self.airtime.unix_ms_of(subframe)) is not None:
-            on_air += b',"on_air_unix_ms":%d' % unix_ms
-        return b',"window":%d%b' % (self.airtime.window, on_air)
-
-    def _dci(self, mask: int) -> bytes:
-        assert self.airtime
-        if (riv := self.airtime.riv_of(mask)) is None:
-            return b""
-        return b',"dci_5a":{"lowest_subchannel":%d,"riv":%d,"time_gap":0}' % (subchannels_of(mask)[0], riv)
+        end = b"}" if window is None else b',"window":%d}' % window
+        return list(map(b"".join, zip(*pieces, [end] * count, strict=True)))
 
 
 def _each(codes: Ints, meaning: Callable[[int], Any]) -> list[Any]:
@@ -110,24 +92,24 @@ def _each(codes: Ints, meaning: Callable[[int], Any]) -> list[Any]:
     return list(map({code: meaning(code) for code in set(listed)}.__getitem__, listed))
 
 
-def _spread(codes: Ints, meaning: Callable[[int], Any], width: int) -> list[Any]:
-    """Likewise for a meaning of several values, or of none: a column for each."""
-    return (
-        list(zip(*_each(codes, lambda code: meaning(code) or (None,) * width), strict=True)) or [()] * width
-    )
-
-
 def _items(values: list[Any]) -> list[bytes]:
     """Each value as JSON. No value holds a line break, so one call can encode them all."""
     return to_json(values, indent=0)[2:-2].split(b",\n")
 
 
-def _nulled(column: Ints) -> list[int | None]:
-    return [None if value < 0 else value for value in column.tolist()]
+def _listed(column: Any) -> Any:
+    if isinstance(column, list):
+        return column
+    listed = column.tolist()
+    return [None if value < 0 else value for value in listed] if column.min(initial=0) < 0 else listed
 
 
 def _field(name: bytes, value: int) -> bytes:
     return b"" if value < 0 else b',"%b":%d' % (name, value)
+
+
+def _subchannels(mask: int) -> bytes:
+    return b',"subchannels":%b,"rate_mbps":' % to_json(subchannels_of(mask))
 
 
 def _reason(code: int) -> bytes:
@@ -135,5 +117,7 @@ def _reason(code: int) -> bytes:
     return b',"reason":%b,"advice":%b' % (to_json(reason), to_json(ADVICE[reason])) if reason else b""
 
 
-def _nothing(_: int) -> None:
-    return None
+def _dci(code: int) -> bytes:
+    riv, mask = divmod(code, 1 << 32)
+    form = b',"dci_5a":{"lowest_subchannel":%d,"riv":%d,"time_gap":0}'
+    return form % (subchannels_of(mask)[0], riv) if mask else b""

@@ -10,15 +10,14 @@ import numpy as np
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import read_reports
-from mode3.model.schema.packed import CENTI_NULL, Stored, expand
-from mode3.model.schema.report import DEFAULT_PRIORITY, Report
+from mode3.model.batch.rows import Rows
+from mode3.model.schema.packed import Stored, expand
+from mode3.model.schema.report import Report
 from mode3.model.schema.settings import Pool, Settings
 from mode3.model.schema.table import SINR
 
 if TYPE_CHECKING:
     from mode3.model.geometry.clustering import Clustering
-
-__all__ = ["CENTI_NULL", "Fleet"]
 
 
 @dataclass(frozen=True)
@@ -27,45 +26,35 @@ class Fleet:
 
     settings: Settings
     ids: list[str]
-    demand_mbps: Floats  # (N,); for a packet, its bits in 1 ms
-    tolerance_mbps: Floats  # (N,); 0 for a packet
+    rows: Rows
     # (N, L, K), or (N, 1, K) if no table differs by subframe. SINR in dB or CQI: as float64 with NaN
     # for null, or as int16 hundredths with CENTI_NULL. Without a channel report, the highest SINR.
     quality: Floats | Ints
     is_cqi: Bools  # (N,)
     named_clusters: list[tuple[str, ...]]
     position_m: Floats  # (N, 2), NaN where not reported
-    packet_bytes: Ints  # (N,); 0 for a vehicle that asks for a rate
-    mcs: Ints  # (N,); -1 unless it is fixed
-    priority: Ints  # (N,); 1 is the highest
 
     @classmethod
     def of(cls, settings: Settings, reports: Columns | Sequence[Report]) -> "Fleet":
         """The fleet of these reports, which must fit the pool."""
         columns = read_reports(reports)
-        is_cqi = np.zeros(len(columns), bool)
-        for rows, _ in columns.tables["cqi"].stacks:
-            is_cqi[rows] = True
-        return cls(
-            settings,
-            columns.ids,
-            *columns.bands_mbps(settings.tolerance_mbps),
-            _quality(columns, settings.pool),
-            is_cqi,
-            [names or () for names in columns.clusters],
-            columns.numbers["position_m"],
-            columns.whole("packet_bytes", 0),
-            columns.whole("mcs", -1),
-            columns.whole("priority", DEFAULT_PRIORITY),
-        )
+        rows, quality = Rows.of(columns, settings.tolerance_mbps), _quality(columns, settings.pool)
+        clusters = [names or () for names in columns.entries("clusters")]
+        return cls(settings, columns.ids, rows, quality, columns.has("cqi"), clusters, columns["position_m"])
 
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def row_is_cqi(self) -> Bools:
+        return self.is_cqi[self.rows.vehicle]
+
+    def sender_of(self, row: int) -> str:
+        return self.ids[int(self.rows.vehicle[row])]
+
     def quality_at(self, vehicle: Ints, subframe: Ints) -> Floats:
         """(n, K): what each of these reported for the subframe listed with it, with NaN for null."""
-        rows = self.quality[vehicle, subframe % self.quality.shape[1]]
-        return np.where(rows == CENTI_NULL, np.nan, rows / 100 if rows.dtype == np.int16 else rows)
+        return expand(self.quality[vehicle, subframe % self.quality.shape[1]])
 
     @cached_property
     def clustering(self) -> "Clustering":

@@ -1,12 +1,12 @@
 """A window's grants as arrays: what the solver gives, and the verifier checks."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
 from typing import get_args
 
 import numpy as np
 
 from mode3.arrays import Floats, Ints
+from mode3.model.phy.resources import subchannels_of
 from mode3.model.schema.result import Grant, GrantStatus, Reason
 
 STATUSES: tuple[GrantStatus, ...] = get_args(GrantStatus)
@@ -35,19 +35,9 @@ _DEFAULTS = dict.fromkeys(Grant.model_fields)
 _GIVEN = {"vehicle_id", "status", "subframe", "subchannels", "rate_mbps", "reason", "advice"}
 
 
-@lru_cache(maxsize=1024)
-def subchannels_of(mask: int) -> tuple[int, ...]:
-    return tuple(k for k in range(mask.bit_length()) if mask >> k & 1)
-
-
-def run_of(mask: int) -> tuple[int | None, int]:
-    """The first subchannel, and how many there are."""
-    return subchannels_of(mask)[0] if mask else None, mask.bit_count()
-
-
 @dataclass(frozen=True)
 class Grants:
-    """One row for each vehicle, in the fleet's order."""
+    """An answer to each row, in their order."""
 
     ids: list[str]
     status: Ints  # index into STATUSES
@@ -55,19 +45,13 @@ class Grants:
     mask: Ints  # bit k is subchannel k
     rate_mbps: Floats
     reason: Ints  # index into REASONS
-    # Each of these has -1 where it does not apply, or is None if it applies to nobody.
-    mcs: Ints | None = None
-    block_bytes: Ints | None = None
-    since: Ints | None = None
+    # A `Grant`'s other whole numbers by name, with -1 for none. One that applies to nobody is left out.
+    numbers: dict[str, Ints] = field(default_factory=dict)
 
     @classmethod
     def denying(cls, ids: list[str], reason: Reason) -> "Grants":
         codes = np.array([[DENIED], [-1], [0], [REASONS.index(reason)]]).repeat(len(ids), axis=1)
         return cls(ids, codes[0], codes[1], codes[2], np.zeros(len(ids)), codes[3])
-
-    def extras(self) -> dict[str, Ints | None]:
-        """The numbers that only some grants have, by their names in a `Grant`."""
-        return {"mcs": self.mcs, "transport_block_bytes": self.block_bytes, "since": self.since}
 
     def as_list(self) -> list[Grant]:
         """Filled in as unpickling does it, in half the time that validating each would take."""
@@ -87,8 +71,8 @@ class Grants:
             put(grant, "__pydantic_fields_set__", _GIVEN.copy())
             put(grant, "__pydantic_extra__", None)
             put(grant, "__pydantic_private__", None)
-        for name, column in self.extras().items():
-            for grant, value in zip(grants, () if column is None else column.tolist(), strict=False):
+        for name, column in self.numbers.items():
+            for grant, value in zip(grants, column.tolist(), strict=True):
                 if value >= 0:
                     grant.__dict__[name] = value
                     grant.__pydantic_fields_set__.add(name)

@@ -14,18 +14,12 @@ from pydantic import TypeAdapter, ValidationError
 from mode3.arrays import Floats
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.tables import Tables
+from mode3.model.schema import report
 from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.fields import as_list, counted, read_ids, show
 from mode3.model.schema.packed import numbers, unpack
 from mode3.model.schema.parse import describe, read
-from mode3.model.schema.report import (
-    DEFAULT_PRIORITY,
-    NUMBER_FIELDS,
-    TABLE_FIELDS,
-    WHOLE_FIELDS,
-    Report,
-    lone_table,
-)
+from mode3.model.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report, lone_table
 from mode3.model.schema.table import Table
 
 _FIELDS = Report.model_fields
@@ -81,60 +75,46 @@ def _transposed(rows: Sequence[Any]) -> dict[str, Any]:
 
 def _in_bulk(columns: dict[str, Any]) -> Columns:
     ids = read_ids(columns["vehicle_id"])
-    count = len(ids)
-    found = Columns(
-        ids,
-        _clusters(columns.get("clusters"), count),
-        {name: _numbers(name, columns.get(name), count) for name in NUMBER_FIELDS},
-        {
-            name: Tables.read(columns[name], scale) if name in columns else Tables(count, [])
-            for name, scale in TABLE_FIELDS.items()
-        },
-    )
-    if count and not _complete(found):
-        raise ValueError("incomplete")
+    found = Columns(ids, {}, {}, {})
+    for name, column in columns.items():
+        if name in TABLE_FIELDS:
+            found.tables[name] = Tables.read(column, TABLE_FIELDS[name])
+        elif name in NUMBER_FIELDS:
+            found.numbers[name] = _numbers(name, column)
+        elif name != "vehicle_id":
+            found.names[name] = _ids(column) if name in report.ID_FIELDS else _clusters(column)
+    for given in found.kinds():
+        report.require_complete(given)
     return found
 
 
-def _complete(found: Columns) -> bool:
-    """What `Report` demands of its fields together."""
-    lacks = {name: np.isnan(values) for name, values in found.numbers.items()}
-    tables = np.zeros(len(found), np.int8)
-    for column in found.tables.values():
-        for rows, _ in column.stacks:
-            tables[rows] += 1
-    as_rate = lacks["packet_bytes"] & lacks["mcs"] & (tables == 1)
-    as_packet = ~lacks["packet_bytes"] & lacks["tolerance_mbps"] & (tables <= 1)
-    unplaced = lacks["position_m"][:, 0].nonzero()[0].tolist()
-    whole = np.where(lacks["rate_mbps"], as_packet, as_rate).all()
-    return bool(whole) and None not in map(found.clusters.__getitem__, unplaced)
-
-
-def _numbers(name: str, column: Any, count: int) -> Floats:
+def _numbers(name: str, column: Any) -> Floats:
     shape = NUMBER_FIELDS[name]
-    found = np.empty((count, *shape))
+    found = np.full((len(column), *shape), np.nan)
     rows: slice | list[int] = slice(None)
     if not isinstance(column, np.ndarray) and (not column or type(None) in set(map(type, column))):
-        found.fill(np.nan)
-        if not (rows := [row for row, entry in enumerate(column or ()) if entry is not None]):
+        if not (rows := [row for row, entry in enumerate(column) if entry is not None]):
             return found
         column = [column[row] for row in rows]
     values = numbers(column)
     if values.shape[1:] != shape:
         raise ValueError("misshapen")
-    if name in WHOLE_FIELDS and (values != np.floor(values)).any():
+    if name in report.WHOLE_FIELDS and (values != np.floor(values)).any():
         raise ValueError("not whole")
     for extreme in (float(values.min()), float(values.max())):
         _BOUNDS[name].validate_python([extreme] * shape[0] if shape else extreme)
     found[rows] = values
-    if name == "priority":
-        found[found == DEFAULT_PRIORITY] = np.nan  # so that no document spells the default out
+    if name in report.DEFAULTS:
+        found[found == report.DEFAULTS[name]] = np.nan  # so that no document spells the default out
     return found
 
 
-def _clusters(column: Sequence[Any] | None, count: int) -> list[tuple[str, ...] | None]:
-    if column is None:
-        return [None] * count
+def _ids(column: Sequence[Any]) -> list[str | None]:
+    given = iter(read_ids([entry for entry in column if entry is not None]))
+    return [None if entry is None else next(given) for entry in column]
+
+
+def _clusters(column: Sequence[Any]) -> list[tuple[str, ...] | None]:
     listed = [
         None if entry is None else tuple(entry) if type(entry) in (list, tuple) else (entry,)
         for entry in column

@@ -81,9 +81,9 @@ class Limits(BaseModel):
 
     def check_clusters(self, reports: Columns) -> set[str]:
         """The clusters that they name."""
-        distinct = set(filter(None, reports.clusters))
+        distinct = set(filter(None, reports.entries("clusters")))
         if (most := max(map(len, distinct), default=0)) > self.max_clusters_per_vehicle:
-            row = next(row for row, names in enumerate(reports.clusters) if len(names or ()) == most)
+            row = next(row for row, own in enumerate(reports.names["clusters"]) if len(own or ()) == most)
             found = f"vehicle {reports.ids[row]!r} is in {most} clusters"
             raise self.too_large(found, "max_clusters_per_vehicle")
         if len(names := set[str]().union(*distinct)) > self.max_clusters:

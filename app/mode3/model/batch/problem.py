@@ -1,4 +1,4 @@
-"""The documents that hold reports: a problem, and a step of a cell."""
+"""The documents that hold reports: a problem, an allocation to verify, and a step of a cell."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -8,11 +8,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import is_columns, read_reports
 from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import Input, as_list
+from mode3.model.schema.fields import Input, as_list, whole_number_in
 from mode3.model.schema.parse import read
 from mode3.model.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
 from mode3.model.schema.settings import CellSettings, Pool, Settings
 from mode3.model.schema.table import packed_schema
+from mode3.model.schema.verdict import Claim, Claims
 
 
 def _describe_columns(schema: dict[str, Any]) -> None:
@@ -117,3 +118,27 @@ class Step(Input):
 def read_step(data: object) -> Columns:
     """The reports in a step's body, which may also be just their columns."""
     return read_reports(data if is_columns(data) else read(Step, data).reports, "reports")
+
+
+class Allocation(Input):
+    """A problem, and grants from any scheduler."""
+
+    problem: Problem
+    grants: Claims
+
+
+def read_allocation(data: object) -> tuple[Problem, Columns, list[Claim]]:
+    """The settings, the reports and the grants."""
+    if isinstance(data, dict) and "problem" in data:
+        settings, reports = read_problem(data["problem"], "problem")
+        claims = read(Allocation, data | {"problem": {}}).grants
+    else:
+        allocation = read(Allocation, data)
+        (settings, reports), claims = read_problem(allocation.problem), allocation.grants
+    ids, claimed = set(reports.ids), {claim.vehicle_id for claim in claims}
+    for index, claim in enumerate(claims):
+        # A result of mode3 0.1 calls the problem's vehicle 1.0 "1.0".
+        whole = None if claim.vehicle_id in ids else whole_number_in(claim.vehicle_id)
+        if whole in ids and whole not in claimed:
+            claims[index] = claim.model_copy(update={"vehicle_id": whole})
+    return settings, reports, claims

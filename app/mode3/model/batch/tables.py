@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mode3.arrays import Ints
+from mode3.arrays import Bools, Ints
 from mode3.model.schema.packed import WORTH_PACKING, Stored, as_lists, numbers, pack, unpack
 from mode3.model.schema.table import Scale, Table
 
@@ -64,6 +64,12 @@ class Tables:
             if len(kept := np.flatnonzero(place >= 0)):
                 stacks.append((kept, stack[place[kept]]))
         return Tables(len(chosen), stacks)
+
+    def given(self) -> Bools:
+        given = np.zeros(self.count, bool)
+        for rows, _ in self.stacks:
+            given[rows] = True
+        return given
 
     def entries(self) -> list[Table | None]:
         found: list[Table | None] = [None] * self.count

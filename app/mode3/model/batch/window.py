@@ -7,9 +7,9 @@ from pydantic_core import to_json
 
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.encoding import Encoded
-from mode3.model.schema.report import DEFAULT_PRIORITY
+from mode3.model.batch.rows import Rows
 from mode3.model.schema.settings import CellSettings, Settings
-from mode3.model.schema.state import CellInfo
+from mode3.model.schema.state import CellInfo, VehicleView
 
 _BYTES_PER_VEHICLE = 1000  # its id, its numbers, and its grant in every form
 
@@ -41,18 +41,17 @@ class Window:
         return b'%b,"vehicles":%b}' % (to_json(settings)[:-1], vehicles)
 
     def view_json(self, cell: CellInfo) -> bytes:
-        reports = self.reports
-        rate_mbps, tolerance_mbps = reports.bands_mbps(self.settings.tolerance_mbps)
+        reports, rows = self.reports, Rows.of(self.reports, self.settings.tolerance_mbps)
         columns = {
             "vehicle_id": reports.ids,
-            "rate_mbps": rate_mbps.tolist(),
-            "tolerance_mbps": tolerance_mbps.tolist(),
-            "priority": reports.whole("priority", DEFAULT_PRIORITY).tolist(),
-            "clusters": [names or () for names in reports.clusters],
+            "rate_mbps": rows.demand_mbps.tolist(),
+            "tolerance_mbps": rows.tolerance_mbps.tolist(),
+            "priority": rows.priority.tolist(),
+            "clusters": [names or () for names in reports.entries("clusters")],
             "position_m": reports.entries("position_m"),
         }
         vehicles = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        for name in ("packet_bytes", "mcs"):
+        for name in VehicleView.model_fields.keys() - columns.keys():
             for vehicle, value in zip(vehicles, reports.entries(name), strict=True):
                 if value is not None:
                     vehicle[name] = value

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Floats, Ints
+from mode3.model.phy.lte import BLOCK_KHZ, CONTROL_BLOCKS
 
 SLACK_DB = 1e-9  # a SINR this far short still counts as enough
 # The least SINR for CQI 0 to 15. 3GPP gives none; these are common among simulators.
 CQI_SINR_DB = np.array(
     [-np.inf, -6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21, 22.7]
 )
-_CONTROL_BLOCKS = 2
-_BLOCK_KHZ = 180
 _SHARE_OF_CAPACITY = 0.35  # fitted to published error curves for a highway
 
 
@@ -33,9 +32,9 @@ def block_table(subchannel_blocks: int, subchannels: int) -> tuple[Ints, Floats]
     Data gets the most resource blocks that the uplink's transform allows, beside the control message's two.
     """
     table = np.loadtxt(files(__package__).joinpath("transport_blocks.txt").read_text().splitlines(), np.int64)
-    room = np.arange(1, subchannels + 1) * subchannel_blocks - _CONTROL_BLOCKS
+    room = np.arange(1, subchannels + 1) * subchannel_blocks - CONTROL_BLOCKS
     rows = table[table[:, 0].searchsorted(room, "right") - 1]
-    efficiency = rows[:, 1:] / (_BLOCK_KHZ * rows[:, :1]) / _SHARE_OF_CAPACITY
+    efficiency = rows[:, 1:] / (BLOCK_KHZ * rows[:, :1]) / _SHARE_OF_CAPACITY
     needed_db = 10 * np.log10(2**efficiency - 1)
     return np.pad(rows[:, 1:], ((1, 0), (0, 0))), np.pad(needed_db, ((1, 0), (0, 0)), constant_values=np.inf)
 

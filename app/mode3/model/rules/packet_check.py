@@ -8,13 +8,13 @@ from mode3.model.phy.transport import CQI_SINR_DB, SLACK_DB, block_table
 
 
 def judge_packets(
-    fleet: Fleet, vehicle: Ints, held: Bools, quality: Floats, claimed_mcs: Floats, claimed_bytes: Floats
+    fleet: Fleet, row: Ints, held: Bools, quality: Floats, claimed_mcs: Floats, claimed_bytes: Floats
 ) -> tuple[Bools, list[tuple[int, str]]]:
-    """Whether each sender's channel supports its MCS, and the faults of the blocks, each with its vehicle.
+    """Whether each sender's channel supports its MCS, and the faults of the blocks, each with its row.
 
     A grant that names no MCS is taken to have the report's, or else the lowest that holds the packet.
     """
-    pool, packet_bytes, fixed = fleet.settings.pool, fleet.packet_bytes[vehicle], fleet.mcs[vehicle]
+    pool, packet_bytes, fixed = fleet.settings.pool, fleet.rows.packet_bytes[row], fleet.rows.mcs[row]
     assert pool.blocks is not None  # or the packets would have been refused
     bits, needed_db = block_table(pool.blocks, pool.subchannels)
     width, highest = held.sum(axis=1), bits.shape[1] - 1
@@ -35,11 +35,9 @@ def judge_packets(
     ):
         for i in broken.nonzero()[0].tolist():
             sizes = {"block": block_bytes[i], "packet": packet_bytes[i], "claimed": claimed_bytes[i]}
-            faults.append(
-                (int(vehicle[i]), wording.format(named=named[i], fixed=fixed[i], mcs=mcs[i], **sizes))
-            )
+            faults.append((int(row[i]), wording.format(named=named[i], fixed=fixed[i], mcs=mcs[i], **sizes)))
 
     weakest = np.where(held, quality, np.inf).min(axis=1)  # NaN if any is unusable
-    is_cqi = fleet.is_cqi[vehicle]
+    is_cqi = fleet.row_is_cqi[row]
     weakest[is_cqi] = CQI_SINR_DB[np.nan_to_num(weakest[is_cqi]).astype(int)]
     return weakest >= needed_db[width, mcs] - SLACK_DB, faults

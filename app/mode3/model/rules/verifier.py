@@ -1,8 +1,7 @@
 """Checks grants against the paper's conditions. It shares no logic with the solver's model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import DENIED, GRANTED, STATUSES, Grants
 from mode3.model.phy.rates import SLACK_MBPS, capacity_mbps
+from mode3.model.phy.resources import held_by, subchannels_of
+from mode3.model.rules.claims import Claimed, match
 from mode3.model.rules.clashes import find_clashes
 from mode3.model.rules.packet_check import judge_packets
 from mode3.model.schema.result import Grant
@@ -18,74 +19,47 @@ from mode3.model.schema.verdict import Claim, Verdict, Violation, Violations
 
 MOST_VIOLATIONS = 1000
 CLAIM_TOLERANCE_MBPS = 1e-3
-
-
-class _Rows(NamedTuple):
-    """Grants as arrays. Another scheduler's may have any number of rows for a vehicle."""
-
-    vehicle: Ints
-    status: Ints
-    subframe: Ints  # -1 for none
-    mask: Ints
-    rate_mbps: Floats  # NaN where none is claimed; and so for the next two
-    mcs: Floats
-    block_bytes: Floats
+RowFault = tuple[int, str]
 
 
 def check(fleet: Fleet, grants: Grants | Sequence[Grant | Claim]) -> Verdict:
     """Judge the grants by the reports alone."""
-    pool, ids = fleet.settings.pool, fleet.ids
-    rows, malformed = _own_rows(fleet, grants) if isinstance(grants, Grants) else _listed_rows(fleet, grants)
-    sends, misshapen = _shapes(pool, rows)
-    malformed += [_blame(ids[rows.vehicle[row]], fault) for row, fault in misshapen]
-    vehicle, subframe, mask = rows.vehicle[sends], rows.subframe[sends], rows.mask[sends]
+    pool, rows = fleet.settings.pool, fleet.rows
+    claims, unmatched = match(fleet, grants)
+    sends, malformed = _shapes(pool, claims)
+    row, _, subframe, mask, _, mcs, block_bytes = Claimed._make(column[sends] for column in claims)
 
-    held = mask[:, None] >> np.arange(pool.subchannels) & 1
-    quality = fleet.quality_at(vehicle, subframe)
-    capacity = capacity_mbps(quality, fleet.is_cqi[vehicle], pool.subchannel_bandwidth_mhz)
-    for row, k in zip(*(held > np.ceil(capacity)).nonzero(), strict=True):
-        malformed.append(
-            _blame(ids[vehicle[row]], f"holds subchannel {k} of subframe {subframe[row]}, unusable to it")
-        )
-    rate_mbps = np.bincount(vehicle, (capacity * held).sum(axis=1), len(fleet)).astype(float)
-    in_band, faults = _in_band(fleet, rate_mbps), list[tuple[int, str]]()
-    if len(packets := fleet.packet_bytes[vehicle].nonzero()[0]):
-        claimed = rows.mcs[sends][packets], rows.block_bytes[sends][packets]
-        senders = vehicle[packets]
-        in_band[senders], faults = judge_packets(
-            fleet, senders, held[packets] > 0, quality[packets], *claimed
-        )
-        rate_mbps[senders] = fleet.demand_mbps[senders]
-    type_1 = [_blame(ids[i], fault, "Type I: ") for i, fault in faults]
-    type_1 += _untrue(fleet, rate_mbps, in_band, rows, sends | (rows.status == DENIED))
+    held, quality = held_by(mask, pool.subchannels), fleet.quality_at(rows.vehicle[row], subframe)
+    capacity = capacity_mbps(quality, fleet.row_is_cqi[row], pool.subchannel_bandwidth_mhz)
+    for i, k in zip(*(held & (capacity == 0)).nonzero(), strict=True):
+        malformed.append((row[i], f"holds subchannel {k} of subframe {subframe[i]}, unusable to it"))
+    rate_mbps = np.bincount(row, (capacity * held).sum(axis=1), len(rows)).astype(float)
+    in_band, faults = _in_band(fleet, rate_mbps), list[RowFault]()
+    if len(packets := rows.packet_bytes[row].nonzero()[0]):
+        sent = row[packets], held[packets], quality[packets], mcs[packets], block_bytes[packets]
+        in_band[row[packets]], faults = judge_packets(fleet, *sent)
+        rate_mbps[row[packets]] = rows.demand_mbps[row[packets]]
+    type_1 = faults + _untrue(fleet, rate_mbps, in_band, claims, sends | (claims.status == DENIED))
     for i, _ in faults:  # only now, so that a faulty block is blamed once
         in_band[i] = False
 
-    together, hidden = find_clashes(fleet.clustering, vehicle, subframe, mask, MOST_VIOLATIONS)
-    type_2 = (
-        Violation(
-            vehicles=[ids[a], ids[b]],
-            message=f"Type II: {ids[a]} and {ids[b]} share a cluster and subframe {row}",
-        )
-        for a, b, row, _ in sorted(together.tolist())
-    )
-    type_4 = (
-        Violation(
-            vehicles=[ids[a], ids[b]],
-            message=f"Type IV: {ids[a]} and {ids[b]} are one hop apart "
-            f"and share subchannel {k} of subframe {row}",
-        )
-        for a, b, row, common in sorted(hidden.tolist())
-        for k in _subchannels(common)
-    )
-    times = np.bincount(vehicle)
+    times = np.bincount(row)
     type_3 = (
-        _blame(ids[i], f"sends in subframes {used}", "Type III: ")
+        (i, f"sends in subframes {used}")
         for i in (times > 1).nonzero()[0].tolist()
-        if len(used := np.unique(subframe[vehicle == i]).tolist()) > 1
+        if len(used := np.unique(subframe[row == i]).tolist()) > 1
     )
-    kinds = zip(Violations.model_fields, (type_1, type_2, type_3, type_4, malformed), strict=True)
-    found = {kind: list(islice(items, MOST_VIOLATIONS)) for kind, items in kinds}
+    type_2, type_4 = _clashes(fleet, rows.vehicle[row], subframe, mask)
+    kinds = {
+        "type_1": (_blame(fleet.sender_of(i), fault, "Type I: ") for i, fault in type_1),
+        "type_2": type_2,
+        "type_3": (_blame(fleet.sender_of(i), fault, "Type III: ") for i, fault in type_3),
+        "type_4": type_4,
+        "malformed": (
+            _blame(*fault) for fault in unmatched + [(fleet.sender_of(i), f) for i, f in malformed]
+        ),
+    }
+    found = {kind: list(islice(items, MOST_VIOLATIONS)) for kind, items in kinds.items()}
     return Verdict(
         valid=not any(found.values()),
         violations=Violations(**found),
@@ -99,95 +73,69 @@ def _blame(name: str, fault: str, label: str = "") -> Violation:
     return Violation(vehicles=[name], message=f"{label}{name} {fault}")
 
 
-def _subchannels(mask: int) -> list[int]:
-    return [k for k in range(mask.bit_length()) if mask >> k & 1]
+def _clashes(fleet: Fleet, vehicle: Ints, subframe: Ints, mask: Ints) -> tuple[Iterator[Violation], ...]:
+    """Those of Type II, and those of Type IV."""
 
+    def blame(kind: str, a: int, b: int, fault: str) -> Violation:
+        one, other = fleet.ids[a], fleet.ids[b]
+        return Violation(vehicles=[one, other], message=f"Type {kind}: {one} and {other} {fault}")
 
-def _own_rows(fleet: Fleet, grants: Grants) -> tuple[_Rows, list[Violation]]:
-    if grants.ids != fleet.ids:
-        return _listed_rows(fleet, grants.as_list())
-    nothing = np.full(len(fleet), np.nan)
-    claimed = (
-        nothing if column is None else np.where(column < 0, nothing, column)
-        for column in (grants.mcs, grants.block_bytes)
+    together, hidden = find_clashes(fleet.clustering, vehicle, subframe, mask, MOST_VIOLATIONS)
+    type_2 = (
+        blame("II", a, b, f"share a cluster and subframe {t}") for a, b, t, _ in sorted(together.tolist())
     )
-    return _Rows(
-        np.arange(len(fleet)), grants.status, grants.subframe, grants.mask, grants.rate_mbps, *claimed
-    ), []
+    type_4 = (
+        blame("IV", a, b, f"are one hop apart and share subchannel {k} of subframe {t}")
+        for a, b, t, common in sorted(hidden.tolist())
+        for k in subchannels_of(common)
+    )
+    return type_2, type_4
 
 
-def _listed_rows(fleet: Fleet, grants: Sequence[Grant | Claim]) -> tuple[_Rows, list[Violation]]:
-    """Any index outside the pool becomes the first one past its end."""
-    index, pool = {name: i for i, name in enumerate(fleet.ids)}, fleet.settings.pool
-    rows, claimed, seen, malformed = [], [], set(), []
-    for grant in grants:
-        name, subframe = grant.vehicle_id, grant.subframe
-        if name not in index:
-            malformed.append(_blame(name, "has a grant but is not in the problem"))
-            continue
-        if name in seen:
-            malformed.append(_blame(name, "has more than one grant"))
-        seen.add(name)
-        if len(set(grant.subchannels)) < len(grant.subchannels):
-            malformed.append(_blame(name, "lists a subchannel twice"))
-        mask = sum({1 << (k if 0 <= k < pool.subchannels else pool.subchannels) for k in grant.subchannels})
-        row = -1 if subframe is None else subframe if 0 <= subframe < pool.subframes else pool.subframes
-        rows.append((index[name], STATUSES.index(grant.status), row, mask))
-        claimed.append((grant.rate_mbps, grant.mcs, grant.transport_block_bytes))
-    malformed += [_blame(name, "has no grant") for name in index if name not in seen]
-    return _Rows(
-        *np.array(rows, np.int64).reshape(-1, 4).T, *np.array(claimed, float).reshape(-1, 3).T
-    ), malformed
-
-
-def _shapes(pool: Pool, rows: _Rows) -> tuple[Bools, list[tuple[int, str]]]:
-    """The rows that hold resources of the pool, and the fault of each row that the pool cannot give."""
-    mask, denied = rows.mask, rows.status == DENIED
-    empty = (rows.subframe < 0) | (mask == 0)
-    sends = ~empty & (rows.subframe < pool.subframes) & (mask >> pool.subchannels == 0)
+def _shapes(pool: Pool, claims: Claimed) -> tuple[Bools, list[RowFault]]:
+    """The claims that hold resources of the pool, and the fault of each that the pool cannot give."""
+    mask, denied = claims.mask, claims.status == DENIED
+    empty = (claims.subframe < 0) | (mask == 0)
+    sends = ~empty & (claims.subframe < pool.subframes) & (mask >> pool.subchannels == 0)
     gapped = (mask + (mask & -mask)) & (mask * pool.contiguous) != 0
     faults = []
-    for row in np.where(denied, mask != 0, ~sends | gapped).nonzero()[0].tolist():
-        if denied[row]:
+    for i in np.where(denied, mask != 0, ~sends | gapped).nonzero()[0].tolist():
+        if denied[i]:
             fault = "is denied, yet holds subchannels"
-        elif empty[row]:
-            fault = f"is {STATUSES[rows.status[row]]}, yet has no subframe or no subchannels"
-        elif not sends[row]:
+        elif empty[i]:
+            fault = f"is {STATUSES[claims.status[i]]}, yet has no subframe or no subchannels"
+        elif not sends[i]:
             fault = f"is outside the pool of {pool.subframes}×{pool.subchannels}; indices start at 0"
         else:
-            fault = f"holds subchannels {_subchannels(int(mask[row]))}, which are not contiguous"
-        faults.append((row, fault))
+            fault = f"holds subchannels {[*subchannels_of(int(mask[i]))]}, which are not contiguous"
+        faults.append((claims.row[i], fault))
     return sends, faults
 
 
 def _in_band(fleet: Fleet, rate_mbps: Floats) -> Bools:
     """Type I for a rate."""
-    margin_mbps = fleet.tolerance_mbps + SLACK_MBPS
-    inside = (rate_mbps > 0) & (rate_mbps >= fleet.demand_mbps - margin_mbps)
+    margin_mbps = fleet.rows.tolerance_mbps + SLACK_MBPS
+    inside = (rate_mbps > 0) & (rate_mbps >= fleet.rows.demand_mbps - margin_mbps)
     if fleet.settings.solver.objective != "reliability":  # where a rate above the band counts as granted
-        inside &= rate_mbps <= fleet.demand_mbps + margin_mbps
+        inside &= rate_mbps <= fleet.rows.demand_mbps + margin_mbps
     return inside
 
 
-def _untrue(fleet: Fleet, rate_mbps: Floats, inside: Bools, rows: _Rows, readable: Bools) -> list[Violation]:
+def _untrue(fleet: Fleet, rate_mbps: Floats, inside: Bools, claims: Claimed, sound: Bools) -> list[RowFault]:
     """The grants whose status or rate says otherwise than Type I does."""
-    belied = inside[rows.vehicle] != (rows.status == GRANTED)
+    rows, belied = fleet.rows, inside[claims.row] != (claims.status == GRANTED)
     if fleet.settings.solver.admission == "strict" and rate_mbps.any():
-        belied |= ~inside[rows.vehicle]
-    misstated = abs(rows.rate_mbps - rate_mbps[rows.vehicle]) > CLAIM_TOLERANCE_MBPS
+        belied |= ~inside[claims.row]
+    misstated = abs(claims.rate_mbps - rate_mbps[claims.row]) > CLAIM_TOLERANCE_MBPS
     faults = []
-    for row in ((belied | misstated) & readable).nonzero()[0].tolist():
-        i = rows.vehicle[row]
-        fault = f"claims {rows.rate_mbps[row]:g} Mbps but has {rate_mbps[i]:.4f}"
-        if belied[row] and fleet.packet_bytes[i]:
-            carried = "carries" if inside[i] else "does not carry"
-            fault = (
-                f"is {STATUSES[rows.status[row]]}, and its channel {carried} its packet at that MCS and width"
-            )
-        elif belied[row]:
-            band = (
-                f"{'in' if inside[i] else 'out'}side {fleet.demand_mbps[i]:g} ± {fleet.tolerance_mbps[i]:g}"
-            )
-            fault = f"is {STATUSES[rows.status[row]]} at {rate_mbps[i]:.4f} Mbps, {band}"
-        faults.append(_blame(fleet.ids[i], fault, "Type I: "))
+    for i in ((belied | misstated) & sound).nonzero()[0].tolist():
+        row, status = claims.row[i], STATUSES[claims.status[i]]
+        fault = f"claims {claims.rate_mbps[i]:g} Mbps but has {rate_mbps[row]:.4f}"
+        if belied[i] and rows.packet_bytes[row]:
+            carried = "carries" if inside[row] else "does not carry"
+            fault = f"is {status}, and its channel {carried} its packet at that MCS and width"
+        elif belied[i]:
+            band = f"{rows.demand_mbps[row]:g} ± {rows.tolerance_mbps[row]:g}"
+            fault = f"is {status} at {rate_mbps[row]:.4f} Mbps, {'in' if inside[row] else 'out'}side {band}"
+        faults.append((row, fault))
     return faults

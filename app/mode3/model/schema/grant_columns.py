@@ -1,17 +1,17 @@
 """A result whose grants are columns: lists on the wire, and numpy arrays in Python."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, GetPydanticSchema
+from pydantic import Field, GetPydanticSchema, create_model
 from pydantic_core import core_schema
 
 from mode3.arrays import Floats, Ints
-from mode3.model.batch.grants import subchannels_of
+from mode3.model.phy.resources import subchannels_of
 from mode3.model.schema.fields import read_id
-from mode3.model.schema.result import Result
+from mode3.model.schema.result import Grant, GrantStatus, Reason, Result
 
 
 def _array(item: core_schema.CoreSchema, kind: type, null: int | None = None) -> GetPydanticSchema:
@@ -35,26 +35,27 @@ Indices = Annotated[Ints, _array(core_schema.int_schema(ge=0, lt=2**62), np.int6
 Rates = Annotated[Floats, _array(core_schema.float_schema(), np.float64)]
 
 
-class GrantColumns(BaseModel):
+_COLUMNS: dict[Any, Any] = {str: Texts, GrantStatus: Texts, Reason | str | None: Texts, str | None: Texts}
+_COLUMNS |= {int | None: Indices, float: Rates}
+_FIELDS: dict[str, Any] = {
+    name: (_COLUMNS[field.annotation], Field(description=field.description))
+    for name, field in Grant.model_fields.items()
+    if field.annotation in _COLUMNS and name != "window"  # which the result has
+}
+_OfGrant: Any = create_model("_OfGrant", **_FIELDS)
+
+
+class GrantColumns(_OfGrant):  # type: ignore[misc]
     """Every grant of a window. A number that does not apply is null (-1 in Python), and such a text empty."""
 
-    vehicle_id: Texts
-    status: Texts = Field(description="`granted`, `degraded` or `denied`.")
-    subframe: Indices
     first_subchannel: Indices
     width: Counts = Field(description="How many subchannels; they are adjacent in a contiguous pool.")
     subchannel_mask: Counts = Field(description="The sum of 2^k over its subchannels k.")
-    rate_mbps: Rates
-    mcs: Indices
-    transport_block_bytes: Indices
-    since: Indices
-    reason: Texts
-    advice: Texts
-    offset_ms: Indices
-    sfn: Indices
-    subframe_number: Indices
-    on_air_unix_ms: Indices
     riv: Indices = Field(description="Of DCI format 5A, whose lowest subchannel is `first_subchannel`.")
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, column: str) -> NDArray[Any]: ...
 
     def __len__(self) -> int:
         return len(self.vehicle_id)

@@ -1,16 +1,12 @@
 """What the `reliability` objective assumes of the sidelink. The defaults are those of TR 36.885, A.1."""
 
-from math import log10
-from typing import Annotated, Literal
+from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from mode3.arrays import Floats
+from mode3.model.phy.propagation import PathLoss, los_loss_db, noise_dbm
 from mode3.model.schema.fields import NUMBER, Input
-
-_CARRIER_GHZ = 5.9
-_THERMAL_DBM_PER_MHZ = -114.0
 
 
 class RadioSettings(Input):
@@ -22,7 +18,7 @@ class RadioSettings(Input):
     power_dbm: Annotated[float, Field(ge=-50, le=60), NUMBER] = 23
     antenna_gain_db: Annotated[float, Field(ge=-30, le=30, description="At each end."), NUMBER] = 3
     noise_figure_db: Annotated[float, Field(ge=0, le=50), NUMBER] = 9
-    path_loss: Literal["winner_b1", "winner_b1_tall"] = Field(
+    path_loss: PathLoss = Field(
         "winner_b1", description="WINNER+ B1 in line of sight, with antennas 0.5 m or 1.5 m high in effect."
     )
     nlos_share: Annotated[
@@ -38,14 +34,6 @@ class RadioSettings(Input):
 
     def snr_db(self, distance_m: Floats, bandwidth_mhz: float) -> Floats:
         """The median, for a sender that puts all of its power into this bandwidth."""
-        height_m = 1.5 if self.path_loss == "winner_b1_tall" else 0.5
-        decades = np.log10(np.maximum(distance_m, 3))
-        loss_db = np.maximum(
-            22.7 * decades + 27 + 20 * log10(_CARRIER_GHZ),
-            40 * decades + 7.56 - 34.6 * log10(height_m) + 2.7 * log10(_CARRIER_GHZ),
-        )
-        if self.path_loss == "winner_b1_tall":
-            loss_db = np.maximum(loss_db, 20 * decades + 46.4 + 20 * log10(_CARRIER_GHZ / 5))  # free space
-        noise_dbm = _THERMAL_DBM_PER_MHZ + 10 * log10(bandwidth_mhz) + self.noise_figure_db
-        snr_db: Floats = self.power_dbm + 2 * self.antenna_gain_db - loss_db - noise_dbm
-        return snr_db
+        radiated_dbm = self.power_dbm + 2 * self.antenna_gain_db
+        loss_db = los_loss_db(distance_m, self.path_loss)
+        return radiated_dbm - loss_db - noise_dbm(bandwidth_mhz, self.noise_figure_db)

@@ -1,27 +1,19 @@
-"""What one vehicle tells the eNodeB."""
+"""What one vehicle tells the eNodeB. A field is declared here alone: its column follows from its type."""
 
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Mapping, Set
+from types import NoneType
+from typing import Annotated, Any, Self, get_args, get_type_hints
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
+from mode3.model.phy.lte import MAX_MCS
 from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list
 from mode3.model.schema.packed import WORTH_PACKING, pack
 from mode3.model.schema.settings import Pool, Tolerance
 from mode3.model.schema.table import CQI, SINR, CqiTable, SinrTable, Table, misfit
 
-# How a report's fields are kept as columns: numbers by the shape of one value, and tables by their scale.
-NUMBER_FIELDS: dict[str, tuple[int, ...]] = {
-    "rate_mbps": (),
-    "packet_bytes": (),
-    "mcs": (),
-    "priority": (),
-    "tolerance_mbps": (),
-    "position_m": (2,),
-}
-WHOLE_FIELDS = {"packet_bytes", "mcs", "priority"}
 TABLE_FIELDS = {"sinr_db": SINR, "cqi": CQI}
 DEFAULT_PRIORITY = 5
 
@@ -48,6 +40,24 @@ def lone_table(fields: Mapping[str, Any]) -> str | None:
     return names[0] if len(names) == 1 else None
 
 
+def require_complete(given: Set[str], vehicle_id: str | None = None) -> None:
+    """The rules across fields, for one report or for all that give the same fields. Raises ValueError."""
+    packet, tables = "packet_bytes" in given, len(given & TABLE_FIELDS.keys())
+    if not packet and "rate_mbps" not in given:
+        message = "is required, or else packet_bytes; add one of them"
+        raise InputError([ErrorDetail(field="rate_mbps", vehicle_id=vehicle_id, message=message)])
+    if packet and "rate_mbps" in given:
+        raise ValueError("give exactly one of rate_mbps and packet_bytes (one packet in each window)")
+    if packet and "tolerance_mbps" in given:
+        raise ValueError("a packet is sent whole, so it has no tolerance_mbps; leave that out")
+    if not packet and "mcs" in given:
+        raise ValueError("only a packet has an mcs; leave it out, or give packet_bytes for rate_mbps")
+    if tables > 1 or not (tables or packet):
+        raise ValueError("give exactly one of sinr_db and cqi: a table, a list or one number")
+    if not given & {"clusters", "position_m"}:
+        raise ValueError("give clusters (a list of ids), or position_m ([x, y]) to derive them from")
+
+
 class Report(Input):
     """What a vehicle tells the eNodeB: its demand, its channel, and whom it can hear."""
 
@@ -60,7 +70,7 @@ class Report(Input):
         exclude_if=absent,
         description="One packet in each window, headers included. The channel report is then optional.",
     )
-    mcs: Annotated[int, Field(ge=0, le=20), NUMBER] | None = Field(
+    mcs: Annotated[int, Field(ge=0, le=MAX_MCS), NUMBER] | None = Field(
         None, exclude_if=absent, description="Fixes the packet's MCS. Default: the lowest that holds it."
     )
     priority: Priority = Field(
@@ -85,20 +95,7 @@ class Report(Input):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        packet, tables = self.packet_bytes is not None, (self.sinr_db is not None) + (self.cqi is not None)
-        if not packet and self.rate_mbps is None:
-            message = "is required, or else packet_bytes; add one of them"
-            raise InputError([ErrorDetail(field="rate_mbps", vehicle_id=self.vehicle_id, message=message)])
-        if packet and self.rate_mbps is not None:
-            raise ValueError("give exactly one of rate_mbps and packet_bytes (one packet in each window)")
-        if packet and self.tolerance_mbps is not None:
-            raise ValueError("a packet is sent whole, so it has no tolerance_mbps; leave that out")
-        if not packet and self.mcs is not None:
-            raise ValueError("only a packet has an mcs; leave it out, or give packet_bytes for rate_mbps")
-        if tables > 1 or not (tables or packet):
-            raise ValueError("give exactly one of sinr_db and cqi: a table, a list or one number")
-        if self.clusters is None and self.position_m is None:
-            raise ValueError("give clusters (a list of ids), or position_m ([x, y]) to derive them from")
+        require_complete({name for name, value in vars(self).items() if value is not None}, self.vehicle_id)
         return self
 
     @classmethod
@@ -122,3 +119,15 @@ class Report(Input):
     def misfit(self, pool: Pool) -> str | None:
         """Why its table does not fit the pool, or None if it does."""
         return misfit(self.table.stored.shape, pool) if self.table else None
+
+
+_TYPES = {
+    name: get_args(hint)[0] if NoneType in get_args(hint) else hint
+    for name, hint in get_type_hints(Report).items()
+    if name in Report.model_fields and name != "vehicle_id"
+}
+_SHAPES: dict[Any, tuple[int, ...]] = {int: (), float: (), tuple[float, float]: (2,)}
+NUMBER_FIELDS = {name: _SHAPES[kind] for name, kind in _TYPES.items() if kind in _SHAPES}  # with their shapes
+WHOLE_FIELDS = {name for name, kind in _TYPES.items() if kind is int}
+ID_FIELDS = {name for name, kind in _TYPES.items() if kind is str}
+DEFAULTS = {name: default for name in _TYPES if (default := Report.model_fields[name].default) is not None}

@@ -1,6 +1,6 @@
-"""What the eNodeB answers: a result, with one grant for each vehicle."""
+"""What the eNodeB answers. A field of a grant is declared here alone: its column follows from its type."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -22,6 +22,11 @@ Reason = Literal[
 ]
 
 
+def optional(description: str | None = None) -> Any:
+    """A field that is left out where it does not apply."""
+    return Field(None, exclude_if=absent, description=description)
+
+
 class Dci5a(BaseModel):
     """The resource fields of DCI format 5A (TS 36.212, 5.3.3.1.9A)."""
 
@@ -40,25 +45,17 @@ class Grant(BaseModel):
     subframe: int | None = Field(description="Index into the pool, from 0; null when denied.")
     subchannels: list[int]
     rate_mbps: float = Field(description="For a packet, its bits in 1 ms.")
-    mcs: int | None = Field(None, exclude_if=absent, description="For a packet that is sent: 0 to 20.")
-    transport_block_bytes: int | None = Field(None, exclude_if=absent, description="The block that holds it.")
-    reason: Reason | str | None = Field(
-        None, exclude_if=absent, description="Why it is degraded or denied. A later service may add reasons."
-    )
-    advice: str | None = Field(None, exclude_if=absent, description="A sentence on what would help.")
-    window: int | None = Field(None, exclude_if=absent, description="In a cell: the window, from 0.")
-    since: int | None = Field(
-        None, exclude_if=absent, description="In a cell: its first window in this place."
-    )
-    offset_ms: int | None = Field(None, exclude_if=absent, description="In a cell: time into the period.")
-    sfn: int | None = Field(None, exclude_if=absent, description="In a cell: system frame number.")
-    subframe_number: int | None = Field(None, exclude_if=absent, description="In that frame, 0 to 9.")
-    on_air_unix_ms: int | None = Field(
-        None,
-        exclude_if=absent,
-        description="In a real-time cell: when its subframe begins, by the wall clock.",
-    )
-    dci_5a: Dci5a | None = Field(None, exclude_if=absent, description="In a cell with a contiguous pool.")
+    mcs: int | None = optional("For a packet that is sent: 0 to 20.")
+    transport_block_bytes: int | None = optional("The block that holds it.")
+    reason: Reason | str | None = optional("Why it is degraded or denied. A later service may add reasons.")
+    advice: str | None = optional("A sentence on what would help.")
+    window: int | None = optional("In a cell: the window, from 0.")
+    since: int | None = optional("In a cell: its first window in this place.")
+    offset_ms: int | None = optional("In a cell: time into the period.")
+    sfn: int | None = optional("In a cell: system frame number.")
+    subframe_number: int | None = optional("In that frame, 0 to 9.")
+    on_air_unix_ms: int | None = optional("In a real-time cell: when its subframe begins, by the wall clock.")
+    dci_5a: Dci5a | None = optional("In a cell with a contiguous pool.")
 
 
 class Result(BaseModel):
@@ -70,20 +67,15 @@ class Result(BaseModel):
     gap: float = Field(description="(bound − sum rate) / bound.")
     solve_ms: float = Field(description="Wall time, from the reports to the verified grants.")
     grants: list[Grant]
-    interference: float | None = Field(
-        None, exclude_if=absent, description="Under `reliability`: how near co-senders are; 0 at best."
+    interference: float | None = optional("Under `reliability`: how near co-senders are; 0 at best.")
+    expected_prr: float | None = optional("Under `reliability`: the share received within `radio.range_m`.")
+    clusters: dict[str, list[str]] | None = optional(
+        "The clusters derived from positions, with their vehicles."
     )
-    expected_prr: float | None = Field(
-        None, exclude_if=absent, description="Under `reliability`: the share received within `radio.range_m`."
-    )
-    clusters: dict[str, list[str]] | None = Field(
-        None, exclude_if=absent, description="The clusters derived from positions, with their vehicles."
-    )
-    cluster_range_m: float | None = Field(
-        None, exclude_if=absent, description="With derived clusters: the range that held everywhere."
-    )
-    warnings: list[str] | None = Field(None, exclude_if=absent)
-    window: int | None = Field(None, exclude_if=absent, description="In a cell: the window, from 0.")
-    changed: int | None = Field(
-        None, exclude_if=absent, description="In a cell: vehicles whose resources differ from last window."
-    )
+    cluster_range_m: float | None = optional("With derived clusters: the range that held everywhere.")
+    warnings: list[str] | None = optional()
+    window: int | None = optional("In a cell: the window, from 0.")
+    changed: int | None = optional("In a cell: vehicles whose resources differ from last window.")
+
+    def warn(self, warning: str) -> None:
+        self.warnings = [*(self.warnings or []), warning]

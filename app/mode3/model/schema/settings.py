@@ -4,20 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
+from mode3.model.phy import lte
+from mode3.model.phy.lte import BLOCK_MHZ, LEAST_BLOCKS, MAX_SUBCHANNELS, MOST_BLOCKS, NAMED_POOLS
 from mode3.model.schema.fields import NUMBER, Input, absent, show
 from mode3.model.schema.radio import RadioSettings
 
 MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
-MAX_SUBCHANNELS = 20  # the largest numSubchannel of TS 36.331
 LONE_TIME_LIMIT_MS = 10_000.0
 SHARE_OF_PERIOD = 0.8
-_BLOCK_MHZ = 0.18
-_LEAST_BLOCKS = 5  # in a subchannel that also holds the control message
-MOST_BLOCKS = 100  # in a carrier
 
 PoolName = Literal["lte_10mhz", "lte_20mhz"]
-_LTE = {"subframes": 100, "subchannel_bandwidth_mhz": 1.8, "contiguous": True}
-NAMED_POOLS = {"lte_10mhz": _LTE | {"subchannels": 5}, "lte_20mhz": _LTE | {"subchannels": 10}}
 
 Tolerance = Annotated[float, Field(ge=0, le=10_000), NUMBER]
 
@@ -60,17 +56,19 @@ class Pool(Input):
     @property
     def blocks(self) -> int | None:
         """The resource blocks in a subchannel, if they are a whole number."""
-        blocks = self.subchannel_bandwidth_mhz / _BLOCK_MHZ
-        return round(blocks) if abs(blocks - round(blocks)) < 1e-5 else None
+        return lte.blocks_in(self.subchannel_bandwidth_mhz)
+
+    def nonstandard(self) -> str | None:
+        return lte.nonstandard(self.subchannels, self.subchannel_bandwidth_mhz, self.contiguous)
 
     def unfit_for_packets(self) -> str | None:
         """Why its runs have no transport blocks, or None if they do."""
         if not self.contiguous:
             return "is not contiguous"
         if self.blocks is None:
-            return f"has subchannels of {self.subchannel_bandwidth_mhz:g} MHz, not a multiple of {_BLOCK_MHZ}"
-        if self.blocks < _LEAST_BLOCKS:
-            return f"has fewer than {_LEAST_BLOCKS} resource blocks in a subchannel"
+            return f"has subchannels of {self.subchannel_bandwidth_mhz:g} MHz, not a multiple of {BLOCK_MHZ}"
+        if self.blocks < LEAST_BLOCKS:
+            return f"has fewer than {LEAST_BLOCKS} resource blocks in a subchannel"
         if self.blocks * self.subchannels > MOST_BLOCKS:
             return f"has more than {MOST_BLOCKS} resource blocks in all"
         return None
@@ -169,7 +167,7 @@ class CellSettings(Settings):
 
     @model_validator(mode="after")
     def _pool_fits_period(self) -> Self:
-        if self.pool.subframes > self.period_ms:
+        if self.pool.subframes * lte.SUBFRAME_MS > self.period_ms:
             raise ValueError(
                 f"pool.subframes ({self.pool.subframes}) last 1 ms each and do not fit in period_ms "
                 f"({self.period_ms}); use fewer subframes or a longer period"

@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.problem import Problem, read_problem
-from mode3.model.schema.fields import NUMBER, Id, Input, absent, as_list, whole_number_in
+from mode3.model.phy.lte import MAX_MCS
+from mode3.model.schema.fields import NUMBER, Id, absent, as_list
 from mode3.model.schema.grant_columns import GrantColumns
 from mode3.model.schema.parse import read
 from mode3.model.schema.result import GrantStatus
@@ -26,7 +25,7 @@ class Claim(BaseModel):
         list[Index], Field(fail_fast=True), BeforeValidator(as_list, json_schema_input_type=list[int] | int)
     ] = []
     rate_mbps: Annotated[float, NUMBER] | None = Field(None, description="Checked if given.")
-    mcs: Annotated[int, Field(ge=0, le=20), NUMBER] | None = Field(
+    mcs: Annotated[int, Field(ge=0, le=MAX_MCS), NUMBER] | None = Field(
         None, exclude_if=absent, description="For a packet; checked if given."
     )
     transport_block_bytes: Annotated[int, Field(ge=0, le=10**12), NUMBER] | None = Field(
@@ -34,7 +33,7 @@ class Claim(BaseModel):
     )
 
 
-def _grants_of(value: Any) -> object:
+def grants_in(value: Any) -> object:
     """A whole result stands for its grants, which may be columns."""
     grants = value.get("grants", value) if isinstance(value, dict) else getattr(value, "grants", value)
     if isinstance(grants, GrantColumns) or (isinstance(grants, dict) and "subchannel_mask" in grants):
@@ -42,42 +41,11 @@ def _grants_of(value: Any) -> object:
     return as_list(grants)
 
 
-class Allocation(Input):
-    """A problem, and grants from any scheduler."""
-
-    problem: Problem
-    grants: Annotated[
-        list[Claim],
-        Field(fail_fast=True),
-        BeforeValidator(_grants_of, json_schema_input_type=list[Claim] | Claim | GrantColumns),
-    ]
-
-
-def read_allocation(data: object) -> tuple[Problem, Columns, list[Claim]]:
-    """The settings, the reports and the grants."""
-    if isinstance(data, dict) and "problem" in data:
-        settings, reports = read_problem(data["problem"], "problem")
-        claims = read(Allocation, data | {"problem": {}}).grants
-    else:
-        allocation = read(Allocation, data)
-        (settings, reports), claims = read_problem(allocation.problem), allocation.grants
-    # A result of mode3 0.1 calls the problem's vehicle 1.0 "1.0".
-    ids, claimed = set(reports.ids), {claim.vehicle_id for claim in claims}
-    meant = {
-        name: whole
-        for name in claimed - ids
-        if (whole := whole_number_in(name)) in ids and whole not in claimed
-    }
-    return (
-        settings,
-        reports,
-        [
-            claim.model_copy(update={"vehicle_id": meant[claim.vehicle_id]})
-            if claim.vehicle_id in meant
-            else claim
-            for claim in claims
-        ],
-    )
+Claims = Annotated[
+    list[Claim],
+    Field(fail_fast=True),
+    BeforeValidator(grants_in, json_schema_input_type=list[Claim] | Claim | GrantColumns),
+]
 
 
 class Violation(BaseModel):

@@ -11,12 +11,12 @@ from mode3.solver.window.utilities import utilities_of
 
 def is_assignment(instance: Instance, rows: Ints) -> bool:
     """Whether a component is one cluster. With several priorities, its weights would outgrow a float."""
-    starts, priority = instance.reach.starts, instance.fleet.priority[rows]
-    return bool(starts[rows[0] + 1] - starts[rows[0]] == 1 and priority.min() == priority.max())
+    reach, priority = instance.reach, instance.rows.priority[rows]
+    return bool(reach.ends[rows[0]] - reach.starts[rows[0]] == 1 and priority.min() == priority.max())
 
 
 def assign(instance: Instance, rows: Ints, budget: Budget) -> Resources:
-    """The best resources. Among equals, last window's come first, for less than one unit of utility in all."""
+    """The best resources. Among equals, the previous come first, for less than a unit of utility in all."""
     demands, count = instance.demands, len(rows)
     utilities = utilities_of(demands, rows)
     budget.count(Work.SET, 3 * utilities.size)

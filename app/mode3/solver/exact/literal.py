@@ -24,7 +24,7 @@ _MOST_PRODUCTS = 300_000
 
 def solve_literal(instance: Instance, budget: Budget) -> Solution:
     """Everyone in band, or nobody placed. Raises InputError if the model would be too large."""
-    fleet, count = instance.fleet, len(instance.fleet)
+    fleet, count = instance.fleet, len(instance.rows)
     matrices = build_matrices(fleet.clustering, instance.pool.subframes)
     products = matrices.products(instance.pool.subchannels)
     shape = (count, instance.pool.subframes, instance.pool.subchannels)
@@ -105,8 +105,8 @@ def _build(instance: Instance, matrices: ConflictMatrices, x: Ints, capacity_bps
 
 def _add_bands(model: Any, instance: Instance, x: Ints, capacity_bps: Ints) -> None:
     """Type I. A vehicle always sends, even if its band reaches down to 0, and never where it cannot."""
-    fleet, rounding_bps = instance.fleet, instance.pool.subchannels
-    for i, (demand, tolerance) in enumerate(zip(fleet.demand_mbps, fleet.tolerance_mbps, strict=True)):
+    fleet, rows, rounding_bps = instance.fleet, instance.rows, instance.pool.subchannels
+    for i, (demand, tolerance) in enumerate(zip(rows.demand_mbps, rows.tolerance_mbps, strict=True)):
         low_bps = floor((demand - tolerance) * BPS_PER_MBPS) - rounding_bps
         high_bps = ceil((demand + tolerance) * BPS_PER_MBPS) + rounding_bps
         add_linear(model, x[i].ravel().tolist(), capacity_bps[i].ravel().tolist(), low_bps, high_bps)

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3.model.phy.resources import held_by
 from mode3.solver.exact.cliques import Kind, cliques_of
 from mode3.solver.exact.program import Program
 from mode3.solver.window.instance import Instance, LpHint, Resources
@@ -136,7 +137,7 @@ class Packing:
                 (cluster_constraints + clusters[cluster] * pool.subframes + subframe, columns)
                 for cluster in own
             ]
-            held = self._mask[columns, None] >> np.arange(pool.subchannels) & 1
+            held = held_by(self._mask[columns], pool.subchannels)
             for i, clique in enumerate(self._cliques):
                 if own & clique:
                     at, k = np.nonzero(held | (clique <= own))

@@ -10,10 +10,9 @@ import numpy as np
 
 from mode3.arrays import Floats
 from mode3.compiled import kernel, routine
-from mode3.solver.search.grid import ResourceGrid, chance, draw, is_free, occupy, release
-from mode3.solver.search.senders import Senders, cost_of, leave, transmit
-from mode3.solver.window.losses import Losses
-from mode3.solver.window.utilities import Demands, is_previous, utility_of
+from mode3.solver.search.grid import ResourceGrid, chance, draw, is_free, occupy, release, resource_of
+from mode3.solver.search.senders import Scene, cost_of, leave, transmit
+from mode3.solver.window.utilities import is_previous, utility_of
 
 _MOST_SETS = 6  # that one move weighs for a row
 _NEIGHBOURS = 30  # on each side
@@ -22,17 +21,9 @@ _SWAP_RESOURCES, _SWAP, _JUMP = 9, 13, 15
 
 
 @routine
-def _cheapest_set(
-    demands: Demands,
-    losses: Losses,
-    grid: ResourceGrid,
-    senders: Senders,
-    row: int,
-    subframe: int,
-    partner: int,
-    only: int,
-) -> tuple[int, float, float]:
+def _cheapest_set(scene: Scene, row: int, subframe: int, partner: int, only: int) -> tuple[int, float, float]:
     """A row's set in a subframe, with its utility and cost: `only`, or else the best of one width."""
+    demands, _, grid, senders = scene
     first, end = only, only + 1
     if only < 0:
         width = demands.sets.width[senders.held[row]]
@@ -46,23 +37,16 @@ def _cheapest_set(
     for held in range(first, end):
         utility = utility_of(demands, row, subframe, demands.sets.mask[held])
         if utility >= grid.resources.utility[row]:
-            cost = cost_of(demands, losses, senders, row, subframe, held, partner)
+            cost = cost_of(scene, row, subframe, held, partner)
             if cost < least:
                 best, best_utility, least = held, utility, cost
     return best, best_utility, least
 
 
 @kernel
-def anneal(
-    demands: Demands,
-    losses: Losses,
-    grid: ResourceGrid,
-    senders: Senders,
-    moves: int,
-    heat: Floats,
-    scale: float,
-) -> float:
+def anneal(scene: Scene, moves: int, heat: Floats, scale: float) -> float:
     """Try so many moves, each of which may lose about `scale` times its row's heat. Returns the gain."""
+    demands, losses, grid, senders = scene
     resources, sets, located, gained = grid.resources, demands.sets, losses.located, 0.0
     for _ in range(moves):
         i, kind = draw(grid, len(located)), draw(grid, 16)
@@ -71,6 +55,7 @@ def anneal(
         a_set = b_set = -1
         if origin < 0:
             continue
+        away = not is_previous(demands, a, origin, resources.mask[a])
         if kind < _SWAP:
             b = located[min(max(i + draw(grid, 2 * _NEIGHBOURS + 1) - _NEIGHBOURS, 0), len(located) - 1)]
             target = resources.subframe[b]
@@ -78,47 +63,39 @@ def anneal(
                 continue
             if kind < _SWAP_RESOURCES:
                 a_set, b_set = senders.held[b], senders.held[a]
-        elif (
-            kind >= _JUMP
-            and senders.previous[a] >= 0
-            and not is_previous(demands, a, origin, resources.mask[a])
-        ):
+        elif kind >= _JUMP and away and senders.previous[a] >= 0:
             target, a_set = demands.previous_subframe[a], senders.previous[a]
         else:
             target = draw(grid, len(senders.sizes))
         # A move is taken if what it leaves costs more than what it finds, less this allowance.
         gain = allowance = -scale * heat[a] * log(chance(grid))
-        gain += cost_of(demands, losses, senders, a, origin, senders.held[a], b)
+        gain += cost_of(scene, a, origin, senders.held[a], b)
         if b != a:
-            gain += cost_of(demands, losses, senders, b, target, senders.held[b], a)
-        a_set, a_utility, cost = _cheapest_set(demands, losses, grid, senders, a, target, b, a_set)
+            gain += cost_of(scene, b, target, senders.held[b], a)
+        a_set, a_utility, cost = _cheapest_set(scene, a, target, b, a_set)
         gain, b_utility = gain - cost, 0.0
         if b != a and gain > 0:
-            b_set, b_utility, cost = _cheapest_set(demands, losses, grid, senders, b, origin, a, b_set)
+            b_set, b_utility, cost = _cheapest_set(scene, b, origin, a, b_set)
             gain -= cost
         if gain <= 0 or (target == origin and a_set == senders.held[a]):
             continue
         if _vacate(grid, a, target, sets.mask[a_set], b, sets.mask[max(b_set, 0)]):
             gained += gain - allowance
             leave(senders, a, origin)
-            transmit(demands, losses, grid, senders, a, target, a_set, a_utility)
+            transmit(scene, a, target, a_set, a_utility)
             if b != a:
                 leave(senders, b, target)
-                transmit(demands, losses, grid, senders, b, origin, b_set, b_utility)
+                transmit(scene, b, origin, b_set, b_utility)
     return gained
 
 
 @routine
 def _vacate(grid: ResourceGrid, a: int, target: int, a_mask: int, b: int, b_mask: int) -> bool:
     """Release a and b, if a can then go to the target subframe, and b, unless it is a, to a's."""
-    resources, origin = grid.resources, grid.resources.subframe[a]
-    a_was, b_was = (
-        (origin, resources.mask[a], resources.utility[a]),
-        (resources.subframe[b], resources.mask[b], resources.utility[b]),
-    )
+    a_was, b_was = resource_of(grid, a), resource_of(grid, b)
     release(grid, a)
     release(grid, b)
-    if is_free(grid, a, target, a_mask) and (a == b or is_free(grid, b, origin, b_mask)):
+    if is_free(grid, a, target, a_mask) and (a == b or is_free(grid, b, a_was[0], b_mask)):
         return True
     occupy(grid, a, a_was[0], a_was[1], a_was[2])
     occupy(grid, b, b_was[0], b_was[1], b_was[2])

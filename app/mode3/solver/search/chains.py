@@ -12,7 +12,7 @@ import numpy as np
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.solver.search.greedy import best_free
-from mode3.solver.search.grid import ResourceGrid, blockers, chance, draw, occupy, release
+from mode3.solver.search.grid import ResourceGrid, blockers, chance, draw, occupy, release, resource_of
 from mode3.solver.window.instance import Levels
 from mode3.solver.window.patterns import Patterns
 from mode3.solver.window.utilities import Demands, is_previous, utility_of
@@ -102,11 +102,8 @@ def run_chains(
         if now >= best or (now >= 0) != for_utility or (now > -np.inf and (best < 0 or goal == TO_SEND)):
             continue
         # Meeting one more band can take hundreds of steps. Other gains are near, or not there at all.
-        length, go_on = (
-            (chains.length, 0.5)
-            if for_utility
-            else (1, 0.9 if now > -np.inf else 0.6 if goal == TO_SEND else 0.3)
-        )
+        length = chains.length if for_utility else 1
+        go_on = 0.5 if for_utility else 0.9 if now > -np.inf else 0.6 if goal == TO_SEND else 0.3
         while 4 * length < steps and chance(grid) < go_on:
             length *= 2
         allowed = -heat * (1 - taken / steps) * log(chance(grid)) if for_utility else np.inf
@@ -150,11 +147,7 @@ def _compare(demands: Demands, levels: Levels, grid: ResourceGrid, chain: UndoLo
 @routine
 def _evict(grid: ResourceGrid, chains: Chains, row: int) -> float:
     """Release a row, and return how much better it could do than it did."""
-    subframe, mask, utility = (
-        grid.resources.subframe[row],
-        grid.resources.mask[row],
-        grid.resources.utility[row],
-    )
+    subframe, mask, utility = resource_of(grid, row)
     _note(chains.chain, row, subframe, mask, utility)
     release(grid, row)
     chains.taboo[row] = subframe << 32 | mask
@@ -208,7 +201,7 @@ def _price(grid: ResourceGrid, chains: Chains, row: int, subframe: int, mask: in
 def _cheapest(
     demands: Demands, grid: ResourceGrid, chains: Chains, row: int, narrow_cost: float, most_loss: float
 ) -> tuple[int, int, float]:
-    """The resource that a released row takes next: a pattern, or else as few subchannels as it can send on."""
+    """What a released row takes next: a pattern, or else as few subchannels as it can send on."""
     patterns = chains.patterns
     best_subframe, best_mask, best_utility, least = -1, 0, -np.inf, np.inf
     for at in range(patterns.starts[row], patterns.ends[row]):
@@ -218,12 +211,8 @@ def _cheapest(
         if chains.best_utility[row] - patterns.utility[at] <= most_loss:
             cost += _price(grid, chains, row, patterns.subframe[at], patterns.mask[at])
             if cost < least:
-                best_subframe, best_mask, best_utility, least = (
-                    patterns.subframe[at],
-                    patterns.mask[at],
-                    patterns.utility[at],
-                    cost,
-                )
+                best_subframe, best_mask = patterns.subframe[at], patterns.mask[at]
+                best_utility, least = patterns.utility[at], cost
     if narrow_cost < least:
         subframes, width = grid.holder.shape[1], demands.narrowest[row]
         start = draw(grid, subframes)

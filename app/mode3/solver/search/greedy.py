@@ -6,7 +6,7 @@ from mode3.arrays import Bools, Ints
 from mode3.compiled import kernel, routine
 from mode3.model.batch.grants import GRANTED
 from mode3.solver.budget import Budget, Work
-from mode3.solver.search.grid import ResourceGrid, blockers, is_free, occupy, release
+from mode3.solver.search.grid import ResourceGrid, blockers, is_free, occupy, release, resource_of
 from mode3.solver.window.instance import Instance
 from mode3.solver.window.patterns import Patterns
 from mode3.solver.window.utilities import Demands, is_previous, tabulate, utility_of
@@ -46,7 +46,7 @@ def best_free(demands: Demands, grid: ResourceGrid, row: int, narrow: bool) -> t
     reach, blocked, subframes = grid.reach, grid.found, grid.holder.shape[1]
     for t in range(subframes):
         blocked[t] = 0
-    for at in range(reach.starts[row], reach.starts[row + 1]):
+    for at in range(reach.starts[row], reach.ends[row]):
         holders, whole = grid.holder[reach.clusters[at]], -(at < reach.own_ends[row])
         for t in range(subframes):
             if holders[t] >= 0:
@@ -113,7 +113,7 @@ def _clear(demands: Demands, grid: ResourceGrid, row: int, precedence: Ints) -> 
 def _settle(demands: Demands, grid: ResourceGrid) -> tuple[bool, int]:
     resources, moved, scans = grid.resources, False, 0
     for row in range(len(resources.utility)):
-        subframe, mask, utility = resources.subframe[row], resources.mask[row], resources.utility[row]
+        subframe, mask, utility = resource_of(grid, row)
         previous_subframe, previous_mask = demands.previous_subframe[row], demands.previous_mask[row]
         if previous_subframe >= 0 and not is_previous(demands, row, subframe, mask):
             at_previous = utility_of(demands, row, previous_subframe, previous_mask)

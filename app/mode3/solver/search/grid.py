@@ -21,7 +21,7 @@ class ResourceGrid(NamedTuple):
 
     @classmethod
     def empty(cls, instance: Instance) -> "ResourceGrid":
-        count, subframes = len(instance.fleet), instance.pool.subframes
+        count, subframes = len(instance.rows), instance.pool.subframes
         holder = np.full((instance.fleet.clustering.count, subframes), -1, np.int32)
         found, rng_state = np.empty(max(count, subframes), np.int64), np.array([instance.seed], np.uint64)
         return cls(Resources.empty(count), holder, instance.reach, found, rng_state)
@@ -40,6 +40,11 @@ def draw(grid: ResourceGrid, below: int) -> int:
 def chance(grid: ResourceGrid) -> float:
     """A random number between 0 and 1, and neither of them."""
     return (draw(grid, 1 << 30) + 0.5) / (1 << 30)
+
+
+@inline
+def resource_of(grid: ResourceGrid, row: int) -> tuple[int, int, float]:
+    return grid.resources.subframe[row], grid.resources.mask[row], grid.resources.utility[row]
 
 
 @inline
@@ -65,7 +70,7 @@ def occupy(grid: ResourceGrid, row: int, subframe: int, mask: int, utility: floa
 def blockers(grid: ResourceGrid, row: int, subframe: int, mask: int) -> int:
     """List in `grid.found` the others that keep a row from a resource, and return how many they are."""
     reach, count, last = grid.reach, 0, -1
-    for at in range(reach.starts[row], reach.starts[row + 1]):
+    for at in range(reach.starts[row], reach.ends[row]):
         other = grid.holder[reach.clusters[at], subframe]
         if other < 0 or other in (last, row):
             continue

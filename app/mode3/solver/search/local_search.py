@@ -9,6 +9,7 @@ from mode3.solver.search.chains import TO_BE_IN_BAND, TO_GAIN_UTILITY, TO_SEND, 
 from mode3.solver.search.grid import ResourceGrid, move
 from mode3.solver.window.instance import Instance, LpHint, Resources
 from mode3.solver.window.patterns import Patterns
+from mode3.solver.window.topology import spans
 
 _ROUND_STEPS = 2000  # under a millisecond, after which the clock is read
 _STEPS_EACH = 30  # for each row that lacks something, in a large fleet's round
@@ -36,7 +37,7 @@ def follow(instance: Instance, grid: ResourceGrid, rows: Ints, hint: LpHint, bud
     ranked = instance.by_rank[instance.component[instance.by_rank] == instance.component[rows[0]]]
     greedy.fill(instance, grid, ranked, patterns, budget)
     counts = (patterns.ends - patterns.starts)[rows]
-    listed = np.arange(counts.sum()) + (patterns.starts[rows] - counts.cumsum() + counts).repeat(counts)
+    listed = spans(patterns.starts[rows], counts)
     np.maximum.at(best, rows.repeat(counts), patterns.utility[listed])
     usual = float(np.sort(patterns.regret[listed])[: 4 * len(rows)].max(initial=1e-3))
     chains = _chains(patterns, best)
@@ -58,9 +59,8 @@ def _raise_counts(
 ) -> None:
     for goal, below, share in ((TO_SEND, -1e300, 0.5), (TO_BE_IN_BAND, 0, 1)):
         lacking = grid.resources.utility[rows] < np.minimum(chains.best_utility[rows], below)
-        left = most = (
-            share * patience * max(_ROUND_STEPS, _STEPS_EACH * int(lacking.sum())) * bool(lacking.any())
-        )
+        round_steps = max(_ROUND_STEPS, _STEPS_EACH * int(lacking.sum())) if lacking.any() else 0
+        left = most = share * patience * round_steps
         part = budget.share(share)
         while left > 0 and part.left_ms > 0:
             steps = int(min(_ROUND_STEPS, left, part.affords(Work.EJECTION))) + 1
@@ -92,7 +92,6 @@ def _raise_utility(
         )
         budget.count(Work.EJECTION, taken)
         left = 0 if taken < max(steps, 1) else left - taken
-        if left > 0 and (now := np.maximum(grid.resources.utility[rows], 0).sum()) > total * (
-            1 + _WORTHWHILE
-        ):
+        now = np.maximum(grid.resources.utility[rows], 0).sum()
+        if left > 0 and now > total * (1 + _WORTHWHILE):
             total, left = now, most

@@ -19,8 +19,17 @@ class Senders(NamedTuple):
     held: Ints  # each row's set
     link: Ints
     previous: Ints  # the set of its last window, or -1
-    price: Floats  # of being elsewhere than on it
+    price: Floats  # of holding any other resource
     first_set: Ints  # of each width, from 0 to K + 1
+
+
+class Scene(NamedTuple):
+    """All that a move under `reliability` reads or changes."""
+
+    demands: Demands
+    losses: Losses
+    grid: ResourceGrid
+    senders: Senders
 
 
 @inline
@@ -39,26 +48,19 @@ def leave(senders: Senders, row: int, subframe: int) -> None:
 
 
 @routine
-def transmit(
-    demands: Demands,
-    losses: Losses,
-    grid: ResourceGrid,
-    senders: Senders,
-    row: int,
-    target: int,
-    held: int,
-    utility: float,
-) -> None:
-    occupy(grid, row, target, demands.sets.mask[held], utility)
+def transmit(scene: Scene, row: int, target: int, held: int, utility: float) -> None:
+    senders, sets = scene.senders, scene.demands.sets
+    occupy(scene.grid, row, target, sets.mask[held], utility)
     enter(senders, row, target)
-    senders.held[row], senders.link[row] = held, losses.link[row, demands.sets.width[held]]
+    senders.held[row], senders.link[row] = held, scene.losses.link[row, sets.width[held]]
 
 
 @inline
-def own_cost(demands: Demands, losses: Losses, senders: Senders, row: int, subframe: int, held: int) -> float:
+def own_cost(scene: Scene, row: int, subframe: int, held: int) -> float:
     """What a resource costs with nobody else in the subframe."""
-    away = not is_previous(demands, row, subframe, demands.sets.mask[held])
-    return float(losses.hedged[row, demands.sets.width[held]] + senders.price[row] * away)
+    sets = scene.demands.sets
+    away = not is_previous(scene.demands, row, subframe, sets.mask[held])
+    return float(scene.losses.hedged[row, sets.width[held]] + scene.senders.price[row] * away)
 
 
 @routine
@@ -74,19 +76,11 @@ def shared_cost(
     return total
 
 
-@routine
-def cost_of(
-    demands: Demands,
-    losses: Losses,
-    senders: Senders,
-    row: int,
-    subframe: int,
-    held: int,
-    partner: int,
-) -> float:
-    link = losses.link[row, demands.sets.width[held]]
-    shared = shared_cost(losses, senders, row, subframe, held, link, partner)
-    return own_cost(demands, losses, senders, row, subframe, held) + shared
+@inline
+def cost_of(scene: Scene, row: int, subframe: int, held: int, partner: int) -> float:
+    link = scene.losses.link[row, scene.demands.sets.width[held]]
+    shared = shared_cost(scene.losses, scene.senders, row, subframe, held, link, partner)
+    return own_cost(scene, row, subframe, held) + shared
 
 
 @kernel

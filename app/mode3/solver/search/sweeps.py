@@ -10,10 +10,10 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import kernel, routine
-from mode3.solver.search.grid import ResourceGrid, is_free
-from mode3.solver.search.senders import ROUNDING, Senders, cost_of, own_cost, transmit
-from mode3.solver.window.losses import ALONG, Losses, pair_loss
-from mode3.solver.window.utilities import Demands, tabulate, utility_of
+from mode3.solver.search.grid import is_free
+from mode3.solver.search.senders import ROUNDING, Scene, cost_of, own_cost, transmit
+from mode3.solver.window.losses import ALONG, pair_loss
+from mode3.solver.window.utilities import tabulate, utility_of
 
 
 class Trellis(NamedTuple):
@@ -25,73 +25,51 @@ class Trellis(NamedTuple):
 
 
 @kernel
-def assign_subframes(
-    demands: Demands,
-    losses: Losses,
-    grid: ResourceGrid,
-    senders: Senders,
-    rows: Ints,
-    best_utility: Floats,
-) -> None:
+def assign_subframes(scene: Scene, rows: Ints, best_utility: Floats) -> None:
     """Give each released row a free resource of its best utility, in the subframe that is least crowded."""
-    sets = demands.sets
+    demands, sets = scene.demands, scene.demands.sets
     for row in rows:
         tabulate(demands, row)
         best_subframe, best_set, least_crowd = -1, 0, np.inf
-        for t in range(len(senders.sizes)):
-            crowd, least = cost_of(demands, losses, senders, row, t, len(sets.mask) - 1, row), np.inf
+        for t in range(len(scene.senders.sizes)):
+            crowd, least = cost_of(scene, row, t, len(sets.mask) - 1, row), np.inf
             for held in range(len(sets.mask) if crowd < least_crowd else 0):
                 if least < np.inf and sets.width[held] > sets.width[best_set]:
                     break  # as narrow as it can, which leaves room for those who follow
                 if demands.table[1, held, t] >= best_utility[row]:
-                    cost = cost_of(demands, losses, senders, row, t, held, row)
-                    if cost < least and is_free(grid, row, t, sets.mask[held]):
+                    cost = cost_of(scene, row, t, held, row)
+                    if cost < least and is_free(scene.grid, row, t, sets.mask[held]):
                         best_subframe, best_set, least, least_crowd = t, held, cost, crowd
         if best_subframe >= 0:
-            transmit(demands, losses, grid, senders, row, best_subframe, best_set, best_utility[row])
+            transmit(scene, row, best_subframe, best_set, best_utility[row])
 
 
 @kernel
-def assign_subchannels(
-    demands: Demands,
-    losses: Losses,
-    grid: ResourceGrid,
-    senders: Senders,
-    shared: Floats,
-    trellis: Trellis,
-    subframes: Ints,
-) -> int:
+def assign_subchannels(scene: Scene, shared: Floats, trellis: Trellis, subframes: Ints) -> int:
     """Give the senders of these subframes, as just surveyed, better sets. Returns the pairs weighed."""
-    weighed = 0
+    demands, senders, utility, weighed = scene.demands, scene.senders, scene.grid.resources.utility, 0
     for t in subframes:
         present, now, best = senders.rows[t, : senders.sizes[t]], -ROUNDING, 0
         for i in range(len(present)):
-            now += (
-                own_cost(demands, losses, senders, present[i], t, senders.held[present[i]])
-                + shared[present[i]]
-            )
-            best = 0
+            row, best = present[i], 0
+            now += own_cost(scene, row, t, senders.held[row]) + shared[row]
             for held in range(len(demands.sets.mask)):
                 trellis.cost[i, held] = np.inf
-                if (
-                    utility_of(demands, present[i], t, demands.sets.mask[held])
-                    >= grid.resources.utility[present[i]]
-                ):
-                    weighed += _extend(demands, losses, senders, trellis, t, i, held)
+                if utility_of(demands, row, t, demands.sets.mask[held]) >= utility[row]:
+                    weighed += _extend(scene, trellis, t, i, held)
                 best = held if trellis.cost[i, held] < trellis.cost[i, best] else best
         if len(present) and trellis.cost[len(present) - 1, best] < now:
             for i in range(len(present) - 1, -1, -1):
                 trellis.chosen[i], best = best, trellis.before[i, best]
-            _adopt(demands, losses, grid, senders, trellis.chosen, t)
+            _adopt(scene, trellis.chosen, t)
     return weighed
 
 
 @routine
-def _extend(
-    demands: Demands, losses: Losses, senders: Senders, trellis: Trellis, t: int, i: int, held: int
-) -> int:
+def _extend(scene: Scene, trellis: Trellis, t: int, i: int, held: int) -> int:
     """Find the layout of the earlier senders that best suits the ith on this set."""
-    row, width, weighed = senders.rows[t, i], demands.sets.width, 1
+    losses, senders = scene.losses, scene.senders
+    row, width, weighed = senders.rows[t, i], scene.demands.sets.width, 1
     link, least = losses.link[row, width[held]], np.inf if i else 0.0
     horizon = losses.road[row, ALONG] - losses.beside.shape[2]
     for last in range(len(width) if i else 0):
@@ -102,15 +80,14 @@ def _extend(
             j, theirs, weighed = j - 1, trellis.before[j, theirs], weighed + 1
         if total < least:
             least, trellis.before[i, held] = total, last
-    trellis.cost[i, held] = least + own_cost(demands, losses, senders, row, t, held)
+    trellis.cost[i, held] = least + own_cost(scene, row, t, held)
     return weighed
 
 
 @routine
-def _adopt(
-    demands: Demands, losses: Losses, grid: ResourceGrid, senders: Senders, chosen: Ints, t: int
-) -> None:
+def _adopt(scene: Scene, chosen: Ints, t: int) -> None:
     """Give the senders their chosen sets, unless that makes a conflict."""
+    demands, _, grid, senders = scene
     present, masks, free = senders.rows[t, : senders.sizes[t]], demands.sets.mask, True
     for i in range(len(present)):
         grid.resources.mask[present[i]] = masks[chosen[i]]
@@ -119,13 +96,4 @@ def _adopt(
     senders.sizes[t] = 0
     for i in range(len(present)):
         held = chosen[i] if free else senders.held[present[i]]
-        transmit(
-            demands,
-            losses,
-            grid,
-            senders,
-            present[i],
-            t,
-            held,
-            utility_of(demands, present[i], t, masks[held]),
-        )
+        transmit(scene, present[i], t, held, utility_of(demands, present[i], t, masks[held]))

@@ -16,17 +16,16 @@ def bound_mbps(instance: Instance, solution: Solution) -> float:
     if instance.demands.stay_bonus:  # utilities then hold more than rates
         bound = min(bound, shortlist(instance.demands._replace(stay_bonus=0.0), 1, 0)[1].clip(0).sum())
     # A rate's utility is rounded, and a packet's is short by its width.
-    return float(bound + len(instance.fleet) * instance.pool.subchannels) / BPS_PER_MBPS
+    return float(bound + len(instance.rows) * instance.pool.subchannels) / BPS_PER_MBPS
 
 
 def _thrifty_bound_mbps(instance: Instance, solution: Solution) -> float:
     """`reliability` does not maximise the rates, but gives nobody a subchannel to spare."""
-    fleet, resources = instance.fleet, solution.resources
+    fleet, rows, resources = instance.fleet, instance.rows, solution.resources
     best = expand(np.fmax.reduce(fleet.quality, axis=(1, 2)))
-    best_mbps = capacity_mbps(best, fleet.is_cqi, instance.pool.subchannel_bandwidth_mhz)
-    most_mbps = np.maximum(fleet.demand_mbps - fleet.tolerance_mbps, 0) + best_mbps
+    best_mbps = capacity_mbps(best, fleet.is_cqi, instance.pool.subchannel_bandwidth_mhz)[rows.vehicle]
+    most_mbps = np.maximum(rows.demand_mbps - rows.tolerance_mbps, 0) + best_mbps
     if not instance.improvable(resources.utility).any():  # then the optimum, too, gives each just this many
         most_mbps = np.minimum(most_mbps, np.bitwise_count(resources.mask) * best_mbps)
-    return float(
-        np.where(fleet.packet_bytes > 0, fleet.demand_mbps, most_mbps)[instance.best_utility >= 0].sum()
-    )
+    most_mbps = np.where(rows.packet_bytes > 0, rows.demand_mbps, most_mbps)
+    return float(most_mbps[instance.best_utility >= 0].sum())

@@ -9,6 +9,7 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline
 from mode3.model.batch.fleet import Fleet
 from mode3.model.phy.rates import capacity_mbps
+from mode3.model.phy.resources import held_by
 from mode3.model.schema.packed import expand
 
 _CODES = 1 << 16
@@ -17,7 +18,9 @@ _CODES = 1 << 16
 class Capacities(NamedTuple):
     """16-bit reports are looked up as they are needed: a table for a large fleet takes longer to allocate."""
 
-    codes: Ints  # (N, L or 1, K)
+    codes: Ints  # by vehicle: (N, L or 1, K)
+    vehicle: Ints  # by row
+    blocked: Ints  # as in `Rows`
     offset: Ints  # by row, into `mbps`
     mbps: Floats  # -inf where unusable
     listed: bool  # whether `mbps` has an entry for each report instead, and `codes` lends only its shape
@@ -25,24 +28,29 @@ class Capacities(NamedTuple):
 
 def capacities_of(fleet: Fleet) -> Capacities:
     quality, bandwidth_mhz = fleet.quality, fleet.settings.pool.subchannel_bandwidth_mhz
+    rows = fleet.rows.vehicle, fleet.rows.blocked
     if quality.dtype == np.int16:
-        return Capacities(quality.view(np.uint16), fleet.is_cqi * _CODES, _by_code(bandwidth_mhz), False)
+        offset = fleet.row_is_cqi * _CODES
+        return Capacities(quality.view(np.uint16), *rows, offset, _by_code(bandwidth_mhz), False)
     mbps = _or_unusable(capacity_mbps(expand(quality), fleet.is_cqi, bandwidth_mhz))
-    return Capacities(np.empty(quality.shape, np.uint16), np.arange(len(fleet)) * quality[0].size, mbps, True)
+    return Capacities(np.empty(quality.shape, np.uint16), *rows, rows[0] * quality[0].size, mbps, True)
 
 
 @inline
 def capacity_at(capacities: Capacities, row: int, subframe: int, k: int) -> float:
-    codes = capacities.codes
+    codes, vehicle = capacities.codes, capacities.vehicle[row]
+    if capacities.blocked.shape[1] and capacities.blocked[row, subframe] >> k & 1:
+        return -np.inf
     t = min(subframe, codes.shape[1] - 1)
-    entry = t * codes.shape[2] + k if capacities.listed else np.int64(codes[row, t, k])
+    entry = t * codes.shape[2] + k if capacities.listed else np.int64(codes[vehicle, t, k])
     return float(capacities.mbps[capacities.offset[row] + entry])
 
 
 def table_mbps(fleet: Fleet, rows: Ints) -> Floats:
-    """(n, L or 1, K), with 0 where unusable."""
-    bandwidth_mhz = fleet.settings.pool.subchannel_bandwidth_mhz
-    return capacity_mbps(expand(fleet.quality[rows]), fleet.is_cqi[rows], bandwidth_mhz)
+    """(n, L or 1, K), with 0 where unusable or blocked."""
+    pool, vehicle, blocked = fleet.settings.pool, fleet.rows.vehicle[rows], fleet.rows.blocked[rows]
+    mbps = capacity_mbps(expand(fleet.quality[vehicle]), fleet.is_cqi[vehicle], pool.subchannel_bandwidth_mhz)
+    return mbps * ~held_by(blocked, pool.subchannels) if blocked.size else mbps
 
 
 @lru_cache(maxsize=8)

@@ -12,18 +12,18 @@ from mode3.solver.window.utilities import AIM, BASE, BPS_PER_MBPS, HIGH, LOW, SL
 
 
 def blocks_of(fleet: Fleet) -> Blocks | None:
-    """How each packet would be sent, if there is any. The rows of other rows mean nothing."""
+    """How each packet would be sent, if there is any. For a rate, this means nothing."""
     pool = fleet.settings.pool
-    if not fleet.packet_bytes.any():
+    if not fleet.rows.packet_bytes.any():
         return None
     assert pool.blocks is not None  # or the packets would have been refused
-    return blocks_for(pool.blocks, pool.subchannels, fleet.packet_bytes, fleet.mcs)
+    return blocks_for(pool.blocks, pool.subchannels, fleet.rows.packet_bytes, fleet.rows.mcs)
 
 
 def demands_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Demands:
     pool, solver = fleet.settings.pool, fleet.settings.solver
-    reliable, is_packet = solver.objective == "reliability", fleet.packet_bytes > 0
-    terms, narrowest = _rate_terms(fleet, reliable), np.ones(len(fleet), np.int64)
+    reliable, is_packet = solver.objective == "reliability", fleet.rows.packet_bytes > 0
+    terms, narrowest = _rate_terms(fleet, reliable), np.ones(len(fleet.rows), np.int64)
     if blocks is not None:
         terms[is_packet] = _packet_terms(fleet, blocks, reliable)[is_packet]
         narrowest[is_packet] = np.maximum((blocks.mcs >= 0).argmax(axis=1), 1)[is_packet]
@@ -31,28 +31,20 @@ def demands_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Demands:
     stay_bonus = 0.0 if reliable else float(round((solver.change_price or 0) * BPS_PER_MBPS))
     sets = sets_of(pool)
     table = np.empty((2, len(sets.mask), pool.subframes))
-    return Demands(
-        capacities_of(fleet),
-        is_packet,
-        terms,
-        narrowest,
-        *_previous_resources(fleet, memory),
-        stay_bonus,
-        sets,
-        table,
-    )
+    previous = _previous_resources(fleet, memory)
+    return Demands(capacities_of(fleet), is_packet, terms, narrowest, *previous, stay_bonus, sets, table)
 
 
 def _rate_terms(fleet: Fleet, reliable: bool) -> Floats:
-    subchannels, reach_mbps = fleet.settings.pool.subchannels, fleet.tolerance_mbps + SLACK_MBPS
-    terms = np.zeros((len(fleet), subchannels + 1, 5))
-    terms[:, :, LOW] = (fleet.demand_mbps - reach_mbps)[:, None]
-    terms[:, :, AIM] = fleet.demand_mbps[:, None]
+    subchannels, reach_mbps = fleet.settings.pool.subchannels, fleet.rows.tolerance_mbps + SLACK_MBPS
+    terms = np.zeros((len(fleet.rows), subchannels + 1, 5))
+    terms[:, :, LOW] = (fleet.rows.demand_mbps - reach_mbps)[:, None]
+    terms[:, :, AIM] = fleet.rows.demand_mbps[:, None]
     if reliable:  # any rate will do from the band up, and the fewer subchannels the better
         terms[:, :, HIGH] = np.inf
         terms[:, :, BASE] = np.arange(subchannels + 1, 0, -1) * BPS_PER_MBPS
     else:
-        terms[:, :, HIGH] = (fleet.demand_mbps + reach_mbps)[:, None]
+        terms[:, :, HIGH] = (fleet.rows.demand_mbps + reach_mbps)[:, None]
         terms[:, :, SLOPE] = BPS_PER_MBPS
     return terms
 
@@ -60,15 +52,17 @@ def _rate_terms(fleet: Fleet, reliable: bool) -> Floats:
 def _packet_terms(fleet: Fleet, blocks: Blocks, reliable: bool) -> Floats:
     """In band where the weakest subchannel supports the MCS, stated as that subchannel's capacity."""
     bandwidth_mhz, needed_db = fleet.settings.pool.subchannel_bandwidth_mhz, blocks.needed_db - SLACK_DB
-    low_mbps = capacity_mbps(needed_db, np.zeros(len(fleet), bool), bandwidth_mhz)
-    if fleet.is_cqi.any():
+    low_mbps = capacity_mbps(needed_db, np.zeros(len(fleet.rows), bool), bandwidth_mhz)
+    if (is_cqi := fleet.row_is_cqi).any():
         efficiency = np.append(CQI_EFFICIENCY, 2 * CQI_EFFICIENCY[-1])  # the extra one is beyond any CQI
-        low_mbps[fleet.is_cqi] = bandwidth_mhz * efficiency[CQI_SINR_DB.searchsorted(needed_db[fleet.is_cqi])]
+        low_mbps[is_cqi] = bandwidth_mhz * efficiency[CQI_SINR_DB.searchsorted(needed_db[is_cqi])]
     terms = np.zeros((*low_mbps.shape, 5))
     terms[:, :, LOW] = terms[:, :, AIM] = np.where(blocks.mcs >= 0, low_mbps, np.inf)
     terms[:, :, HIGH] = np.inf
     if not reliable:  # its own bits, less a trifle that makes the narrowest run the best
-        terms[:, :, BASE] = np.rint(fleet.demand_mbps * BPS_PER_MBPS)[:, None] - np.arange(terms.shape[1])
+        terms[:, :, BASE] = np.rint(fleet.rows.demand_mbps * BPS_PER_MBPS)[:, None] - np.arange(
+            terms.shape[1]
+        )
     return terms
 
 
@@ -78,6 +72,6 @@ def _previous_resources(fleet: Fleet, memory: Memory) -> tuple[Ints, Ints]:
     fits = (memory.subframe < pool.subframes) & (mask >> pool.subchannels == 0)
     if pool.contiguous:
         fits &= (mask + (mask & -mask)) & mask == 0
-    if solver.objective == "reliability" and solver.change_price is None and len(fleet) > pool.subframes:
+    if solver.objective == "reliability" and solver.change_price is None and len(mask) > pool.subframes:
         fits &= ~memory.set_off  # those who share its subframe were chosen before its direction was known
     return np.where(fits, memory.subframe, -1), np.where(fits, mask, 0).astype(np.int64)

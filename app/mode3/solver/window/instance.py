@@ -7,11 +7,10 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
-from mode3.solver.window import patterns
 from mode3.solver.window.demands import blocks_of, demands_of
 from mode3.solver.window.memory import Memory
-from mode3.solver.window.patterns import Patterns
-from mode3.solver.window.topology import groups_of, reach_of
+from mode3.solver.window.patterns import Patterns, shortlist
+from mode3.solver.window.topology import groups_of, reach_of, spans
 
 # Denied for this many windows, a row goes first even if fewer then send. Without that,
 # one at a crossing would starve: its subframe always serves more rows when given to others.
@@ -72,42 +71,42 @@ class Instance:
     """Demands, topology and priorities."""
 
     def __init__(self, fleet: Fleet, memory: Memory, window: int = 0) -> None:
-        self.fleet, self.memory, self.window = fleet, memory, window
+        self.fleet, self.rows, self.memory, self.window = fleet, fleet.rows, memory, window
         self.pool, solver = fleet.settings.pool, fleet.settings.solver
         self.strict, self.reliable = solver.admission == "strict", solver.objective == "reliability"
         self.seed = solver.seed
-        self.everyone = np.arange(len(fleet))
-        self.reach, self.component = reach_of(fleet.clustering)
+        self.everyone = np.arange(len(self.rows))
+        self.reach, self.component = reach_of(fleet.clustering, self.rows.vehicle)
         self.blocks = blocks_of(fleet)
         self.demands = demands_of(fleet, self.blocks, memory)
-        most = min(max(_SHORTLISTED // len(fleet), _SHORTLIST[0]), _SHORTLIST[1])
-        self.shortlist, self.best_utility, self.pattern_counts = patterns.shortlist(
-            self.demands, most, self.seed
-        )
+        most = min(max(_SHORTLISTED // len(self.rows), _SHORTLIST[0]), _SHORTLIST[1])
+        self.shortlist, self.best_utility, self.pattern_counts = shortlist(self.demands, most, self.seed)
         self.can_send: Bools = self.best_utility > -np.inf
         self.waited: Ints = np.minimum(memory.denied_windows, 10_000) * (self.can_send & (not self.strict))
         self.levels = self._levels()
 
     @cached_property
     def cluster_counts(self) -> Ints:
-        return self.reach.own_ends - self.reach.starts[:-1]
+        return self.reach.own_ends - self.reach.starts
+
+    @cached_property
+    def own_clusters(self) -> Ints:
+        """Those of each row in turn."""
+        return self.reach.clusters[spans(self.reach.starts, self.cluster_counts)]
 
     @cached_property
     def cluster_sizes(self) -> Ints:
-        return np.bincount(self.fleet.clustering.clusters)
+        return np.bincount(self.own_clusters)
 
     @cached_property
     def by_rank(self) -> Ints:
-        """Those who can send. Of equal rank, those in many clusters have the fewest resources, and go first."""
+        """Those who can send. Of equal rank, those in many clusters have the least choice, and go first."""
         order = np.lexsort((-self.cluster_counts, -self.waited, -self.levels.precedence))
         return order[self.can_send[order]]
 
     def improvable(self, utility: Floats) -> Bools:
         """Who would add to the score in a better resource than one of this utility."""
-        improvable: Bools = (np.maximum(utility, -1) < self.best_utility) | (
-            self.can_send & (utility == -np.inf)
-        )
-        return improvable
+        return np.where(utility == -np.inf, self.can_send, np.maximum(utility, -1) < self.best_utility)
 
     def components(self, holding: Bools) -> list[Ints]:
         """The rows of each component that holds any of these, smallest first."""
@@ -119,9 +118,7 @@ class Instance:
     def score(self, rows: Ints, utility: Floats) -> Score:
         """Of these rows, in resources of these utilities."""
         weights, cut = self.levels.weights[rows], self.levels.of_senders
-        counts = ((utility > -np.inf) @ weights[:, :cut]).tolist() + (
-            (utility >= 0) @ weights[:, cut:]
-        ).tolist()
+        counts = np.append((utility > -np.inf) @ weights[:, :cut], (utility >= 0) @ weights[:, cut:]).tolist()
         return Score(tuple(counts), int(np.maximum(utility, 0).sum()))
 
     def ideal(self, rows: Ints) -> Score:
@@ -130,7 +127,7 @@ class Instance:
 
     def _levels(self) -> Levels:
         """Who sends, priority by priority, with the rules against starvation; then who is in band."""
-        priority, overdue = self.fleet.priority, np.maximum(self.waited - (PATIENCE_WINDOWS - 1), 0)
+        priority, overdue = self.rows.priority, np.maximum(self.waited - (PATIENCE_WINDOWS - 1), 0)
         tiers = [(priority == value).astype(np.int64) for value in sorted(set(priority.tolist()))]
         weights = (weights for tier in tiers for weights in (overdue * tier, tier, self.waited * tier))
         sending = [level for level in weights if level.any()]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import kernel
+from mode3.model.phy.resources import held_by
 from mode3.solver.window.instance import Instance, Resources
 
 _NEAR_M = 150  # nearness is 1 well inside this, and falls with the fourth power beyond
@@ -14,10 +15,10 @@ _ADJACENT_COUPLING = 0.04  # added for the next subchannel; it falls to a third 
 
 
 def interference_of(instance: Instance, resources: Resources) -> float:
-    position_m = instance.fleet.position_m
+    position_m = instance.fleet.position_m[instance.rows.vehicle]
     senders = ((resources.subframe >= 0) & ~np.isnan(position_m[:, 0])).nonzero()[0]
     senders = senders[resources.subframe[senders].argsort(kind="stable")]
-    held = (resources.mask[senders, None] >> np.arange(instance.pool.subchannels) & 1).astype(float)
+    held = held_by(resources.mask[senders], instance.pool.subchannels).astype(float)
     spread = held @ _coupling(instance.pool.subchannels)
     return _sum_pairs(resources.subframe[senders], position_m.take(senders, axis=0) / _NEAR_M, held, spread)
 

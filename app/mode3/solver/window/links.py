@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Floats, Ints
+from mode3.model.phy.lte import emission
+from mode3.model.phy.resources import held_by
 from mode3.model.schema.radio import RadioSettings
 from mode3.model.schema.settings import Pool
 from mode3.solver.window.utilities import sets_of
@@ -78,20 +80,8 @@ def _corner_snr_db(radio: RadioSettings, bandwidth_mhz: float) -> Floats:
 
 @lru_cache(maxsize=32)
 def couplings(pool: Pool) -> Ints:
-    """[a, b]: how much of the power sent on set b lands in set a, as a row of a loss table.
-
-    Leakage follows TS 36.101, 6.5.2: a slope down to a floor, a mirror image, and the carrier.
-    """
-    count, size = pool.subchannels, max(1, min(25, round(pool.subchannel_bandwidth_mhz / 0.18)))
-    held = sets_of(pool).mask[:, None] >> np.arange(count) & 1
-    sent, blocks = held.repeat(size, axis=1) > 0, np.arange(count * size)
-    width = sent.sum(axis=1, keepdims=True)
-    below = np.maximum.accumulate(np.where(sent, blocks, -np.inf), axis=1)
-    above = np.minimum.accumulate(np.where(sent, blocks, np.inf)[:, ::-1], axis=1)[:, ::-1]
-    gap = np.minimum(blocks - below, above - blocks)
-    floor_db = np.maximum(-31 - 10 * np.log10(len(blocks) / width), -36)
-    leak = 10 ** (np.maximum(-21.1 - 5 * (gap - 1) / width, floor_db) / 10)
-    leak += 10**-2.8 * (sent[:, ::-1] + 1.0 * (abs(blocks - blocks[-1] / 2) < 1))
-    share = held @ (np.where(sent, 1, leak) / width).reshape(len(held), count, size).sum(axis=2).T
+    """[a, b]: how much of the power sent on set b lands in set a, as a row of a loss table."""
+    held = held_by(sets_of(pool).mask, pool.subchannels)
+    share = held @ emission(held, pool.subchannel_bandwidth_mhz).T
     rows = np.rint(10 * np.log10(share) / _COUPLINGS_DB[1])
     return np.array(rows.clip(0, len(_COUPLINGS_DB) - 1), np.uint8, order="C")

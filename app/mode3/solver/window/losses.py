@@ -39,7 +39,7 @@ class Losses(NamedTuple):
 
 def losses_of(instance: Instance) -> Losses:
     fleet, pool, radio = instance.fleet, instance.pool, instance.fleet.settings.radio
-    located = (~np.isnan(fleet.position_m[:, 0])).nonzero()[0]
+    located: Ints = (~np.isnan(fleet.position_m[:, 0])).nonzero()[0]
     road = np.zeros((len(fleet), 6))
     road[located, BEHIND:] = _UNSEEN
     if len(located):
@@ -48,10 +48,11 @@ def losses_of(instance: Instance) -> Losses:
         drift = np.nan_to_num(instance.memory.step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
         axes = (position.min(axis=0) - position.max(axis=0)).argsort(kind="stable")
         road[located, :BEHIND] = np.hstack([position[:, axes], drift[:, axes]])
-    located = located[road[located, ALONG].argsort(kind="stable")]
     rings = np.zeros((len(fleet), RINGS))
     rings[located] = 2 * _UNSEEN / RINGS
-    _count_receivers(located, road, rings)
+    _count_receivers(_in_order(located, road), road, rings)
+    road, rings = road[instance.rows.vehicle], rings[instance.rows.vehicle]
+    located = _in_order(road[:, BEHIND].nonzero()[0], road)
     link, links = _links(instance, radio)
     clear, cornered, beside = _tables(radio, pool, links)
     in_sight = np.take_along_axis(np.einsum("nr,lr->nl", rings, clear), link, axis=1)
@@ -61,6 +62,10 @@ def losses_of(instance: Instance) -> Losses:
     return Losses(located, road, link, alone, hedged, beside, couplings(pool))
 
 
+def _in_order(some: Ints, road: Floats) -> Ints:
+    return some.take(road[some, ALONG].argsort(kind="stable"))
+
+
 def _links(instance: Instance, radio: RadioSettings) -> tuple[Ints, tuple[tuple[int, float], ...]]:
     """Each row's link by width; and each link's width and the SINR that it needs."""
     pool, blocks = instance.pool, instance.blocks
@@ -68,7 +73,7 @@ def _links(instance: Instance, radio: RadioSettings) -> tuple[Ints, tuple[tuple[
     # A rate's message has a lower code rate on more subchannels, and needs a lower SINR.
     needed_db = 10 * np.log10((1 + 10 ** (radio.threshold_db / 10)) ** (1 / widths) - 1)
     links = list(zip(widths.tolist(), needed_db.tolist(), strict=True))
-    link = np.tile(np.arange(pool.subchannels + 1).clip(1) - 1, (len(instance.fleet), 1))
+    link = np.tile(np.arange(pool.subchannels + 1).clip(1) - 1, (len(instance.rows), 1))
     if blocks is not None and pool.blocks is not None:
         by_mcs_db = block_table(pool.blocks, pool.subchannels)[1]
         sent = (blocks.mcs >= 0) & instance.demands.by_weakest[:, None]
@@ -114,13 +119,10 @@ def pair_loss(losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: in
     road, squared = losses.road, apart_squared(losses.road, a, b)
     if squared >= losses.beside.shape[2] * losses.beside.shape[2]:
         return 0.0
-    drift = abs(road[a, DRIFT_ALONG] - road[b, DRIFT_ALONG]) + abs(
-        road[a, DRIFT_ACROSS] - road[b, DRIFT_ACROSS]
-    )
-    step, ahead = (
-        int(max(sqrt(squared) - drift * losses.foresight_windows, 0.0)),
-        int(road[b, ALONG] > road[a, ALONG]),
-    )
+    drift = abs(road[a, DRIFT_ALONG] - road[b, DRIFT_ALONG])
+    drift += abs(road[a, DRIFT_ACROSS] - road[b, DRIFT_ACROSS])
+    step = int(max(sqrt(squared) - drift * losses.foresight_windows, 0.0))
+    ahead = int(road[b, ALONG] > road[a, ALONG])
     of_a = road[a, BEHIND + ahead] * losses.beside[a_link, losses.coupling[a_set, b_set], step]
     of_b = road[b, AHEAD - ahead] * losses.beside[b_link, losses.coupling[b_set, a_set], step]
     return float(2 * (of_a + of_b + (step < STEPS_IN_RANGE)))  # in range, neither hears the other

@@ -10,23 +10,24 @@ from mode3.model.geometry.clustering import Clustering
 
 
 class Reach(NamedTuple):
-    """For vehicle i, from starts[i]: its own clusters, and from own_ends[i] the others that touch those."""
+    """For each row: from `starts` its own clusters, and from `own_ends` to `ends` those that touch them."""
 
     starts: Ints
     own_ends: Ints
+    ends: Ints
     clusters: Ints
 
 
-def reach_of(clustering: Clustering) -> tuple[Reach, Ints]:
-    """The reach, and for each vehicle a label of its component: those whose choices bear on one another."""
-    count = len(clustering.starts) - 1
-    room, sizes = 8 * len(clustering.clusters), clustering.starts[1:] - clustering.starts[:-1]
+def reach_of(clustering: Clustering, vehicle: Ints) -> tuple[Reach, Ints]:
+    """The reach of these vehicles' rows, and for each a label shared by all whose choices bear on it."""
+    count, room = len(clustering.starts) - 1, 8 * len(clustering.clusters)
     while True:
-        reach = Reach(np.zeros(count + 1, np.int64), sizes.copy(), np.empty(room, np.int32))
+        reach = Reach._make([*np.empty((3, count), np.int64), np.empty(room, np.int32)])
         touching = np.zeros((clustering.count + 1, clustering.count // 32 + 1), np.int64)
         roots, component = np.arange(clustering.count), np.empty(count, np.int64)
         if _walk(clustering.starts, clustering.clusters, touching, roots, reach, component):
-            return reach, component
+            spans = reach.starts[vehicle], reach.own_ends[vehicle], reach.ends[vehicle]
+            return Reach(*spans, reach.clusters), component[vehicle]
         room *= 4
 
 
@@ -35,6 +36,11 @@ def groups_of(labels: Ints) -> list[Ints]:
     order = labels.argsort(kind="stable")
     cuts = ((labels[order[1:]] != labels[order[:-1]]).nonzero()[0] + 1).tolist()
     return [order[a:b] for a, b in zip([0, *cuts], [*cuts, len(order)], strict=True) if a < b]
+
+
+def spans(starts: Ints, counts: Ints) -> Ints:
+    """So many indices from each start, one run after another."""
+    return np.arange(counts.sum()) + (starts - counts.cumsum() + counts).repeat(counts)
 
 
 @inline
@@ -62,7 +68,7 @@ def _walk(starts: Ints, own: Ints, touching: Ints, roots: Ints, reach: Reach, co
     for vehicle in range(len(component)):
         mine = own[starts[vehicle] : starts[vehicle + 1]]
         component[vehicle] = _root(roots, mine[0])
-        reach.own_ends[vehicle] += end
+        reach.starts[vehicle], reach.own_ends[vehicle] = end, end + len(mine)
         for cluster in mine:
             for word in range(words):
                 heard[word] |= touching[cluster, word]
@@ -79,5 +85,5 @@ def _walk(starts: Ints, own: Ints, touching: Ints, roots: Ints, reach: Reach, co
                     return False
                 reach.clusters[end] = cluster
                 end, bits, cluster = end + (bits & 1), bits >> 1, cluster + 1
-        reach.starts[vehicle + 1] = end
+        reach.ends[vehicle] = end
     return True

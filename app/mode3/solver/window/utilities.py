@@ -1,8 +1,8 @@
 """What each resource is worth to each row. A resource is a subframe and a set of subchannels, as a bit mask.
 
-A resource's *utility* is a whole number. In band, it is what the resource adds to the objective, and such a resource
-is a *pattern*. Out of band, it is below zero by how far the resource misses. Where the resource cannot be granted,
-it is -inf. So Types I and III hold by construction, and on the real rates.
+A *utility* is a whole number. In band, it is what the resource adds to the objective, and such a resource is
+a *pattern*. Out of band, it is below zero by how far the resource misses. Where the resource cannot be
+granted, it is -inf. So Types I and III hold by construction, and on the real rates.
 """
 
 from functools import lru_cache
@@ -91,7 +91,7 @@ def utility_of(demands: Demands, row: int, subframe: int, mask: int) -> float:
 
 @routine
 def tabulate(demands: Demands, row: int) -> None:
-    """Fill `demands.table[1]` with the utility of every resource, in loops that the processor runs in parallel."""
+    """Fill `demands.table[1]` with every utility, in loops that the processor runs in parallel."""
     sets, subframes = demands.sets, demands.table.shape[2]
     by_weakest = demands.by_weakest[row]
     for i in range(len(sets.mask)):
