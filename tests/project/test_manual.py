@@ -130,3 +130,10 @@ def test_every_link_leads_somewhere(page):
 def test_the_readme_lists_every_page():
     listed = re.findall(r"^\| \[.*?\]\(docs/(\w+)\.md\)", TEXTS["README"], re.MULTILINE)
     assert {"README", *listed} == PAGES.keys()
+
+
+def test_every_file_that_the_architecture_names_is_there():
+    paths = re.findall(r"`(\w[\w/]*(?:/|\.py|\.js))`", TEXTS["architecture"])
+    homes = (ROOT, ROOT / "app" / "mode3", ROOT / "clients")
+    assert len(paths) > 40
+    assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
