@@ -74,7 +74,9 @@ def relay(port, certificate=None):
 
 @pytest.mark.parametrize("proxy", [None, "http", "https"])
 @pytest.mark.parametrize("scheme", ["http", "https"])
-def test_steps_and_streams_pass_until_the_client_is_closed(api, cell, certificate, monkeypatch, scheme, proxy):
+def test_steps_and_streams_pass_until_the_client_is_closed(
+    api, cell, certificate, monkeypatch, scheme, proxy
+):
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
     with (
         relay(api.base_url.port, scheme == "https" and certificate) as (port, _),

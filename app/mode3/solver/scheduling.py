@@ -122,7 +122,8 @@ def _describe_clusters(fleet: Fleet, result: Result) -> None:
     clustering, settings = fleet.clustering, fleet.settings
     if not clustering.derived:
         return
-    result.clusters = {name: [fleet.ids[i] for i in group] for name, group in clustering.derived.items()}
+    id_of = fleet.ids.__getitem__
+    result.clusters = {name: [*map(id_of, group)] for name, group in clustering.derived.items()}
     result.cluster_range_m = clustering.range_m
     if clustering.range_m < settings.cluster_range_m:
         result.warn(

@@ -9,7 +9,7 @@ from math import log
 import numpy as np
 
 from mode3.arrays import Floats
-from mode3.compiled import kernel, routine
+from mode3.compiled import inline, kernel, routine
 from mode3.solver.search.grid import ResourceGrid, chance, draw, is_free, occupy, release, resource_of
 from mode3.solver.search.senders import Scene, cost_of, leave, transmit
 from mode3.solver.window.utilities import is_previous, utility_of
@@ -20,7 +20,7 @@ _NEIGHBOURS = 30  # on each side
 _SWAP_RESOURCES, _SWAP, _JUMP = 9, 13, 15
 
 
-@routine
+@inline
 def _cheapest_set(scene: Scene, row: int, subframe: int, partner: int, only: int) -> tuple[int, float, float]:
     """A row's set in a subframe, with its utility and cost: `only`, or else the best of one width."""
     demands, _, grid, senders = scene

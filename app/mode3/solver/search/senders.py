@@ -63,7 +63,7 @@ def own_cost(scene: Scene, row: int, subframe: int, held: int) -> float:
     return float(scene.losses.hedged[row, sets.width[held]] + scene.senders.price[row] * away)
 
 
-@routine
+@inline
 def shared_cost(
     losses: Losses, senders: Senders, row: int, subframe: int, held: int, link: int, partner: int
 ) -> float:

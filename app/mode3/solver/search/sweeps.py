@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.compiled import kernel, routine
+from mode3.compiled import inline, kernel, routine
 from mode3.solver.search.grid import is_free
 from mode3.solver.search.senders import ROUNDING, Scene, cost_of, own_cost, transmit
 from mode3.solver.window.losses import ALONG, pair_loss
@@ -65,7 +65,7 @@ def assign_subchannels(scene: Scene, shared: Floats, trellis: Trellis, subframes
     return weighed
 
 
-@routine
+@inline
 def _extend(scene: Scene, trellis: Trellis, t: int, i: int, held: int) -> int:
     """Find the layout of the earlier senders that best suits the ith on this set."""
     losses, senders = scene.losses, scene.senders

@@ -20,7 +20,6 @@ class Capacities(NamedTuple):
 
     codes: Ints  # by vehicle: (N, L or 1, K)
     vehicle: Ints  # by row
-    blocked: Ints  # as in `Rows`
     offset: Ints  # by row, into `mbps`
     mbps: Floats  # -inf where unusable
     listed: bool  # whether `mbps` has an entry for each report instead, and `codes` lends only its shape
@@ -28,19 +27,19 @@ class Capacities(NamedTuple):
 
 def capacities_of(fleet: Fleet) -> Capacities:
     quality, bandwidth_mhz = fleet.quality, fleet.settings.pool.subchannel_bandwidth_mhz
-    rows = fleet.rows.vehicle, fleet.rows.blocked
+    vehicle = fleet.rows.vehicle
     if quality.dtype == np.int16:
-        offset = fleet.row_is_cqi * _CODES
-        return Capacities(quality.view(np.uint16), *rows, offset, _by_code(bandwidth_mhz), False)
+        return Capacities(
+            quality.view(np.uint16), vehicle, fleet.row_is_cqi * _CODES, _by_code(bandwidth_mhz), False
+        )
     mbps = _or_unusable(capacity_mbps(expand(quality), fleet.is_cqi, bandwidth_mhz))
-    return Capacities(np.empty(quality.shape, np.uint16), *rows, rows[0] * quality[0].size, mbps, True)
+    offset = vehicle * quality[0].size
+    return Capacities(np.empty(quality.shape, np.uint16), vehicle, offset, mbps, True)
 
 
 @inline
 def capacity_at(capacities: Capacities, row: int, subframe: int, k: int) -> float:
     codes, vehicle = capacities.codes, capacities.vehicle[row]
-    if capacities.blocked.shape[1] and capacities.blocked[row, subframe] >> k & 1:
-        return -np.inf
     t = min(subframe, codes.shape[1] - 1)
     entry = t * codes.shape[2] + k if capacities.listed else np.int64(codes[vehicle, t, k])
     return float(capacities.mbps[capacities.offset[row] + entry])

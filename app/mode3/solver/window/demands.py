@@ -32,7 +32,8 @@ def demands_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Demands:
     sets = sets_of(pool)
     table = np.empty((2, len(sets.mask), pool.subframes))
     previous = _previous_resources(fleet, memory)
-    return Demands(capacities_of(fleet), is_packet, terms, narrowest, *previous, stay_bonus, sets, table)
+    channel = capacities_of(fleet), fleet.rows.blocked
+    return Demands(*channel, is_packet, terms, narrowest, *previous, stay_bonus, sets, table)
 
 
 def _rate_terms(fleet: Fleet, reliable: bool) -> Floats:

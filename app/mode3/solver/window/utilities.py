@@ -34,6 +34,7 @@ class Demands(NamedTuple):
     """All that utilities depend on."""
 
     capacities: Capacities
+    blocked: Ints  # as in `Rows`
     by_weakest: Bools  # whether a set counts for its weakest subchannel's capacity, and not for their sum
     # (N, K + 1, 5), by width: in band from LOW to HIGH Mbps, worth BASE + SLOPE × Mbps; else nearest to AIM.
     terms: Floats
@@ -74,8 +75,10 @@ def is_previous(demands: Demands, row: int, subframe: int, mask: int) -> bool:
     return bool((subframe == demands.previous_subframe[row]) & (mask == demands.previous_mask[row]))
 
 
-@routine
+@inline
 def utility_of(demands: Demands, row: int, subframe: int, mask: int) -> float:
+    if demands.blocked.shape[1] and demands.blocked[row, subframe] & mask:
+        return -np.inf
     rate_mbps, width = 0.0, 0
     for k in range(demands.terms.shape[1] - 1):
         if mask >> k & 1:
@@ -92,7 +95,7 @@ def utility_of(demands: Demands, row: int, subframe: int, mask: int) -> float:
 @routine
 def tabulate(demands: Demands, row: int) -> None:
     """Fill `demands.table[1]` with every utility, in loops that the processor runs in parallel."""
-    sets, subframes = demands.sets, demands.table.shape[2]
+    sets, subframes = demands.sets, demands.capacities.codes.shape[1]  # one, if all are alike
     by_weakest = demands.by_weakest[row]
     for i in range(len(sets.mask)):
         rates, utilities, added = demands.table[0, i], demands.table[1, i], sets.added[i]
@@ -109,9 +112,14 @@ def tabulate(demands: Demands, row: int) -> None:
                 weakest = earlier[t] if earlier[t] < single[t] else single[t]
                 rates[t] = rate = weakest if by_weakest else earlier[t] + single[t]
                 utilities[t] = _judge(rate, low, high, aim, base, slope)
-        if sets.mask[i] == demands.previous_mask[row]:
+        first, mask = utilities[0], sets.mask[i]
+        for t in range(len(utilities) if subframes == 1 else 0):
+            utilities[t] = first
+        for t in range(demands.blocked.shape[1]):
+            utilities[t] = -np.inf if demands.blocked[row, t] & mask else utilities[t]
+        if mask == demands.previous_mask[row]:
             previous = demands.previous_subframe[row]
-            utilities[previous] = utility_of(demands, row, previous, sets.mask[i])
+            utilities[previous] = utility_of(demands, row, previous, mask)
 
 
 def utilities_of(demands: Demands, rows: Ints) -> Floats:
