@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from mode3.terminal import print_table
-from mode3_sim.radio.settings import MODE4_REFERENCE
+from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.mode4 import Mode4
 from mode3_sim.study.measures import BAND_M
 from mode3_sim.study.simulation import Setting, simulate
@@ -17,6 +17,16 @@ PUBLISHED = {  # by vehicles/km
     200: (0.963, 0.945, 0.910, 0.802, 0.663, 0.473),
 }
 WARM_UP_WINDOWS = 20
+# Their error curve already holds the fading, and the threshold is where that curve loses half the packets.
+MODE4_REFERENCE = Radio(
+    subchannels=4,
+    antenna_gain_db=0,
+    path_loss="winner_b1_tall",
+    fading_m=0,
+    emission=False,
+    threshold_db=5.3,
+    sensitivity_dbm=-90.5,
+)
 
 
 def reception(density_per_km, seeds, windows):

@@ -5,11 +5,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
-import numpy as np
-
-from mode3 import CellSettings, Result
+from mode3 import CellSettings
 from mode3.interrupts import nothing_to_save
-from mode3.model.batch.grants import REASONS, STATUSES, Grants
+from mode3.model.schema.grant_columns import ColumnResult
 from mode3_client import Client, ServiceError
 
 
@@ -18,7 +16,7 @@ class SteppedCell(Protocol):
 
     def leave(self, vehicle_id: str) -> None: ...
 
-    def step(self, reports: Mapping[str, Any]) -> tuple[Result, Grants]: ...
+    def step(self, reports: Mapping[str, Any]) -> ColumnResult: ...
 
 
 class _Remote:
@@ -29,13 +27,8 @@ class _Remote:
     def leave(self, vehicle_id: str) -> None:
         self._client.leave(vehicle_id)
 
-    def step(self, reports: Mapping[str, Any]) -> tuple[Result, Grants]:
-        result = self._client.step_columns(reports)
-        got = result.grants
-        status = np.fromiter(map(STATUSES.index, got.status.tolist()), np.int64)
-        reason = np.fromiter((REASONS.index(text or None) for text in got.reason.tolist()), np.int64)
-        ids = got.vehicle_id.tolist()
-        return result, Grants(ids, status, got.subframe, got.subchannel_mask, got.rate_mbps, reason)
+    def step(self, reports: Mapping[str, Any]) -> ColumnResult:
+        return self._client.step_columns(reports)
 
 
 @contextmanager

@@ -12,15 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#d55e00",
-    "#cc79a7",
-    "#56b4e9",
-    "#777777",
-)
+BLUE, SKY, GREEN, GREY = "#0072b2", "#56b4e9", "#009e73", "#777777"
+ORANGE, RED, PURPLE = "#e69f00", "#d55e00", "#cc79a7"
 
 
 def _cell(value: object) -> object:

@@ -4,9 +4,10 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from mode3.model.phy.propagation import los_loss_db
 from mode3_sim.radio.air import Fate, ReceivedPower, Sends
 from mode3_sim.radio.emission import general_db, leakage
-from mode3_sim.radio.propagation import Channel, los_loss_db, nlos_loss_db
+from mode3_sim.radio.propagation import Channel, nlos_loss_db
 from mode3_sim.radio.reporting import Uplink, channel_tables, cqi_of
 from mode3_sim.radio.settings import Radio
 from mode3_sim.study.measures import Measures, Pairs
@@ -143,7 +144,7 @@ def test_each_cause_of_loss(x_m, places, fate):
 
 
 def test_a_denied_vehicles_packets_count_as_lost_and_lengthen_the_gap():
-    measures, pairs = Measures(320, (0, 1, 2, 3)), None
+    measures, pairs = Measures(320, np.arange(4)), None
     for window, subframe in enumerate([0, -1, 0]):
         now, heard = frame(0, 50, window=window), air((0, 50), [(subframe, 0), (1, 0)])
         pairs = Pairs(STILL, 320, now, heard.links, pairs)
@@ -156,7 +157,7 @@ def test_a_denied_vehicles_packets_count_as_lost_and_lengthen_the_gap():
 
 def test_moves_widths_and_the_loss_with_no_interference():
     """On one subchannel a message reaches 457 m, on four 532 m, and on all five 537 m."""
-    measures, pairs = Measures(600, (0, 1, 2, 3)), None
+    measures, pairs = Measures(600, np.arange(4)), None
     for window, ids, subframe, width in (
         (0, ["a", "b", "c"], [0, 1, 2], [1, 1, 1]),
         (1, ["b", "a", "new"], [1, 0, 3], [1, 4, 1]),

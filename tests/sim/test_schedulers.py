@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -7,6 +6,8 @@ import pytest
 from benchmarks.mode4 import PUBLISHED, reception
 from mode3 import Grant, Pool
 from mode3.cell.local import LocalCell
+from mode3.model.schema.grant_columns import ColumnResult
+from mode3_client import Client
 from mode3_sim.conflicts import count_conflicts
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Channel
@@ -125,15 +126,28 @@ def test_a_cell_in_this_process_grants_what_a_services_does(url, packet_bytes):
 def test_a_conflict_is_counted_and_felt_in_every_window_that_has_one():
     class Crowding(LocalCell):
         def step(self, reports):
-            result, grants = super().step(reports)
-            return result, replace(grants, subframe=0 * grants.subframe)
+            result = super().step(reports)
+            result.grants.subframe[:] = 0
+            return result
 
     radio, ids = Radio(), [f"v{i}" for i in range(12)]
     frames = [Frame(window, ids, np.arange(24.0).reshape(12, 2)) for window in range(40)]
     setting = Setting(radio, radio.pool(12), 320)
     served = Served(Crowding(cell_settings(radio, setting.pool, 320, time_limit_ms=5)), radio)
     figures = simulate(frames, setting, {"cell": served}, 0)["cell"].figures()
-    assert (served.conflicts, figures["lost_half_duplex"]) == (40 * 12 * 11 / 2, 1)
+    assert (served.tally.conflicts, figures["lost_half_duplex"]) == (40 * 12 * 11 / 2, 1)
+
+
+def test_a_reason_from_a_later_service_is_a_denial_like_any_other(url, monkeypatch):
+    def step_columns(client, reports, step=Client.step_columns):
+        document = step(client, reports).model_dump()
+        document["grants"]["reason"] = [reason and "solar_flare" for reason in document["grants"]["reason"]]
+        return ColumnResult.model_validate(document)
+
+    monkeypatch.setattr(Client, "step_columns", step_columns)
+    frames = [Frame(0, ["a", "b"], np.array([[0.0, 0], [9, 0]]))]
+    setting = Setting(Radio(), Radio().pool(2), 320, packet_bytes=(9000,))  # which no block holds
+    assert compare(lambda _: frames, setting, ["sum_rate"], [0], url)["sum_rate"].loss == 1
 
 
 def test_the_interval_is_students():

@@ -100,14 +100,11 @@ def _describe_packets(summary: dict[str, Any]) -> None:
 
 
 def _describe_windows(summary: dict[str, Any]) -> None:
-    out.print(
-        "Windows: {windows}, {optimal_windows} proved optimal, {late_windows} late or skipped".format(
-            **summary
-        )
-    )
-    out.print(
-        "Solve time: median {median:.0f} ms, 99th percentile {p99:.0f} ms".format(**summary["solve_ms"])
-    )
+    for line in (
+        "Windows: {windows}, {optimal_windows} proved optimal, {late_windows} late or skipped",
+        "Solve time: median {solve_ms[median]:.0f} ms, 99th percentile {solve_ms[p99]:.0f} ms",
+    ):
+        out.print(line.format(**summary))
     out.print(f"Conflicts, counted by the vehicles: {summary['conflicts']}", style="bold")
     if summary["late_windows"] > _BUSY_SHARE * summary["windows"]:
         warn(

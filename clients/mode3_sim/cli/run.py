@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from enum import StrEnum
 from math import ceil, inf
-from statistics import fmean, median
+from statistics import median
 from typing import Annotated, Any
 
 import typer
 
 from mode3 import InputError
-from mode3.model.batch.grants import STATUSES
 from mode3.model.schema.fields import counted
 from mode3.model.schema.parse import read
 from mode3.terminal import JsonFlag, out, parse_changes, print_json, progress, warn
@@ -80,43 +79,41 @@ def run(
     with own_cell(settings, url, token, "run") as cell, progress(quiet=as_json) as bar:
         served = Served(cell, radio)
         measures = simulate(frames(), setting, {"cell": served}, seed)["cell"]
+    tally = served.tally
     if not seen:
         span = f"{trace.first_s:.15g} to {trace.last_s:.15g} s"
         raise InputError(f"{file} has no vehicle to replay; it has {trace.vehicles} in all, from {span}")
     summary = {
         "vehicles": len(seen),
         "windows": windows,
-        "conflicts": served.conflicts,
+        "conflicts": tally.conflicts,
         "pool": pool,
         "objective": objective.value,
-        "grants": dict(zip(STATUSES, served.grants.tolist(), strict=True)),
-        "optimal_windows": served.windows["optimal"],
-        "solved_windows": len(served.solve_ms),
-        "median_solve_ms": median(served.solve_ms),
-        "changes": served.changes,
+        "grants": dict(tally.statuses),
+        "optimal_windows": tally.optimal_windows,
+        "solved_windows": len(tally.solve_ms),
+        "median_solve_ms": median(tally.solve_ms),
+        "changes": tally.changes,
         **measures.figures(),
-        "expected_prr": fmean(served.expected_prr.values()) if served.expected_prr else None,
+        "expected_prr": tally.mean_expected_prr(),
         "packet_bytes": cycle_bytes,
         "assumed": trace.assumed,
-        "warnings": [*trace.warnings, *filter(None, [served.warning])],
+        "warnings": [*trace.warnings, *filter(None, [tally.warning])],
     }
-    if served.warning:
-        warn(served.warning)
+    if tally.warning:
+        warn(tally.warning)
     (print_json if as_json else _describe)(summary)
-    raise typer.Exit(1 if served.conflicts else 0)
+    raise typer.Exit(1 if tally.conflicts else 0)
 
 
 def _describe(summary: dict[str, Any]) -> None:
-    sizes = counted(summary["vehicles"], "vehicle"), counted(summary["windows"], "window")
-    out.print(
-        "{}, {}, pool {pool.subframes}×{pool.subchannels}, objective {objective}".format(*sizes, **summary)
-    )
-    out.print("Grants: {granted} granted, {degraded} degraded, {denied} denied".format(**summary["grants"]))
-    out.print(
-        "Solves: {optimal_windows} of {solved_windows} optimal, median {median_solve_ms:.1f} ms".format(
-            **summary
-        )
-    )
+    vehicles, windows = counted(summary["vehicles"], "vehicle"), counted(summary["windows"], "window")
+    for line in (
+        f"{vehicles}, {windows}, " + "pool {pool.subframes}×{pool.subchannels}, objective {objective}",
+        "Grants: {grants[granted]} granted, {grants[degraded]} degraded, {grants[denied]} denied",
+        "Solves: {optimal_windows} of {solved_windows} optimal, median {median_solve_ms:.1f} ms",
+    ):
+        out.print(line.format(**summary))
     if summary["prr"] >= 0:
         out.print(f"Packet reception ratio within {Freeway.range_m:g} m: {summary['prr']:.3f}")
     out.print(f"Conflicts: {summary['conflicts']}", style="bold")

@@ -1,22 +1,22 @@
 """The paper's 40 vehicles in real time. Each has its own client, posts its own report, and listens."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from functools import partial
 from math import exp, sqrt
 from statistics import fmean
 from threading import Lock
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from mode3 import Grant
 from mode3.arrays import Floats
+from mode3.model.schema.result import GrantStatus
 from mode3_client import Client
 from mode3_sim.conflicts import count_conflicts
 from mode3_sim.live.running import PERIOD_S, Run
-from mode3_sim.paper.scenarios import SCENARIOS
+from mode3_sim.paper.scenarios import RATES_MBPS, SCENARIOS
 
 SCENARIO = SCENARIOS["1"]
 _COHERENCE_S = 1.0
@@ -38,13 +38,7 @@ class Fading:
         return sinr_db
 
 
-@dataclass
-class _Class:
-    statuses: dict[str, int] = field(default_factory=lambda: {"granted": 0, "degraded": 0, "denied": 0})
-    rates_mbps: list[float] = field(default_factory=list)
-
-
-class Tally:
+class Inboxes:
     """What the vehicles received. Grants are checked against one another window by window."""
 
     def __init__(self, reports: list[dict[str, Any]]) -> None:
@@ -54,7 +48,8 @@ class Tally:
             for cluster in report["clusters"]:
                 self._clusters[cluster].append(report["vehicle_id"])
         self._open: dict[tuple[int, int | None], list[Grant]] = defaultdict(list)
-        self._classes: dict[int, _Class] = defaultdict(_Class)
+        self._statuses: Counter[tuple[int, str]] = Counter()  # by demand
+        self._rates_mbps: dict[int, list[float]] = defaultdict(list)
         self._lock = Lock()
         self.received = dict.fromkeys(self._demand_mbps, 0)
         self.conflicts = 0
@@ -62,10 +57,10 @@ class Tally:
     def add(self, restarts: int, grant: Grant) -> None:
         with self._lock:
             self.received[grant.vehicle_id] += 1
-            kind = self._classes[self._demand_mbps[grant.vehicle_id]]
-            kind.statuses[grant.status] += 1
+            demand_mbps = self._demand_mbps[grant.vehicle_id]
+            self._statuses[demand_mbps, grant.status] += 1
             if grant.status == "granted":
-                kind.rates_mbps.append(grant.rate_mbps)
+                self._rates_mbps[demand_mbps].append(grant.rate_mbps)
             self._open[restarts, grant.window].append(grant)
             if len(self._open) > _OPEN_WINDOWS:
                 self.conflicts += count_conflicts(self._open.pop(next(iter(self._open))), self._clusters)
@@ -77,12 +72,12 @@ class Tally:
         return [
             {
                 "rate_mbps": demand_mbps,
-                **kind.statuses,
-                "mean_mbps": fmean(kind.rates_mbps or [0]),
-                "min_mbps": min(kind.rates_mbps, default=0),
-                "max_mbps": max(kind.rates_mbps, default=0),
+                **{status: self._statuses[demand_mbps, status] for status in get_args(GrantStatus)},
+                "mean_mbps": fmean(self._rates_mbps[demand_mbps] or [0]),
+                "min_mbps": min(self._rates_mbps[demand_mbps], default=0),
+                "max_mbps": max(self._rates_mbps[demand_mbps], default=0),
             }
-            for demand_mbps, kind in sorted(self._classes.items(), reverse=True)
+            for demand_mbps in RATES_MBPS
         ]
 
 
@@ -93,7 +88,7 @@ def run_fleet(
     rng = np.random.default_rng(seed)
     channels = [Fading(child) for child in rng.spawn(len(SCENARIO.clusters))]
     reports = SCENARIO.reports(SCENARIO.demands_mbps(rng), np.array([c.next_sinr_db() for c in channels]))
-    tally, sent = Tally(reports), [0] * len(reports)
+    inboxes, sent = Inboxes(reports), [0] * len(reports)
     cell, clients = connect(), [connect() for _ in reports]
     before = cell.configure(SCENARIO.settings()).state
     cell.report(reports)
@@ -106,21 +101,17 @@ def run_fleet(
 
     def listen(i: int) -> None:
         for grant in clients[i].follow(reports[i]["vehicle_id"]):
-            tally.add(clients[i].restarts, grant)
-
-    def watch() -> None:
-        for result in cell.follow_cell():
-            run.note(result)
+            inboxes.add(clients[i].restarts, grant)
 
     drivers, listeners = ([partial(task, i) for i in range(len(clients))] for task in (drive, listen))
-    elapsed_s = run.keep_up(drivers, [watch, *listeners], clients, duration_s, on_tick)
+    elapsed_s = run.keep_up(drivers, listeners, clients, duration_s, on_tick)
     return {
         "vehicles": len(reports),
         "seconds": round(elapsed_s, 2),
         "reports": sum(sent),
         **run.figures(),
-        "fewest_grants": min(tally.received.values()),
-        "grants_per_vehicle_per_s": fmean(tally.received.values()) / elapsed_s,
-        "classes": tally.finish(),
-        "conflicts": tally.conflicts,
+        "fewest_grants": min(inboxes.received.values()),
+        "grants_per_vehicle_per_s": fmean(inboxes.received.values()) / elapsed_s,
+        "classes": inboxes.finish(),
+        "conflicts": inboxes.conflicts,
     }

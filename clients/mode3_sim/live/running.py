@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mode3 import Result
 from mode3.model.schema.state import CellState
 from mode3_client import Client
+from mode3_sim.tally import Tally
 from mode3_sim.traffic.frame import PERIOD_MS
 
 PERIOD_S = PERIOD_MS / 1000
@@ -24,7 +24,7 @@ class Run:
     def __init__(self, cell: Client, before: CellState) -> None:
         self._cell, self._before, self._after = cell, before, before
         self._began_s, self._stop = monotonic(), Event()
-        self._solves: list[tuple[float, bool]] = []
+        self.tally = Tally()
 
     @property
     def elapsed_s(self) -> float:
@@ -34,9 +34,10 @@ class Run:
         """Sleep until this share of a period has next passed. False once the run is over."""
         return not self._stop.wait((phase * PERIOD_S - self.elapsed_s) % PERIOD_S)
 
-    def note(self, result: Result) -> None:
-        if len(result.grants):
-            self._solves.append((result.solve_ms, result.status == "optimal"))
+    def _follow(self) -> None:
+        for result in self._cell.follow_columns():
+            if len(result.grants):
+                self.tally.add(result, result.window or 0)
 
     def keep_up(
         self,
@@ -47,8 +48,8 @@ class Run:
         on_tick: Callable[[float], None],
     ) -> float:
         """Run the tasks for this long, or until Ctrl-C, and close the clients. Gives the seconds taken."""
-        with ThreadPoolExecutor(len(drivers) + len(listeners)) as threads:
-            work = [threads.submit(task) for task in (*drivers, *listeners)]
+        with ThreadPoolExecutor(len(drivers) + len(listeners) + 1) as threads:
+            work = [threads.submit(task) for task in (*drivers, *listeners, self._follow)]
             try:
                 with suppress(KeyboardInterrupt):
                     while (left_s := duration_s - self.elapsed_s) > 0:
@@ -66,10 +67,10 @@ class Run:
 
     def figures(self) -> dict[str, Any]:
         before, after = self._before, self._after
-        times_ms = np.percentile([solve_ms for solve_ms, _ in self._solves] or [0.0], [50, 99, 100])
+        times_ms = np.percentile(self.tally.solve_ms or [0.0], [50, 99, 100])
         return {
-            "windows": len(self._solves),
-            "optimal_windows": sum(optimal for _, optimal in self._solves),
+            "windows": len(self.tally.solve_ms),
+            "optimal_windows": self.tally.optimal_windows,
             "late_windows": after.late_windows - (before.late_windows if before.epoch == after.epoch else 0),
             "solve_ms": dict(zip(("median", "p99", "max"), times_ms.tolist(), strict=True)),
         }

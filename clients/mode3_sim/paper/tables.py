@@ -43,17 +43,11 @@ class PaperTables:
                     own = rates[demands == demand]
                     ours = (own.mean(), own.max(), own.min(), own.std()) if runs else (None,) * 4
                     theirs = published.RATES_MBPS.get((scenario, method), {}).get(demand, (None,) * 4)
-                    row: Row = {
-                        "scenario": scenario,
-                        "method": method,
-                        "demand_mbps": demand,
-                        "runs": len(runs),
-                    }
+                    row: Row = {"scenario": scenario, "method": method, "demand_mbps": demand}
+                    row["runs"] = len(runs)
                     for name, value, printed in zip(published.STATISTICS, ours, theirs, strict=True):
-                        row |= {
-                            name: None if value is None else round(float(value), 6),
-                            f"published_{name}": printed,
-                        }
+                        row[name] = None if value is None else round(float(value), 6)
+                        row[f"published_{name}"] = printed
                     rows.append(row)
         return rows
 
@@ -94,20 +88,14 @@ class PaperTables:
                     (run, ours) for (_, run), ours in zip(self._runs(name, method), reference, strict=False)
                 ]
                 finished = [(run, ours) for run, ours in pairs if run["status"] in _FINISHED]
-                row: Row = {
-                    "scenario": name,
-                    "formulation": method,
-                    "runs": len(pairs),
-                    "finished": len(finished),
-                }
+                row: Row = {"scenario": name, "formulation": method}
+                row["runs"], row["finished"] = len(pairs), len(finished)
                 row["disagreements"] = sum(
                     _differ(run, ours) for run, ours in finished if ours["status"] in _FINISHED
                 )
                 row["variables"] = constraints and int(np.prod(scenario.shape))
-                row["products"], row["constraints"] = (
-                    constraints and products,
-                    constraints and vehicles + constraints,
-                )
+                row["products"] = constraints and products
+                row["constraints"] = constraints and vehicles + constraints
                 rows.append(row)
         return rows
 

@@ -39,11 +39,6 @@ class Sends:
     def silence(cls, count: int) -> "Sends":
         return cls(np.full(count, -1), np.zeros(count, np.int64), np.ones(count, np.int64))
 
-    def held(self, subchannels: int) -> Bools:
-        offset = np.arange(subchannels) - self.start[:, None]
-        held: Bools = (offset >= 0) & (offset < self.width[:, None]) & (self.subframe[:, None] >= 0)
-        return held
-
 
 class ReceivedPower:
     """The power on every resource at every vehicle, from all the others."""

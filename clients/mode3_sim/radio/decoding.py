@@ -6,11 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from mode3.arrays import Floats
+from mode3.model.phy.lte import LEAST_BLOCKS
 from mode3.model.phy.transport import blocks_for
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame
-
-_FEWEST_BLOCKS = 5  # in a subchannel that also holds the control message (TS 36.331)
 
 
 def needed_sinr(radio: Radio, frame: Frame) -> Floats:
@@ -31,7 +30,7 @@ def usable_widths(radio: Radio, packet_bytes: Sequence[int]) -> list[int]:
     """Those that hold every one of these packets."""
     if not packet_bytes:
         return list(range(1, radio.subchannels + 1))
-    if radio.subchannel_blocks < _FEWEST_BLOCKS:
+    if radio.subchannel_blocks < LEAST_BLOCKS:
         return []
     mcs = blocks_for(radio.subchannel_blocks, radio.subchannels, np.array(packet_bytes)).mcs
     return [width for width in range(1, radio.subchannels + 1) if (mcs[:, width] >= 0).all()]

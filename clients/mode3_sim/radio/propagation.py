@@ -1,32 +1,18 @@
-"""WINNER+ B1 path loss (TR 36.885, A.1.4), with correlated shadowing and fading on top."""
+"""WINNER+ B1 around corners (TR 36.885, A.1.4), and correlated shadowing and fading."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 from math import inf, log, log10
-from typing import Literal
 
 import numpy as np
 
 from mode3.arrays import Floats
+from mode3.model.phy.propagation import CARRIER_GHZ, NEAREST_M, los_loss_db
 from mode3_sim.radio.decoding import needed_sinr
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, carry, distances_m
 
-_CARRIER_GHZ = 5.9
-_NEAREST_M = 3.0
 _LEVELS = 2**16
-
-
-def los_loss_db(distance_m: Floats, model: Literal["winner_b1", "winner_b1_tall"] = "winner_b1") -> Floats:
-    """`winner_b1_tall` takes the antennas' whole 1.5 m as their effective height, as some studies do."""
-    height_m = 1.5 if model == "winner_b1_tall" else 0.5
-    decades = np.log10(np.maximum(distance_m, _NEAREST_M))
-    near_db = 22.7 * decades + (27.0 + 20 * log10(_CARRIER_GHZ))
-    far_db = 40 * decades + (7.56 - 34.6 * log10(height_m) + 2.7 * log10(_CARRIER_GHZ))
-    loss_db: Floats = np.maximum(near_db, far_db)  # the slopes meet at the breakpoint
-    if model == "winner_b1_tall":
-        loss_db = np.maximum(loss_db, 20 * decades + (46.4 + 20 * log10(_CARRIER_GHZ / 5)))  # free space
-    return loss_db
 
 
 def nlos_loss_db(one_leg_m: Floats, other_leg_m: Floats) -> Floats:
@@ -34,8 +20,8 @@ def nlos_loss_db(one_leg_m: Floats, other_leg_m: Floats) -> Floats:
 
     def around(first_m: Floats, second_m: Floats) -> Floats:
         slope = np.maximum(2.8 - 0.0024 * first_m, 1.84)
-        turn_db: Floats = slope * (10 * np.log10(np.maximum(second_m, _NEAREST_M)) - 12.5)
-        return los_loss_db(first_m) + turn_db + (17.3 + 3 * log10(_CARRIER_GHZ))
+        turn_db: Floats = slope * (10 * np.log10(np.maximum(second_m, NEAREST_M)) - 12.5)
+        return los_loss_db(first_m) + turn_db + (17.3 + 3 * log10(CARRIER_GHZ))
 
     loss_db = np.minimum(around(one_leg_m, other_leg_m), around(other_leg_m, one_leg_m))
     return np.maximum(loss_db, los_loss_db(one_leg_m + other_leg_m))

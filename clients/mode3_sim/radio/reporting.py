@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3.model.phy.propagation import los_loss_db
 from mode3.model.phy.rates import capacity_mbps
 from mode3.model.phy.transport import CQI_SINR_DB
-from mode3_sim.radio.propagation import Links, los_loss_db
+from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, earlier_index
 

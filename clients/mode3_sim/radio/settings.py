@@ -1,26 +1,22 @@
 """The radio's parameters. The defaults are those of TR 36.885, A.1, where it has one."""
 
-from math import log10
-from typing import Literal
-
 from pydantic import Field
 
+from mode3.model.phy import lte
+from mode3.model.phy.propagation import PathLoss, noise_dbm
 from mode3.model.schema.fields import Input
 from mode3.model.schema.settings import Pool
-
-_RESOURCE_BLOCK_MHZ = 0.18
-_THERMAL_DBM_PER_MHZ = -114.0
 
 
 class Radio(Input):
     """The sidelink, and the uplink on which reports travel."""
 
-    subchannels: int = Field(5, ge=1, le=20)
-    subchannel_blocks: int = Field(10, ge=1, le=100, description="Resource blocks in a subchannel.")
+    subchannels: int = Field(5, ge=1, le=lte.MAX_SUBCHANNELS)
+    subchannel_blocks: int = Field(10, ge=1, le=lte.MOST_BLOCKS, description="In a subchannel.")
     power_dbm: float = Field(23, ge=-50, le=60)
     antenna_gain_db: float = Field(3, ge=-30, le=30, description="At each end.")
     noise_figure_db: float = Field(9, ge=0, le=50)
-    path_loss: Literal["winner_b1", "winner_b1_tall"] = "winner_b1"
+    path_loss: PathLoss = "winner_b1"
     shadowing_db: float = Field(3, ge=0, le=20)
     nlos_shadowing_db: float = Field(4, ge=0, le=20)
     decorrelation_m: float = Field(25, gt=0)
@@ -38,12 +34,12 @@ class Radio(Input):
 
     @property
     def bandwidth_mhz(self) -> float:
-        return round(self.subchannel_blocks * _RESOURCE_BLOCK_MHZ, 6)
+        return round(self.subchannel_blocks * lte.BLOCK_MHZ, 6)
 
     @property
     def noise_mw(self) -> float:
         """In one subchannel."""
-        return 10 ** ((_THERMAL_DBM_PER_MHZ + 10 * log10(self.bandwidth_mhz) + self.noise_figure_db) / 10)
+        return 10 ** (noise_dbm(self.bandwidth_mhz, self.noise_figure_db) / 10)
 
     @property
     def sensitivity_mw(self) -> float:
@@ -56,16 +52,3 @@ class Radio(Input):
             subchannel_bandwidth_mhz=self.bandwidth_mhz,
             contiguous=True,
         )
-
-
-# The set-up of Gonzalez-Martin et al., IEEE Trans. Veh. Technol. 68(2), 2019. Its error curve
-# already holds the fading, and the threshold is where that curve loses half the packets.
-MODE4_REFERENCE = Radio(
-    subchannels=4,
-    antenna_gain_db=0,
-    path_loss="winner_b1_tall",
-    fading_m=0,
-    emission=False,
-    threshold_db=5.3,
-    sensitivity_dbm=-90.5,
-)

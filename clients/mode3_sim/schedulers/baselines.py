@@ -5,16 +5,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mode3 import CellSettings, Pool
 from mode3.arrays import Floats, Ints
-from mode3_sim.radio.air import ReceivedPower, Sends
+from mode3_sim.radio.air import Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink
 from mode3_sim.radio.settings import Radio
+from mode3_sim.schedulers.base import Scheduler
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry, distances_m
 
 _TTL_WINDOWS = CellSettings().report_ttl_ms / PERIOD_MS
 
 
-class Random:
+class Random(Scheduler):
     """Each vehicle draws a new resource in every window."""
 
     def __init__(self, radio: Radio, pool: Pool, seed: int, width: int) -> None:
@@ -25,11 +26,8 @@ class Random:
         subframe = self._rng.integers(self._pool.subframes, size=len(width))
         return Sends(subframe, self._rng.integers(self._pool.subchannels - width + 1), width)
 
-    def listen(self, air: ReceivedPower) -> None:
-        pass
 
-
-class _ByPosition:
+class _ByPosition(Scheduler):
     """Allocates anew in every window, from the positions that have reached the eNodeB."""
 
     def __init__(self, radio: Radio, pool: Pool, seed: int, width: int) -> None:
@@ -48,9 +46,6 @@ class _ByPosition:
         if present.any():
             sends.subframe[present], sends.start[present] = self.place(self._known[present, 1:])
         return sends
-
-    def listen(self, air: ReceivedPower) -> None:
-        pass
 
     def place(self, position_m: Floats) -> tuple[Ints, Ints]:
         """Each vehicle's subframe and first subchannel."""

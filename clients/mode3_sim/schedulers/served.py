@@ -1,22 +1,20 @@
 """The vehicles' side of a stepped cell: they report, and send as their grants say."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from mode3 import CellSettings, InputError, Pool, Result
+from mode3 import CellSettings, InputError, Pool
 from mode3.arrays import Floats
-from mode3.model.batch.grants import STATUSES, Grants
 from mode3.model.schema.parse import read
 from mode3.model.schema.radio import RadioSettings
 from mode3_sim.cells import SteppedCell
-from mode3_sim.conflicts import count_clashes
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink, band_mbps, channel_tables
 from mode3_sim.radio.settings import Radio
+from mode3_sim.tally import Tally
 from mode3_sim.traffic.frame import Frame, carry, earlier_index
 
 _NOT_TO_SET = {
@@ -57,12 +55,7 @@ class Served:
         self._uplink, pool = Uplink(radio, settings.solver.seed), settings.pool
         self._last = Frame(-1, [], np.zeros((0, 2)))
         self._sensed_mw: Floats = np.zeros((0, pool.subframes, pool.subchannels))
-        self.conflicts = self.changes = 0
-        self.grants = np.zeros(len(STATUSES), np.int64)  # how many had each status
-        self.windows: Counter[str] = Counter()
-        self.solve_ms: list[float] = []
-        self.expected_prr: dict[int, float] = {}  # by window
-        self.warning: str | None = None
+        self.tally = Tally()
 
     def allocate(self, frame: Frame, links: Links) -> Sends:
         for name in sorted(set(self._last.ids) - set(frame.ids)):
@@ -77,17 +70,15 @@ class Served:
         heard, arrived = self._uplink.carry(frame, *reports.values())
         ids = frame.ids if len(heard) == len(frame.ids) else [frame.ids[i] for i in heard.tolist()]
         columns.update(zip(reports, arrived, strict=True), vehicle_id=ids)
-        result, grants = self._cell.step({"columns": columns})
-        if result.expected_prr is not None:
-            self.expected_prr[frame.window] = result.expected_prr
-        self._last = frame
-        self._count(result, grants)
+        result = self._cell.step({"columns": columns})
+        self.tally.add(result, frame.window)
+        self._last, grants = frame, result.grants
 
-        sends, row = Sends.silence(len(frame.ids)), earlier_index(frame.ids, grants.ids)
+        sends, row = Sends.silence(len(frame.ids)), earlier_index(frame.ids, grants.vehicle_id.tolist())
         sending = (row >= 0) & (grants.subframe >= 0)
-        row, mask = row[sending], grants.mask[sending]
-        sends.subframe[row], sends.width[row] = grants.subframe[sending], np.bitwise_count(mask)
-        sends.start[row] = np.bitwise_count(~mask & mask - 1)
+        sends.subframe[row[sending]] = grants.subframe[sending]
+        sends.start[row[sending]] = grants.first_subchannel[sending]
+        sends.width[row[sending]] = grants.width[sending]
         return sends
 
     def listen(self, air: ReceivedPower) -> None:
@@ -97,11 +88,3 @@ class Served:
         listened = self._last.ids if frame.window == self._last.window + 1 else []
         sensed_mw = carry(self._sensed_mw, listened, frame.ids, 0)  # a newcomer has sensed nothing
         return channel_tables(self._radio, links, sensed_mw)
-
-    def _count(self, result: Result, grants: Grants) -> None:
-        self.conflicts += count_clashes(grants.ids, grants.subframe, grants.mask, result.clusters or {})
-        self.changes += result.changed or 0
-        self.grants += np.bincount(grants.status, minlength=len(STATUSES))
-        self.windows[result.status] += 1
-        self.solve_ms.append(result.solve_ms)
-        self.warning = self.warning or next(iter(result.warnings or []), None)

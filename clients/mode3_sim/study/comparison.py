@@ -41,11 +41,11 @@ class Outcome:
     conflicts: int | None = None  # counted for mode3 only
 
     def add(self, measures: Measures, scheduler: Scheduler, warm_up_windows: int) -> None:
-        expected = []
+        expected_prr = None
         if isinstance(scheduler, Served):
-            self.conflicts = (self.conflicts or 0) + scheduler.conflicts
-            expected = [prr for window, prr in scheduler.expected_prr.items() if window >= warm_up_windows]
-        self.figures.append(measures.figures() | {"expected_prr": fmean(expected or [nan])})
+            self.conflicts = (self.conflicts or 0) + scheduler.tally.conflicts
+            expected_prr = scheduler.tally.mean_expected_prr(warm_up_windows)
+        self.figures.append(measures.figures() | {"expected_prr": expected_prr or nan})
         self.curves.append(measures.prr_by_distance())
 
     @property

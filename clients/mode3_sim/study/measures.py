@@ -54,8 +54,8 @@ def farthest_m(range_m: float) -> int:
 class Measures:
     """Adds up one scheduler's windows."""
 
-    def __init__(self, range_m: float, offsets_ms: tuple[int, ...]) -> None:
-        self._offsets_ms = np.array(offsets_ms)
+    def __init__(self, range_m: float, offsets_ms: Ints) -> None:
+        self._offsets_ms = offsets_ms
         self._by_band = np.zeros((farthest_m(range_m) // BAND_M, _FATES), np.int64)
         self._in_range = np.zeros(_FATES, np.int64)
         self._by_gap_ms: Ints = np.zeros(0, np.int64)  # how many receptions came this long after the last

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from mode3 import Pool
-from mode3.model.batch.airtime import offsets_ms
+from mode3.model.phy.resources import offsets_ms
 from mode3_sim.radio.air import ReceivedPower
 from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
