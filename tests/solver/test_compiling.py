@@ -2,15 +2,18 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+from textwrap import dedent
+from types import ModuleType
 
 import numpy as np
 import pytest
 
 from mode3 import solve
-from mode3.compiled import KERNELS
+from mode3.compiled import KERNELS, cache
 from mode3.solver.window.losses import _count_receivers
 from mode3_sim.service import local_service
 from tests.support.problems import family
@@ -42,35 +45,102 @@ def test_the_tests_run_with_bounds_checks():
         _count_receivers(np.array([0, 5]), np.zeros((2, 6)), np.zeros((2, 16)))
 
 
-def test_compiling_says_so_happens_once_and_needs_no_writable_install(tmp_path):
-    unchecked = {name: value for name, value in os.environ.items() if name != "NUMBA_BOUNDSCHECK"}
-    unchecked["MODE3_CACHE_DIR"] = str(tmp_path)
-    first = command("mode3", "compile", "--json", env=unchecked)
+@pytest.fixture
+def own_cache(tmp_path):
+    """A copy of the kernels that this process has loaded."""
+    folder = tmp_path / cache.cache_folder().name
+    folder.mkdir()
+    for compiled in KERNELS:
+        shutil.copy(compiled._cache.path(compiled.signatures[0], compiled.targetctx.codegen()), folder)
+    return folder
+
+
+def test_damaged_files_are_compiled_again_and_only_once(own_cache):
+    stored = {file: file.read_bytes() for file in own_cache.iterdir()}
+    emptied, altered = sorted(stored, key=lambda file: len(stored[file]))[:2]
+    emptied.write_bytes(b"")
+    altered.write_bytes(stored[altered][:500] + b"\xff" * 64 + stored[altered][564:])
+    # mode3's kernels are compiled even where the caller's own are not.
+    environment = os.environ | {"MODE3_CACHE_DIR": str(own_cache.parent), "NUMBA_DISABLE_JIT": "1"}
+    first = command("mode3", "compile", "--json", env=environment)
     assert first.stderr.count("compiling") == 1
-    assert Path(json.loads(first.stdout)["cache"]).parent == tmp_path
+    assert Path(json.loads(first.stdout)["cache"]) == own_cache
+    assert set(own_cache.iterdir()) == stored.keys()
     assert not list((ROOT / "app").rglob("*.nbi"))
 
     document = family("s1")
-    second = command(*SOLVE, env=unchecked, input=json.dumps(document))
+    second = command(*SOLVE, env=environment, input=json.dumps(document))
     assert second.stderr == ""
     assert json.loads(second.stdout)["sum_rate_mbps"] == pytest.approx(solve(document).sum_rate_mbps)
 
 
-def test_a_cache_that_cannot_be_written_is_copied(monkeypatch):
-    from mode3 import compiled
+def refuse(*_, **__):
+    raise PermissionError
 
-    def refuse(**_):
-        raise PermissionError
 
-    kept = compiled.cache_folder()
-    monkeypatch.setenv("MODE3_CACHE_DIR", str(kept.parent))
-    monkeypatch.setattr(compiled.tempfile, "TemporaryFile", refuse)
-    copy = compiled.cache_folder.__wrapped__()
-    assert Path(os.environ["MODE3_CACHE_DIR"]) == copy.parent != kept.parent
-    assert sorted(file.name for file in copy.rglob("*.nb?")) == sorted(
-        file.name for file in kept.rglob("*.nb?")
-    )
-    assert list(copy.rglob("*.nbc"))
+@pytest.mark.parametrize("can_be_entered", [True, False])
+def test_a_cache_that_cannot_be_written_is_copied(own_cache, monkeypatch, can_be_entered):
+    """Permissions do not stop root, so the refusals are played."""
+    expected = sorted(os.listdir(own_cache)) if can_be_entered else []
+    monkeypatch.setenv("MODE3_CACHE_DIR", str(own_cache.parent))
+    monkeypatch.setattr(cache, "wanted_folder", lambda: own_cache)
+    with monkeypatch.context() as refusing:
+        refusing.setattr(cache.tempfile, "TemporaryFile", refuse)
+        for method in () if can_be_entered else ("iterdir", "stat"):
+            refusing.setattr(Path, method, refuse)
+        copy = cache.cache_folder.__wrapped__()
+    assert Path(os.environ["MODE3_CACHE_DIR"]) == copy.parent != own_cache.parent
+    assert sorted(os.listdir(copy)) == expected
+
+
+TOY = {
+    "toy_constants": """
+        from typing import NamedTuple
+        import numpy as np
+        from mode3.compiled import routine
+        RINGS, OFFSET, TABLE, UNUSED = 2, 10, np.array([100]), 0
+        Pair = NamedTuple("Pair", [("near", int), ("far", int)])
+        @routine
+        def doubled(x):
+            return x + x
+    """,
+    "toy_kernel": """
+        import toy_constants
+        from mode3.compiled import kernel
+        from toy_constants import RINGS, TABLE, doubled
+        @kernel
+        def total(pair):
+            return RINGS + toy_constants.OFFSET + TABLE[0] + doubled(pair.near)
+    """,
+}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("= 2,", "= 3,", 2113),
+        (" 10,", " 20,", 2122),
+        ("[100]", "[200]", 2212),
+        ("x + x", "x * x", 1_000_112),
+        ('"near", int), ("far"', '"far", int), ("near"', 4112),
+        ("]), 0", "]), 1  # and a comment", 2112),
+    ],
+)
+def test_a_kernel_is_compiled_again_only_if_what_it_uses_has_changed(
+    tmp_path, monkeypatch, old, new, expected
+):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("mode3.compiled.KERNELS", [])
+
+    def run(edit):
+        for name, source in TOY.items():
+            monkeypatch.setitem(sys.modules, name, module := ModuleType(name))
+            exec(edit(dedent(source)), vars(module))
+        return module.total(module.toy_constants.Pair(1000, 2000))
+
+    assert run(str) == 2112
+    assert run(lambda source: source.replace(old, new)) == expected
+    assert len(list(tmp_path.iterdir())) == (1 if expected == 2112 else 2)
 
 
 def test_a_simulators_own_service_keeps_the_cache_but_no_setting(monkeypatch):

@@ -5,7 +5,7 @@ from mode3.terminal import JsonFlag, out, print_json
 
 def compile(as_json: JsonFlag = False) -> None:
     """Compile the solver now. Otherwise the first command that needs it does."""
-    from mode3.compiled import cache_folder
+    from mode3.compiled.cache import cache_folder
     from mode3.solver import prepare
 
     prepare()

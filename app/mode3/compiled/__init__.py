@@ -1,53 +1,43 @@
-"""How inner loops become machine code, and where that is kept between runs."""
+"""How inner loops become machine code."""
 
-import atexit
 import gc
-import hashlib
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from subprocess import DEVNULL, Popen
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import event
+
+from mode3.compiled.cache import KernelCache, cache_folder, wanted_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 KERNELS: list[Any] = []
 # Kernels allocate nothing. Without numba's reference counting, passing arrays between them is free.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NOTICE = "mode3 is compiling its solver. This happens once, and takes 15 to 20 s."
-
-
-class Locator(caching.UserProvidedCacheLocator):  # type: ignore[misc]
-    """numba keeps a copy for each install's path. Ours goes by the sources alone, so installs share it."""
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder() / Path(self._py_file).parent.name)
-
-    @classmethod
-    def from_function(cls, function: Function, file: str) -> "Locator":
-        return cls(function, file)
+_NOT_KEPT = (
+    "mode3 is compiling its solver, and will at every start, since it cannot write in {}. "
+    "Set MODE3_CACHE_DIR to a folder where it can."
+)
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls."""
-    theirs, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
-    try:
-        KERNELS.append(compiled := numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = theirs
+    with _jit_enabled():
+        compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = KernelCache(compiled)
+    KERNELS.append(compiled)
     return cast(Function, compiled)
 
 
 def routine(function: Function, **options: Any) -> Function:
     """A compiled function that only kernels call."""
-    compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    with _jit_enabled():
+        compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
     # numba would compile it once more for each constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
@@ -59,33 +49,14 @@ def inline(function: Function) -> Function:
     return routine(function, forceinline=True)
 
 
-@cache
-def cache_folder() -> Path:
-    """Never inside the install, which may be read-only.
-
-    Its name covers every source with compiled code, since numba misses a change in another file's routine.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {os.environ.get('NUMBA_BOUNDSCHECK')}".encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"mode3.compiled" in (text := source.read_bytes()):
-            digest.update(text)
-    users = (
-        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    )
-    kept = Path(os.environ.get("MODE3_CACHE_DIR") or Path(users, "mode3"), digest.hexdigest()[:16])
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging the caller's own code. Kernels need the machine's arithmetic."""
+    theirs, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
     try:
-        kept.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=kept).close()
-    except OSError:
-        # numba reads only from where it can write, so a read-only cache is copied. Workers inherit the copy.
-        os.environ["MODE3_CACHE_DIR"] = scratch = tempfile.mkdtemp(prefix="mode3-")
-        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-        for file in kept.glob("*/*.nb?"):
-            copy = Path(scratch, file.relative_to(kept.parent))
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, copy)
-        return Path(scratch, kept.name)
-    return kept
+        yield
+    finally:
+        numba.config.DISABLE_JIT = theirs
 
 
 class _OnFirstCompile(event.Listener):  # type: ignore[misc]
@@ -107,8 +78,14 @@ def compiling(alongside: Callable[[], None]) -> Iterator[None]:
     If any needs compiling, a second process calls `alongside`. What that compiles is then found in the cache.
     """
 
+    wanted = wanted_folder()
+
     def begin() -> None:
-        print(_NOTICE, file=sys.stderr, flush=True)
+        print(
+            _NOTICE if cache_folder() == wanted else _NOT_KEPT.format(wanted.parent),
+            file=sys.stderr,
+            flush=True,
+        )
         if gc.isenabled():
             gc.disable()
             cleanup.callback(gc.enable)
@@ -123,7 +100,8 @@ def compiling(alongside: Callable[[], None]) -> Iterator[None]:
                 cleanup.enter_context(helper)
                 cleanup.callback(helper.kill)
 
-    with ExitStack() as cleanup, event.install_listener("numba:compile", _OnFirstCompile(begin)):
+    with ExitStack() as cleanup, _jit_enabled():
+        cleanup.enter_context(event.install_listener("numba:compile", _OnFirstCompile(begin)))
         yield
     for compiled in KERNELS:
         compiled.disable_compile()
