@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks import release
 from benchmarks.serving import FAULTY, JSON, events, metric, own_service, stalled_listener
+from tests.support import forks
 
 __all__ = ["FAULTY", "JSON", "events", "metric", "own_service", "stalled_listener"]
 
@@ -40,6 +41,9 @@ def _do_without(reason):
 
 
 def command(module, *arguments, **options):
+    """Give it `env` to have a new interpreter, which a test of imports or of starting up needs."""
+    if options.keys() <= {"input", "cwd"} and sys.platform == "linux":
+        return forks.run(module, list(map(str, arguments)), **options)
     return subprocess.run(
         [sys.executable, "-m", module, *map(str, arguments)],
         capture_output=True,
