@@ -59,29 +59,43 @@ def last_document(output, real_time):
     return document
 
 
+@pytest.fixture(scope="module")
+def service():
+    with own_service("--workers", 1) as api:
+        yield api
+
+
+@pytest.fixture
+def api(service):
+    """As after `mode3 serve`: with only the cell `default`, and that empty."""
+    for cell in service.get("/v1/cells").json():
+        service.delete(f"/v1/cells/{cell['cell_id']}").raise_for_status()
+    service.put("/v1/cells/default", json={}).raise_for_status()
+    return service
+
+
 @pytest.mark.parametrize("text", list(examples()))
-def test_the_examples_print_what_the_page_says(text, tmp_path):
+def test_the_examples_print_what_the_page_says(text, api, tmp_path):
     needs("curl")
     if "import traci" in text:
         needs("sumo", PATH)
     if "```matlab" in text:
         needs("octave-cli")
-    with own_service("--workers", 1) as api:
-        code = output = None
-        for kind, body in blocks(text):
-            if kind in RUNNERS:
-                code = body.replace("http://127.0.0.1:8000", api.url).replace("path/to/mode3", str(ROOT))
-                environment = os.environ | {"PATH": PATH, "no_proxy": "127.0.0.1,localhost"}
-                done = subprocess.run(
-                    [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=120
-                )
-                assert done.returncode == 0, done.stderr.decode()
-                output = done.stdout.decode()
-            elif kind == "text":
-                assert output.endswith(body)
-            elif kind == "json":
-                real_time = "/cells/default/" in code
-                assert last_document(output, real_time) == last_document(body, real_time)
+    code = output = None
+    for kind, body in blocks(text):
+        if kind in RUNNERS:
+            code = body.replace("http://127.0.0.1:8000", api.url).replace("path/to/mode3", str(ROOT))
+            environment = os.environ | {"PATH": PATH, "no_proxy": "127.0.0.1,localhost"}
+            done = subprocess.run(
+                [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=120
+            )
+            assert done.returncode == 0, done.stderr.decode()
+            output = done.stdout.decode()
+        elif kind == "text":
+            assert output.endswith(body)
+        elif kind == "json":
+            real_time = "/cells/default/" in code
+            assert last_document(output, real_time) == last_document(body, real_time)
 
 
 def test_the_settings_file_of_the_manual_is_understood(tmp_path):
