@@ -39,6 +39,10 @@ def test_the_frame_number_wraps_after_10240_ms():
         ({}, ["contiguous", "numSubchannel cannot be 4", "sizeSubchannel cannot be 7"]),
         ({"contiguous": True, "subchannels": 5, "subchannel_bandwidth_mhz": 2}, ["whole number"]),
         ({"contiguous": True, "subchannels": 15, "subchannel_bandwidth_mhz": 1.8}, ["wider"]),
+        *(
+            ({"contiguous": True, "subchannels": 1, "subchannel_bandwidth_mhz": 0.18 * size}, ["adjacent"])
+            for size in (4, 8, 9, 12, 16, 18, 30, 48, 72, 96)
+        ),
     ],
 )
 def test_a_pool_is_held_against_the_standard(pool, causes):

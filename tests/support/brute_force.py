@@ -62,6 +62,19 @@ def _mcs(vehicle, width):
     return fixed if width == min((w for w in _BLOCKS if fixed in holding(w)), default=None) else None
 
 
+def _too_dense(vehicle, width):
+    """At MCS 20, and at 19 on two subchannels, the code rate is above 0.93."""
+    return (width, _mcs(vehicle, width)) in ((1, 20), (2, 19), (2, 20), (3, 20))
+
+
+def _avoids(problem, vehicle, width):
+    """Whether its packet is too dense on this width, and need not be."""
+    if "packet_bytes" not in vehicle or "mcs" in vehicle or not _too_dense(vehicle, width):
+        return False
+    widths = {len(held) for _, held, _ in choices(problem, vehicle)}
+    return any(_mcs(vehicle, other) is not None and not _too_dense(vehicle, other) for other in widths)
+
+
 def _supports(vehicle, subframe, held, mcs):
     blocks, sizes = _BLOCKS[len(held)]
     needed = 2 ** (int(sizes.split()[mcs]) / (180 * blocks) / 0.35) - 1
@@ -97,7 +110,9 @@ def optimum(problem, reliability=False, bonus=lambda vehicle, place: 0):
     for vehicle in vehicles:
         tier, found = [vehicle.get("priority", 5) == priority for priority in priorities], []
         for place in choices(problem, vehicle):
-            if worth := _worth(vehicle, place, reliability):
+            if not _avoids(problem, vehicle, len(place[1])) and (
+                worth := _worth(vehicle, place, reliability)
+            ):
                 inside, value = worth
                 found.append(
                     ((*tier, *(inside * own for own in tier), value + inside * bonus(vehicle, place)), place)

@@ -80,7 +80,7 @@ def mixed_problems(draw, **solver):
             dropped = ("rate_mbps", "tolerance_mbps", *(("cqi", "sinr_db") if rng.random() < 0.3 else ()))
             for name in dropped:
                 vehicle.pop(name, None)
-            vehicle["packet_bytes"] = int(rng.choice([40, 190, 300, 600, 1200]))
+            vehicle["packet_bytes"] = int(rng.choice([40, 190, 300, 400, 600, 900, 1200]))
             if rng.random() < 0.25:
                 vehicle["mcs"] = int(rng.integers(21))
     return document

@@ -10,7 +10,7 @@ from mode3.cli.drawing import draw
 from mode3.cli.options import Changes, read_document
 from mode3.model.batch.problem import overridden, read_problem
 from mode3.model.schema.errors import InputError
-from mode3.terminal import JsonFlag, out, parse_changes, print_json
+from mode3.terminal import JsonFlag, out, parse_changes, print_json, warn
 
 ProblemFile = Annotated[Path, typer.Argument(help="A problem as JSON, or - for standard input.")]
 
@@ -48,6 +48,8 @@ def verify(
     if as_json:
         print_json(verdict)
     else:
+        for warning in verdict.warnings or []:
+            warn(warning)
         score = f"{verdict.sending} sending, {verdict.in_band} in band, {verdict.sum_rate_mbps:.3f} Mbps"
         out.print(
             *verdict.messages(),

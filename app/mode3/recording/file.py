@@ -18,7 +18,7 @@ from mode3.model.schema.result import Result
 FORMAT = "mode3-recording"
 VERSION = 2
 # Raised by any change that can give a stepped cell other grants for the same reports.
-SOLVER_REVISION = 2
+SOLVER_REVISION = 3
 
 
 class Recorder:

@@ -66,6 +66,7 @@ def schedule(
         solve_ms=0,
         grants=[],
         changed=known.changes(grants) if memory else None,
+        warnings=verdict.warnings,
         **figures,
     )
     _describe_clusters(fleet, summary)

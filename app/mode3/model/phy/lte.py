@@ -13,10 +13,11 @@ MOST_BLOCKS = 100  # in a carrier
 CONTROL_BLOCKS = 2  # of each transmission
 LEAST_BLOCKS = 5  # in a subchannel that also holds the control message
 MAX_MCS = 20
+MAX_CODE_RATE = 0.93  # above it, a receiver need not try to decode: TS 36.213, 7.1.7
 NOTICE_MS = 4  # from a grant to its first subframe: TS 36.213, 14.2.1
-# numSubchannel and sizeSubchannel of TS 36.331, 6.3.8
+# numSubchannel and sizeSubchannel of TS 36.331, 6.3.8. The sizes are those for control beside its data.
 _COUNTS = (1, 3, 5, 8, 10, 15, 20)
-_SIZES = (4, 5, 6, 8, 9, 10, 12, 15, 16, 18, 20, 25, 30, 48, 50, 72, 75, 96, 100)
+_SIZES = (5, 6, 10, 15, 20, 25, 50, 75, 100)
 MAX_SUBCHANNELS = max(_COUNTS)
 
 _POOL = {"subframes": 100, "subchannel_bandwidth_mhz": 1.8, "contiguous": True}
@@ -37,7 +38,7 @@ def nonstandard(subchannels: int, bandwidth_mhz: float, contiguous: bool) -> str
         "its grants need not be contiguous": not contiguous,
         f"numSubchannel cannot be {subchannels}": subchannels not in _COUNTS,
         f"{bandwidth_mhz:g} MHz is not a whole number of resource blocks": size is None,
-        f"sizeSubchannel cannot be {size} resource blocks": size not in (None, *_SIZES),
+        f"sizeSubchannel cannot be {size} resource blocks with adjacent control": size not in (None, *_SIZES),
         f"it is wider than a carrier's {MOST_BLOCKS} resource blocks": too_wide,
     }
     if causes := "; ".join(cause for cause, found in faults.items() if found):

@@ -4,13 +4,14 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
-from mode3.model.phy.transport import CQI_SINR_DB, SLACK_DB, block_table
+from mode3.model.phy.lte import MAX_CODE_RATE
+from mode3.model.phy.transport import CQI_SINR_DB, SLACK_DB, block_table, code_rates
 
 
 def judge_packets(
     fleet: Fleet, row: Ints, held: Bools, quality: Floats, claimed_mcs: Floats, claimed_bytes: Floats
-) -> tuple[Bools, list[tuple[int, str]]]:
-    """Whether each sender's channel supports its MCS, and the faults of the blocks, each with its row.
+) -> tuple[Bools, list[tuple[int, str]], list[str]]:
+    """Whether each sender's channel supports its MCS; the blocks' faults, each with its row; and warnings.
 
     A grant that names no MCS is taken to have the report's, or else the lowest that holds the packet.
     """
@@ -40,4 +41,18 @@ def judge_packets(
     weakest = np.where(held, quality, np.inf).min(axis=1)  # NaN if any is unusable
     is_cqi = fleet.row_is_cqi[row]
     weakest[is_cqi] = CQI_SINR_DB[np.nan_to_num(weakest[is_cqi]).astype(int)]
-    return weakest >= needed_db[width, mcs] - SLACK_DB, faults
+    rate = code_rates(pool.blocks, pool.subchannels)[width, mcs]
+    return weakest >= needed_db[width, mcs] - SLACK_DB, faults, _too_dense(fleet, row, mcs, rate)
+
+
+def _too_dense(fleet: Fleet, row: Ints, mcs: Ints, code_rate: Floats) -> list[str]:
+    """Such a grant is valid, since LTE can signal it, but it may well be lost."""
+    dense = (code_rate > MAX_CODE_RATE).nonzero()[0]
+    if not len(dense):
+        return []
+    first, others = dense[0], f" That holds for {len(dense)} packets." if len(dense) > 1 else ""
+    return [
+        f"A packet of {fleet.sender_of(row[first])!r} is sent at MCS {mcs[first]} with a code rate of "
+        f"{code_rate[first]:.2f}, and above {MAX_CODE_RATE} a receiver need not decode it.{others} "
+        "Use a smaller packet, a lower MCS or more subchannels."
+    ]

@@ -34,10 +34,10 @@ def check(fleet: Fleet, grants: Grants | Sequence[Grant | Claim]) -> Verdict:
     for i, k in zip(*(held & (capacity == 0)).nonzero(), strict=True):
         malformed.append((row[i], f"holds subchannel {k} of subframe {subframe[i]}, unusable to it"))
     rate_mbps = np.bincount(row, (capacity * held).sum(axis=1), len(rows)).astype(float)
-    in_band, faults = _in_band(fleet, rate_mbps), list[RowFault]()
+    in_band, faults, warnings = _in_band(fleet, rate_mbps), list[RowFault](), list[str]()
     if len(packets := rows.packet_bytes[row].nonzero()[0]):
         sent = row[packets], held[packets], quality[packets], mcs[packets], block_bytes[packets]
-        in_band[row[packets]], faults = judge_packets(fleet, *sent)
+        in_band[row[packets]], faults, warnings = judge_packets(fleet, *sent)
         rate_mbps[row[packets]] = rows.demand_mbps[row[packets]]
     type_1 = faults + _untrue(fleet, rate_mbps, in_band, claims, sends | (claims.status == DENIED))
     for i, _ in faults:  # only now, so that a faulty block is blamed once
@@ -66,6 +66,7 @@ def check(fleet: Fleet, grants: Grants | Sequence[Grant | Claim]) -> Verdict:
         sending=int(np.count_nonzero(times)),
         in_band=int(np.count_nonzero(in_band)),
         sum_rate_mbps=float(rate_mbps[in_band].sum()),
+        warnings=warnings or None,
     )
 
 

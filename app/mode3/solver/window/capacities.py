@@ -52,6 +52,16 @@ def table_mbps(fleet: Fleet, rows: Ints) -> Floats:
     return mbps * ~held_by(blocked, pool.subchannels) if blocked.size else mbps
 
 
+def widest_run(fleet: Fleet, rows: Ints) -> Ints:
+    """The most adjacent subchannels that each one's channel lets it use, in any subframe."""
+    vehicle = fleet.rows.vehicle[rows]
+    usable = capacity_mbps(expand(fleet.quality[vehicle]), fleet.is_cqi[vehicle], 1) > 0
+    count = usable.cumsum(axis=2)
+    since_gap = count - np.maximum.accumulate(count * ~usable, axis=2)
+    widest: Ints = since_gap.max(axis=(1, 2))
+    return widest
+
+
 @lru_cache(maxsize=8)
 def _by_code(bandwidth_mhz: float) -> Floats:
     """Every 16-bit report as a SINR, and then as a CQI."""

@@ -1,12 +1,14 @@
 """Turns what rows ask for, a rate or a packet, into the terms from which utilities follow."""
 
+from functools import partial
+
 import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.model.batch.fleet import Fleet
 from mode3.model.phy.rates import CQI_EFFICIENCY, SLACK_MBPS, capacity_mbps
 from mode3.model.phy.transport import CQI_SINR_DB, SLACK_DB, Blocks, blocks_for
-from mode3.solver.window.capacities import capacities_of
+from mode3.solver.window.capacities import capacities_of, widest_run
 from mode3.solver.window.memory import Memory
 from mode3.solver.window.utilities import AIM, BASE, BPS_PER_MBPS, HIGH, LOW, SLOPE, Demands, sets_of
 
@@ -17,7 +19,8 @@ def blocks_of(fleet: Fleet) -> Blocks | None:
     if not fleet.rows.packet_bytes.any():
         return None
     assert pool.blocks is not None  # or the packets would have been refused
-    return blocks_for(pool.blocks, pool.subchannels, fleet.rows.packet_bytes, fleet.rows.mcs)
+    rows, widest = fleet.rows, partial(widest_run, fleet)
+    return blocks_for(pool.blocks, pool.subchannels, rows.packet_bytes, rows.mcs, widest)
 
 
 def demands_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Demands:
