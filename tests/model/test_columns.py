@@ -160,10 +160,10 @@ def test_each_form_of_a_column(columns, name, expected):
     [
         ({"cqi": [1, 2, 3]}, "vehicles.columns.cqi: has 3 entries, but vehicle_id has 2"),
         ({"rate_mbps": [7]}, "has 1 entry,"),
-        ({"position_m": [0, 40]}, "vehicle 'a', vehicles[0].position_m: expected two numbers"),
+        ({"position_m": [0, 40]}, "vehicle 'a', vehicles[0].position_m: expected [x, y]"),
         (
             {"position_m": np.array([[0, 0], [np.nan, 1]])},
-            "vehicle 'b', vehicles[1].position_m[0]: expected a finite",
+            "vehicle 'b', vehicles[1].position_m: expected finite",
         ),
         (
             {"cqi": pack(np.array([[100] * 3, [150] * 3], np.int16))},

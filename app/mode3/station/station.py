@@ -9,7 +9,7 @@ from mode3.cell.cell import Cell, Shared
 from mode3.cell.errors import Refusal
 from mode3.model.batch.intake import read_reports
 from mode3.model.batch.limits import Limits
-from mode3.model.schema.fields import nearest
+from mode3.model.schema.hints import nearest
 from mode3.model.schema.settings import CellSettings
 from mode3.solver import Effort, prepare
 from mode3.station.config import Config

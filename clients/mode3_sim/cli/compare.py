@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from mode3 import InputError
-from mode3.model.schema.fields import nearest
+from mode3.model.schema.hints import nearest
 from mode3.model.schema.parse import read
 from mode3.terminal import JsonFlag, out, parse_changes, print_json, print_table, progress
 from mode3_sim.cells import own_cell

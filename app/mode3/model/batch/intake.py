@@ -16,7 +16,7 @@ from mode3.model.batch.columns import Columns
 from mode3.model.batch.tables import Tables
 from mode3.model.schema import report
 from mode3.model.schema.errors import ErrorDetail, InputError
-from mode3.model.schema.fields import as_list, counted, read_ids, show
+from mode3.model.schema.fields import as_documents, as_list, counted, read_ids, show
 from mode3.model.schema.packed import numbers, unpack
 from mode3.model.schema.parse import describe, read
 from mode3.model.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report, lone_table
@@ -45,7 +45,7 @@ def read_reports(data: Any, field: str = "") -> Columns:
             except ValueError:
                 rows: Any = _rows(columns)
         else:
-            rows = as_list(data)
+            rows = _listed(data)
             try:
                 return _in_bulk(_transposed(rows))
             except ValueError:
@@ -57,6 +57,13 @@ def read_reports(data: Any, field: str = "") -> Columns:
             raise describe(error, rows) from None
     except InputError as error:
         raise error.within(field) from None
+
+
+def _listed(data: object) -> Any:
+    try:
+        return as_documents(data, "reports")
+    except ValueError as error:
+        raise InputError([ErrorDetail(message=str(error))]) from None
 
 
 def _transposed(rows: Sequence[Any]) -> dict[str, Any]:
@@ -97,6 +104,8 @@ def _numbers(name: str, column: Any) -> Floats:
             return found
         column = [column[row] for row in rows]
     values = numbers(column)
+    if shape and values.shape[1:] == (3,) and np.isfinite(values).all():
+        values = values[:, :2]  # a position's height
     if values.shape[1:] != shape:
         raise ValueError("misshapen")
     if name in report.WHOLE_FIELDS and (values != np.floor(values)).any():
@@ -145,9 +154,9 @@ def _aligned(data: Mapping[str, Any]) -> dict[str, Any]:
         if name != "vehicle_id" and (value is not None or name == lone_table(given)):
             columns[name] = _column(name, _ordered(name, value), len(ids))
     if isinstance(columns.get("position_m"), list | tuple):
-        nulls = [None, None]  # how a matrix leaves a row out
+        nulls = [None] * 2, [None] * 3  # how a matrix leaves a row out
         columns["position_m"] = [
-            None if type(entry) is list and entry == nulls else entry for entry in columns["position_m"]
+            None if type(entry) is list and entry in nulls else entry for entry in columns["position_m"]
         ]
     if columns.keys() >= TABLE_FIELDS.keys():
         sinr_db, cqi = columns["sinr_db"], columns["cqi"] = [_entries(columns[name]) for name in TABLE_FIELDS]

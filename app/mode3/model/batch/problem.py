@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import is_columns, read_reports
 from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import Input, as_list, whole_number_in
+from mode3.model.schema.fields import Input, as_documents, whole_number_in
 from mode3.model.schema.parse import read
 from mode3.model.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
 from mode3.model.schema.settings import CellSettings, Pool, Settings
@@ -43,7 +43,7 @@ class ReportColumns(BaseModel):
 
 
 def _as_reports(value: object) -> object:
-    return read_reports(value).reports() if is_columns(value) else as_list(value)
+    return read_reports(value).reports() if is_columns(value) else as_documents(value, "reports")
 
 
 _ANY_FORM = list[Report] | Report | ReportColumns
@@ -66,7 +66,10 @@ class Problem(Settings):
     def advise(cls, name: str) -> str:
         if name in CellSettings.model_fields:
             return "only a cell has it, so leave it out of a problem"
-        return "it belongs inside 'vehicles'" if name == "columns" else super().advise(name)
+        if name in Report.model_fields:
+            return "it belongs in each report, inside 'vehicles'"
+        advice = {"columns": "it belongs inside 'vehicles'", "reports": "did you mean 'vehicles'?"}
+        return advice.get(name) or super().advise(name)
 
 
 def read_problem(data: object, field: str = "") -> tuple[Problem, Columns]:

@@ -1,15 +1,16 @@
 """Field types that take input as people write it, and refuse what is unclear."""
 
-import difflib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, WithJsonSchema, model_validator
 from pydantic_core import PydanticCustomError
+
+from mode3.model.schema.hints import meant_field
 
 MAX_ID_LENGTH = 128
 _WHOLE_FLOAT = re.compile(r"-?((0|[1-9][0-9]*)\.0|[1-9](\.[0-9]+)?e\+[1-9][0-9])")
@@ -26,13 +27,6 @@ def show(value: object) -> str:
 def counted(number: int, noun: str, plural: str = "") -> str:
     """As in "1 vehicle" and "2 vehicles"."""
     return f"{number} {noun if number == 1 else plural or noun + 's'}"
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """Advice for a name that is not among the known ones."""
-    names = list(known)
-    match = difflib.get_close_matches(name[:64].lower(), names, n=1, cutoff=0.45)
-    return f"did you mean {match[0]!r}?" if match else f"use one of {', '.join(names)}"
 
 
 def read_id(value: object) -> str:
@@ -80,11 +74,20 @@ def as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def as_documents(value: object, noun: str) -> object:
+    """The same for objects, where a null or a number would be blamed as the list's first entry."""
+    if value is None or isinstance(value, str | Real):
+        raise ValueError(f"expected a list of {noun}, not {show(value)}; for none, use []")
+    return as_list(value)
+
+
 def _number(value: object) -> object:
     if isinstance(value, bool | str):
         raise ValueError(f"expected a number, not {show(value)}; write it in digits, without quotes")
     if isinstance(value, float) and not math.isfinite(value):
-        raise ValueError(f"expected a finite number, not {value}; for no value, leave it out or use null")
+        raise PydanticCustomError(
+            "not_finite", "expected a finite number, not {value}", {"value": str(value)}
+        )
     return value
 
 
@@ -114,10 +117,25 @@ class Input(BaseModel):
         return data
 
     @classmethod
+    def sections(cls) -> dict[str, str]:
+        """The fields of the objects inside it, each with the field that holds that object."""
+        inner = {field: info.annotation for field, info in cls.model_fields.items()}
+        return {
+            name: field
+            for field, kind in inner.items()
+            if isinstance(kind, type) and issubclass(kind, Input)
+            for name in kind.model_fields
+        }
+
+    @classmethod
     def advise(cls, name: str) -> str:
         """What to do about a field that it does not have."""
-        for field, info in cls.model_fields.items():
-            inner = info.annotation
-            if isinstance(inner, type) and issubclass(inner, Input) and name in inner.model_fields:
-                return f"it belongs inside {field!r}"
-        return nearest(name, cls.model_fields)
+        sections = cls.sections()
+        if name in sections:
+            return f"it belongs inside {sections[name]!r}"
+        meant = meant_field(name, [*cls.model_fields, *sections])
+        if meant in cls.model_fields:
+            return f"did you mean {meant!r}?"
+        if meant:
+            return f"did you mean {meant!r}, inside {sections[meant]!r}?"
+        return f"use one of {', '.join(cls.model_fields)}"

@@ -11,7 +11,6 @@ from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.fields import read_id, show
 
 Model = TypeVar("Model", bound=BaseModel)
-_POSITION = "expected two numbers, [x, y], in metres"
 
 
 def to_utf8(raw: bytes) -> bytes:
@@ -56,17 +55,19 @@ def describe(error: ValidationError, data: object) -> InputError:
             faults += cause.within(place).faults
         else:
             vehicle = _vehicle_at(data, item["loc"])
-            faults.append(ErrorDetail(field=place or None, vehicle_id=vehicle, message=explain(item)))
+            faults.append(
+                ErrorDetail(field=place or None, vehicle_id=vehicle, message=explain(item, bool(vehicle)))
+            )
     return InputError(faults)
 
 
-def explain(item: ErrorDetails) -> str:
+def explain(item: ErrorDetails, takes_null: bool = False) -> str:
     """One of pydantic's findings as a sentence that holds the cure."""
-    kind, location = item["type"], item["loc"]
+    kind = item["type"]
     if kind in ("value_error", "unknown_field"):
         return item["msg"].removeprefix("Value error, ")
-    if "position_m" in location and kind in ("missing", "too_long", "tuple_type"):
-        return _POSITION
+    if kind == "not_finite":
+        return f"{item['msg']}; for no value, leave it out{' or use null' if takes_null else ''}"
     if kind == "missing":
         return "is required; add it"
     if kind in ("model_type", "model_attributes_type"):

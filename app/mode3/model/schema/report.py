@@ -10,14 +10,16 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from mode3.model.phy.lte import MAX_MCS
 from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list
+from mode3.model.schema.hints import meant_field
 from mode3.model.schema.packed import WORTH_PACKING, pack
-from mode3.model.schema.settings import Pool, Tolerance
+from mode3.model.schema.place import Position
+from mode3.model.schema.settings import CellSettings, Pool, Tolerance
 from mode3.model.schema.table import CQI, SINR, CqiTable, SinrTable, Table, misfit
 
 TABLE_FIELDS = {"sinr_db": SINR, "cqi": CQI}
 DEFAULT_PRIORITY = 5
 
-_SIZE = re.compile(r"byte|size|payload|octet|length|bits|(\b|_)len\b|^(packet|pkt|message|msg)s?$", re.I)
+_MOTION = re.compile(r"speed|velocity|heading|bearing|direction|accel", re.I)
 
 Priority = Annotated[
     int,
@@ -25,7 +27,6 @@ Priority = Annotated[
     NUMBER,
     BeforeValidator(lambda value: DEFAULT_PRIORITY if value is None else value),
 ]
-Coordinate = Annotated[float, Field(ge=-1e9, le=1e9), NUMBER]
 ClusterIds = Annotated[
     tuple[Id, ...],
     Field(fail_fast=True),
@@ -84,7 +85,9 @@ class Report(Input):
     )
     cqi: CqiTable | None = Field(None, description="Instead of `sinr_db`, in the same forms. 0 is unusable.")
     tolerance_mbps: Tolerance | None = Field(None, description="Its own ε, in place of the cell's.")
-    position_m: tuple[Coordinate, Coordinate] | None = Field(None, description="[x, y] on a plane.")
+    position_m: Position | None = Field(
+        None, description="[x, y] on a plane. A third value, the height, is ignored."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -100,9 +103,15 @@ class Report(Input):
 
     @classmethod
     def advise(cls, name: str) -> str:
-        if _SIZE.search(name):
-            return "give a packet's size as 'packet_bytes', in bytes"
-        return "did you mean 'priority'?" if name.lower() == "pppp" else super().advise(name)
+        if _MOTION.search(name):
+            return "leave it out, since a cell works out motion from the positions"
+        settings = {field: field for field in CellSettings.model_fields}
+        settings |= {field: f"{section}.{field}" for field, section in CellSettings.sections().items()}
+        field, setting = meant_field(name, cls.model_fields), meant_field(name, settings)
+        if setting and not field:
+            return f"a report has no such field; did you mean the setting {settings[setting]!r}?"
+        also = f" For the whole cell, there is the setting {settings[name]!r}." if name in settings else ""
+        return super().advise(name) + also
 
     @property
     def table(self) -> Table | None:

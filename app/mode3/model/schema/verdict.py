@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from mode3.model.phy.lte import MAX_MCS
-from mode3.model.schema.fields import NUMBER, Id, absent, as_list
+from mode3.model.schema.fields import NUMBER, Id, absent, as_documents, as_list
 from mode3.model.schema.grant_columns import GrantColumns
 from mode3.model.schema.parse import read
 from mode3.model.schema.result import GrantStatus
@@ -38,7 +38,7 @@ def grants_in(value: Any) -> object:
     grants = value.get("grants", value) if isinstance(value, dict) else getattr(value, "grants", value)
     if isinstance(grants, GrantColumns) or (isinstance(grants, dict) and "subchannel_mask" in grants):
         return read(GrantColumns, grants).claims()
-    return as_list(grants)
+    return as_documents(grants, "grants")
 
 
 Claims = Annotated[
@@ -73,6 +73,7 @@ class Verdict(BaseModel):
     sending: int = Field(description="Vehicles that hold a subchannel.")
     in_band: int
     sum_rate_mbps: float = Field(description="Summed over the vehicles in band.")
+    warnings: list[str] | None = Field(None, exclude_if=absent, description="On what is valid, but unwise.")
 
     def messages(self) -> list[str]:
         """Every violation as a sentence."""
