@@ -1,5 +1,6 @@
 """What the two commands share: their output, their common options, and how they end on bad input."""
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -110,6 +111,8 @@ def application(description: str, *commands: Callable[..., None]) -> typer.Typer
 def run(app: typer.Typer, *expected: type[Exception]) -> None:
     """Run a command. Bad input, and the expected failures, end it with a message and status 2."""
     failures: tuple[type[Exception], ...] = (InputError, OSError, *expected)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a letter of an id or a path
     try:
         app()
     except failures as error:

@@ -54,6 +54,13 @@ def test_trace_prints_what_it_understood(trace):
     assert found["positions_m"]["car2"] == [85, 0]
 
 
+def test_an_id_that_the_locale_cannot_spell_is_escaped(tmp_path):
+    (tmp_path / "one.csv").write_text("time,id,x,y\n0,é,0,0\n1,é,20,0\n2,é,40,0\n", encoding="utf-8")
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = command("mode3_sim", "trace", tmp_path / "one.csv", "--at", 1, env=ascii_only)
+    assert (done.returncode, r"\xe9" in done.stdout) == (0, True), done.stderr
+
+
 def test_one_vehicle_is_not_plural(tmp_path):
     (tmp_path / "one.csv").write_text("time,id,x,y\n0,a,0,0\n1,a,20,0\n2,a,40,0\n")
     assert "1 vehicle from" in command("mode3_sim", "trace", tmp_path / "one.csv").stdout

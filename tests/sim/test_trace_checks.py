@@ -1,11 +1,13 @@
 """Nothing is dropped in silence, and every reading is held against how vehicles move."""
 
+import math
 from math import dist
 from pathlib import Path
 
 import pytest
 
 from mode3 import InputError
+from mode3_sim.traces.options import TraceOptions
 from mode3_sim.traces.trace import Trace
 from tests.support.known_traffic import assert_is_known, samples
 
@@ -177,3 +179,39 @@ def test_taxis_that_take_turns_are_not_one_vehicle_in_metres(tmp_path):
 def test_narrower_rows_above_the_table_are_not_taken_for_a_title(tmp_path, header):
     with pytest.raises(InputError, match="line 1: has 3 columns, not 4"):
         opened(tmp_path, "0,5,5\n1,9,5\n2,14,5\n" + table().replace("time,id,x,y\n", header))
+
+
+@pytest.mark.parametrize("columns", [None, "1,2,3,4", "1,6,7,8"])
+def test_a_table_with_a_group_of_columns_for_each_vehicle_keeps_them_all(columns):
+    trace = Trace(FILES / "wide_fcd.csv", TraceOptions(columns=columns))
+    assert (trace.vehicles, trace.last_s, trace.warnings) == (3, 7, [])
+    assert trace.at(1) == {"car0": [112, 5], "car1": [152, 8.2], "car2": [192, 11.4]}
+
+
+@pytest.mark.parametrize("header", ["t,id1,x1,y1,id2,x2,y2", "t,id,x,y,id,x,y", "t,id,x,y,id.1,x.1,y.1"])
+def test_vehicles_may_change_groups_and_leave_them_empty(header, tmp_path):
+    path = tmp_path / "wide.csv"
+    path.write_text(f"{header}\n0,a,0,0,,,\n1,a,20,0,b,100,4\n2,a,40,0,b,120,4\n3,b,140,4,,,\n")
+    trace = Trace(path)
+    assert [trace.at(t) for t in (0, 2, 3)] == [{"a": [0, 0]}, {"a": [40, 0], "b": [120, 4]}, {"b": [140, 4]}]
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [("", "1,2,3,4"), ("t,ego_id,ego_x,ego_y,lead_id,lead_x,lead_y\n", "1,2,3,4"), ("", "1,-,3,4")],
+)
+def test_groups_that_cannot_be_told_for_sure_are_not_left_out_in_silence(header, columns, tmp_path):
+    path = tmp_path / "wide.csv"
+    path.write_text(header + "".join(f"{t},a,{20 * t}.0,0.0,b,{20 * t + 90}.0,4.0\n" for t in range(6)))
+    trace = Trace(path, TraceOptions(columns=columns))
+    assert (trace.vehicles, "read as one vehicle, without" in trace.warnings[0]) == (1, True)
+
+
+def test_distances_hold_far_north_of_a_traces_middle(tmp_path):
+    """Along the 61st parallel, a degree of longitude is 54.11 km."""
+    cars = [("a", 0, 59), ("b", 0.01, 59), ("c", 0, 61), ("d", 0.01, 61)]
+    rows = [(t, name, 10 + east + t / 4000, lat) for t in range(4) for name, east, lat in cars]
+    path = tmp_path / "north.csv"
+    path.write_text("time,id,lon,lat\n" + "".join("{},{},{:.6f},{}\n".format(*row) for row in rows))
+    found = Trace(path).at(0)
+    assert math.dist(found["c"], found["d"]) == pytest.approx(541.1, rel=0.002)

@@ -12,8 +12,9 @@ from mode3_sim.traces.detect.choice import choose
 from mode3_sim.traces.detect.clocks import with_whole_times
 from mode3_sim.traces.detect.columns import Column, columns_of
 from mode3_sim.traces.detect.dialect import Dialect, Row
+from mode3_sim.traces.detect.groups import Groups, left_out
 from mode3_sim.traces.detect.headings import Role
-from mode3_sim.traces.detect.mapping import as_told
+from mode3_sim.traces.detect.mapping import Reading, as_told
 from mode3_sim.traces.options import TraceOptions
 from mode3_sim.traces.text.source import Record, Source
 from mode3_sim.traces.text.values import DAY_S, MISSING, US_PER_S, coordinate, decimals, microseconds
@@ -28,9 +29,11 @@ class TableReader:
     def __init__(self, source: Source, options: TraceOptions) -> None:
         self._source, self._dialect = source, Dialect(source)
         self._columns = columns = with_whole_times(columns_of(self._dialect))
+        groups = Groups(columns)
         try:
-            chosen = (as_told if options.columns else choose)(columns, options)
-            self._reading = reading = witnesses.timed(chosen, columns)
+            chosen = as_told(columns, options) if options.columns else choose(groups.view(), options)
+            self._readings = groups.readings(witnesses.timed(chosen, groups.readings(chosen)[0][1]))
+            reading, view = self._readings[0]
             self.unit, time_unit_s = reading.unit, reading.time_unit_s
         except ValueError as error:
             raise InputError(f"{source.path}: {error}") from None
@@ -39,31 +42,40 @@ class TableReader:
         self.axes_known = bool(options.columns) or x.heading.role is Role.LONGITUDE
         who = f"id is {name.name}" if name else "all rows are one vehicle"
         source.assume(f"time is {time.name}, {who}, x is {x.name}, y is {y.name}")
+        if len(self._readings) > 1:
+            source.assume(f"{len(self._readings)} groups of columns like those hold a vehicle each")
+        elif other := left_out(reading, columns):
+            source.warn(
+                f"this is read as one vehicle, without {other.name}; if that is another vehicle's, "
+                "give each a row of its own, or headings like id1,x1,y1,id2,x2,y2"
+            )
         source.assume(f"one unit of time is {time_unit_s:g} s")
         if time.day_first is None:
             source.warn(
                 f"dates like {time.glance[0]} are read with the month first; ISO dates leave no doubt"
             )
-        witnesses.check(reading, columns, source)
+        witnesses.check(reading, view, source)
 
     def records(self) -> Iterator[Record]:
-        source, record, is_person = self._source, self._recorder(), _person_test(self._columns)
+        source = self._source
+        vehicles = [(self._recorder(reading), _person_test(view)) for reading, view in self._readings]
         for number, row, whole in self._dialect.rows():
             try:
                 if not whole and self._is_clipped(row):
                     source.cut_off(number)
-                elif is_person and is_person(row):
-                    source.skip(number, "rows of persons")
-                    yield record(row)[0], None, 0, 0
-                else:
-                    yield record(row)
+                    continue
+                for record, is_person in vehicles:
+                    if is_person and is_person(row):
+                        source.skip(number, "rows of persons")
+                        yield record(row)[0], None, 0, 0
+                    else:
+                        yield record(row)
             except ValueError as error:
                 if whole or row[-1]:
                     raise source.fault(number, error) from None
                 source.cut_off(number)
 
-    def _recorder(self) -> Callable[[Row], Record]:
-        reading = self._reading
+    def _recorder(self, reading: Reading) -> Callable[[Row], Record]:
         time_of, x_of, y_of = reading.time.plain_text, reading.x.plain_text, reading.y.plain_text
         name_of = reading.id.text if reading.id else lambda _: _ONLY_ID
         unit_s, day_first = reading.time_unit_s, bool(reading.time.day_first)
@@ -85,7 +97,7 @@ class TableReader:
 
     def _is_clipped(self, row: Row) -> bool:
         """Whether a last line lacks some of the decimals that all the others have."""
-        last, reading = self._columns[-1], self._reading
+        last, reading = self._columns[-1], self._readings[-1][0]
         if last not in (reading.time, reading.x, reading.y):
             return False
         usual = {decimals(text) for text in last.texts[:-1] if text}

@@ -1,16 +1,15 @@
 """From a file's coordinates to metres on a plane."""
 
 from dataclasses import dataclass
-from math import cos, radians, sin
 
 import numpy as np
 
 from mode3.arrays import Floats
+from mode3.model.geometry.projection import project
 from mode3_sim.traces.options import Unit
 
 _METRES = {Unit.METRES: 1.0, Unit.FEET: 0.3048, Unit.KILOMETRES: 1000.0}
 _METRES |= {Unit.CENTIMETRES: 0.01, Unit.MILLIMETRES: 0.001, Unit.MILES: 1609.344}
-_EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999e-3  # WGS 84
 
 
 def could_be_degrees(low: Floats, high: Floats) -> bool:
@@ -22,24 +21,22 @@ def could_be_degrees(low: Floats, high: Floats) -> bool:
 class Plane:
     """Lengths are scaled. Degrees become metres east and north of the trace's middle."""
 
-    scale_m: Floats
+    scale_m: float = 1
     origin_deg: Floats | None = None  # longitude and latitude
     swapped: bool = False
 
     @classmethod
     def of(cls, unit: Unit, low: Floats, high: Floats) -> "Plane":
         if unit is not Unit.DEGREES:
-            return cls(np.full(2, _METRES[unit]))
+            return cls(_METRES[unit])
         swapped = max(abs(low[1]), abs(high[1])) > 90  # then y cannot be the latitude
         origin, extent = ((low + high) / 2)[:: -1 if swapped else 1], (high - low)[int(swapped)]
         if extent > 180:  # across the date line
             origin[0] = 180
-        latitude = radians(origin[1])
-        flattening = 1 - _ECCENTRICITY_SQUARED * sin(latitude) ** 2
-        radii = np.array([cos(latitude), (1 - _ECCENTRICITY_SQUARED) / flattening]) / flattening**0.5
-        return cls(np.radians(_EQUATOR_RADIUS_M * radii), origin, swapped)
+        return cls(origin_deg=origin, swapped=swapped)
 
     def metres(self, points: Floats) -> Floats:
-        if self.origin_deg is not None:
-            points = (points[..., :: -1 if self.swapped else 1] - self.origin_deg + 180) % 360 - 180
-        return points * self.scale_m
+        if self.origin_deg is None:
+            return points * self.scale_m
+        degrees = points.reshape(-1, 2)[:, :: 1 if self.swapped else -1]
+        return project(degrees, (self.origin_deg[1], self.origin_deg[0])).reshape(points.shape)
