@@ -6,21 +6,22 @@ const HEIGHT = 160;
 const LEFT = 28;
 const MOST_IDS = 30;
 
-export function drawDemands({ vehicles }, width) {
-  const packets = vehicles.filter((vehicle) => vehicle.report.packet_bytes);
-  const rates = vehicles.filter((vehicle) => !vehicle.report.packet_bytes);
+export function drawDemands({ vehicles, answers, timed }, width) {
+  const rates = vehicles.filter(({ report, grant }) => grant && !report.packet_bytes && !report.flows && !grant.packets);
+  const packets = answers.filter((answer) => answer.bytes || answer.flow_id);
+  const hasPackets = timed || packets.length > 0;
   byId("rates-part").hidden = !rates.length;
-  byId("packets-part").hidden = !packets.length;
-  if (rates.length) drawRates(rates, width, packets.length ? HEIGHT / 2 : HEIGHT);
-  if (packets.length) listPackets(packets);
-  listShortfalls(vehicles);
+  byId("packets-part").hidden = !hasPackets;
+  if (rates.length) drawRates(rates, width, hasPackets ? HEIGHT / 2 : HEIGHT);
+  listPackets(packets);
+  listShortfalls(answers, timed);
 }
 
-function groupsBy(vehicles, keyOf) {
+function groupsBy(items, keyOf) {
   const groups = new Map();
-  for (const vehicle of vehicles) {
-    const key = keyOf(vehicle);
-    groups.has(key) ? groups.get(key).push(vehicle) : groups.set(key, [vehicle]);
+  for (const item of items) {
+    const key = keyOf(item);
+    groups.has(key) ? groups.get(key).push(item) : groups.set(key, [item]);
   }
   return [...groups];
 }
@@ -45,28 +46,29 @@ function drawRates(vehicles, width, height) {
 }
 
 /** A row for each width and MCS in use, which together fix the transport block. */
-function listPackets(vehicles) {
-  const order = ({ grant }) => (grant.status === "denied" ? Infinity : 100 * grant.subchannels.length + grant.mcs);
-  const rows = groupsBy(vehicles, order).sort(([a], [b]) => a - b).map(([, group]) => {
-    const sizes = new Set(extent(group.map((vehicle) => vehicle.report.packet_bytes)));
-    const { subchannels, mcs, transport_block_bytes } = group[0].grant;
+function listPackets(packets) {
+  const order = ({ status, subchannels, mcs }) => (status === "denied" ? Infinity : 100 * subchannels.length + mcs);
+  const rows = groupsBy(packets, order).sort(([a], [b]) => a - b).map(([, group]) => {
+    const sizes = new Set(extent(group.map((packet) => packet.bytes).filter(Boolean)).filter(Number.isFinite));
+    const { subchannels, mcs, transport_block_bytes } = group[0];
     const texts = [[...sizes].join("–"), subchannels.length || "denied", mcs ?? "", transport_block_bytes ?? "", group.length];
-    const bar = ["td", {}, [["progress", { value: group.length, max: vehicles.length, "aria-hidden": true }]]];
-    const kind = group.some((vehicle) => vehicle.role === "selected") ? "selected" : "";
+    const bar = ["td", {}, [["progress", { value: group.length, max: packets.length, "aria-hidden": true }]]];
+    const kind = group.some((packet) => packet.vehicle.role === "selected") ? "selected" : "";
     return ["tr", { class: kind }, [...texts.map((text) => ["td", {}, text]), bar]];
   });
   render(byId("packets"), rows);
 }
 
-function listShortfalls(vehicles) {
-  const ranked = vehicles.some((vehicle) => vehicle.priority !== vehicles[0].priority);
-  const headingOf = ({ grant: { status, reason }, priority }) =>
+function listShortfalls(answers, timed) {
+  const ranked = answers.some((answer) => answer.priority !== answers[0].priority);
+  const headingOf = ({ status, reason, priority }) =>
     `${status === "denied" ? "✕" : "▲"} ${status}, ${reason}${ranked ? `, priority ${priority}` : ""}`;
-  const short = vehicles.filter((vehicle) => vehicle.grant.status !== "granted");
-  const rows = groupsBy(short, headingOf).sort().reverse().map(([heading, group]) => ["div", {}, [
+  const short = answers.filter((answer) => answer.status !== "granted");
+  const rows = groupsBy(short, headingOf).sort(([a], [b]) => (a < b ? 1 : -1)).map(([heading, group]) => ["div", {}, [
     ["strong", {}, `${heading} (${group.length})`],
-    ["span", { class: "ids" }, idButtons(group.slice(0, MOST_IDS))],
-    ["p", {}, group[0].grant.advice],
+    ["span", { class: "ids" }, idButtons([...new Set(group.map((answer) => answer.vehicle))].slice(0, MOST_IDS))],
+    ["p", {}, group[0].advice],
   ]]);
-  render(byId("shortfalls"), rows.length ? rows : [["p", {}, "Every vehicle is granted."]]);
+  const allWell = answers.length ? `Every ${timed ? "packet" : "vehicle"} is granted.` : "No packet is answered in this window.";
+  render(byId("shortfalls"), rows.length ? rows : [["p", {}, allWell]]);
 }

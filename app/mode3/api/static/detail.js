@@ -3,7 +3,7 @@
 import { byId, idButtons, render } from "./draw.js";
 import { cellPath } from "./feed.js";
 
-export function drawVehicle({ cell, vehicles, selected }, selectedId) {
+export function drawVehicle({ cell, result, vehicles, selected }, selectedId) {
   const menu = byId("vehicle");
   if (document.activeElement !== menu) {
     render(menu, [["option", { value: "" }, "none"], ...vehicles.map(({ id }) => ["option", { value: id }, id])]);
@@ -15,8 +15,9 @@ export function drawVehicle({ cell, vehicles, selected }, selectedId) {
     ? `${selectedId} is not in this window.`
     : "Select a vehicle in any panel to see its grant, and whom it must avoid.";
   if (!selected) return;
-  byId("summary").textContent = summaryOf(selected, cell.period_ms);
-  const fields = Object.entries(selected.grant).map(([name, value]) => `"${name}": ${JSON.stringify(value)}`);
+  byId("summary").textContent = summaryOf(selected, result.window, cell.period_ms);
+  byId("grant").hidden = !selected.grant;
+  const fields = Object.entries(selected.grant ?? {}).map(([name, value]) => `"${name}": ${JSON.stringify(value)}`);
   const pieces = fields.map((field, i) => `${i ? "" : "{"}${field}${i < fields.length - 1 ? ", " : "}"}`);
   render(byId("grant"), pieces.map((piece) => ["span", {}, piece]));
   for (const role of ["type2", "type4"]) {
@@ -26,13 +27,19 @@ export function drawVehicle({ cell, vehicles, selected }, selectedId) {
   }
 }
 
-function summaryOf({ report, grant, priority }, periodMs) {
-  const width = grant.subchannels.length;
-  const asked = report.packet_bytes ? `${report.packet_bytes} bytes` : `${report.rate_mbps} ± ${report.tolerance_mbps} Mbps`;
-  if (!width) return `${asked}, priority ${priority}: denied.`;
-  const run = `${report.packet_bytes ? `MCS ${grant.mcs} on ` : ""}${width} subchannel${width > 1 ? "s" : ""}`;
-  const heldS = ((grant.window - grant.since) * periodMs) / 1000;
-  return `${asked}, priority ${priority}: ${run}, ${heldS ? `held for ${heldS.toFixed(1)} s` : "a new place"}.`;
+function summaryOf({ report, answers, siteId }, window, periodMs) {
+  const sentences = answers.map((answer) => {
+    const { flow_id, bytes, priority, subchannels: { length: width }, mcs, since, repeat } = answer;
+    const size = bytes ? `${bytes} bytes` : flow_id ? "a packet" : `${report.rate_mbps} ± ${report.tolerance_mbps} Mbps`;
+    const asked = `${flow_id ? `${flow_id}, ` : ""}${size}, priority ${priority}`;
+    if (!width) return `${asked}: denied.`;
+    const run = `${bytes ? `MCS ${mcs} on ` : ""}${width} subchannel${width > 1 ? "s" : ""}${repeat ? ", sent twice" : ""}`;
+    const heldS = ((window - since) * periodMs) / 1000;
+    return `${asked}: ${run}, ${heldS ? `held for ${heldS.toFixed(1)} s` : "a new place"}.`;
+  });
+  if (!answers.length) sentences.push(report.flows?.length ? "It has no packet in this window." : "It only listens.");
+  if (siteId !== undefined) sentences.push(`Its site is ${siteId}.`);
+  return sentences.join(" ");
 }
 
 export function drawEmpty(cellId, cell) {

@@ -61,9 +61,9 @@ export function ticks(low, high, count) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => +((first + i) * step).toPrecision(12));
 }
 
-/** A vehicle as a dot; a triangle if it is degraded, and a cross if it is denied. */
+/** A vehicle as a dot; a triangle if it is degraded, a cross if it is denied, and hollow if it sends nothing. */
 export function marker(vehicle, x, y, radius) {
-  const { status } = vehicle.grant;
+  const status = vehicle.status === "idle" ? "granted" : vehicle.status;
   const r = status === "granted" && vehicle.role !== "selected" ? radius : Math.max(radius, 4);
   const at = (dx, dy) => `${(x + dx * r).toFixed(1)} ${(y + dy * r).toFixed(1)}`;
   const d = {
@@ -74,7 +74,7 @@ export function marker(vehicle, x, y, radius) {
   return ["path", { d, class: `mark ${looks(vehicle)}`, "data-vehicle": vehicle.id }];
 }
 
-export const looks = (vehicle) => `${vehicle.colour} ${vehicle.grant.status} ${vehicle.role}`;
+export const looks = (vehicle, status = vehicle.status) => `${vehicle.colour} ${status} ${vehicle.role}`;
 export const idButtons = (vehicles) => vehicles.map(({ id }) => ["button", { "data-vehicle": id }, id]);
 
 export function shorten(text, characters) {

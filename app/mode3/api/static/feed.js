@@ -1,5 +1,8 @@
 // Follows one cell's stream of windows, across restarts of the service, and keeps the recent ones.
 
+import { answersIn } from "./scene.js";
+import { countDelays } from "./timing.js";
+
 const POLL_MS = 1000;
 const MOST_CHARACTERS = 30e6;
 export const TREND_MS = 60_000;
@@ -71,7 +74,9 @@ export class Feed {
     if (cell.state.epoch !== this.#epoch) this.#forget(cell.state.epoch);
     if (result.window <= this.trend.at(-1)?.window) return;
     const { window, solve_ms, gap, sum_rate_mbps, expected_prr, changed, grants } = result;
-    this.trend.push({ window, solve_ms, gap, sum_rate_mbps, expected_prr, moved: changed / (grants.length || 1) });
+    const answers = grants.flatMap(answersIn);
+    const [moved, delays] = [changed / (answers.length || 1), countDelays(answers)];
+    this.trend.push({ window, solve_ms, gap, sum_rate_mbps, expected_prr, moved, delays });
     while ((window - this.trend[0].window) * cell.period_ms > TREND_MS) this.trend.shift();
     this.windows.push(text);
     this.#characters += text.length;

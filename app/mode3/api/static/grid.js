@@ -18,8 +18,13 @@ export function drawGrid(scene, width) {
   const top = (subframe, k) => Math.floor(subframe / columns) * (subchannels * down + AXIS + 4) + k * down;
 
   const users = Array.from({ length: subframes * subchannels }, () => []);
-  for (const vehicle of scene.vehicles) {
-    for (const k of vehicle.grant.subchannels) users[vehicle.grant.subframe * subchannels + k].push(vehicle);
+  const occupy = (place, vehicle, kind) => {
+    for (const k of place.subchannels) users[place.subframe * subchannels + k].push({ vehicle, kind });
+  };
+  for (const answer of scene.served.flatMap((vehicle) => vehicle.answers)) {
+    const kind = looks(answer.vehicle, answer.status);
+    occupy(answer, answer.vehicle, kind);
+    if (answer.repeat) occupy(answer.repeat, answer.vehicle, `${kind} repeat`);
   }
   const [marks, names, axes] = [[], [], []];
   let free = "";
@@ -28,12 +33,12 @@ export function drawGrid(scene, width) {
     const [x, y, wide] = [left(subframe), top(subframe, k), across - gap];
     if (!sharers.length) free += `M${x} ${y}h${wide}v${down - 3}h${-wide}z`;
     const high = (down - 2) / sharers.length;
-    sharers.forEach((vehicle, i) => {
+    sharers.forEach(({ vehicle, kind }, i) => {
       const box = { x, y: y + i * high, width: wide, height: Math.max(high - 1, 0.5), rx: gap > 1 ? 3 : 0 };
       const data = { "data-vehicle": vehicle.id, "data-subframe": subframe, "data-subchannel": k };
-      marks.push(["rect", { ...box, ...data, class: `mark ${looks(vehicle)}` }]);
+      marks.push(["rect", { ...box, ...data, class: `mark ${kind}` }]);
       if (high >= 12 && wide >= 26) {
-        names.push(label(x + wide / 2, box.y + box.height / 2, shorten(vehicle.id, wide / 7), `name ${looks(vehicle)}`));
+        names.push(label(x + wide / 2, box.y + box.height / 2, shorten(vehicle.id, wide / 7), `name ${kind}`));
       }
     });
     if (subframe % columns === 0) axes.push(label(LEFT - 7, y + down / 2 - 1, k, "end"));
@@ -43,9 +48,18 @@ export function drawGrid(scene, width) {
   });
   renderChart(byId("grid"), top(subframes - 1, subchannels) + AXIS, [[["path", { d: free, class: "free" }]], marks, names, axes]);
   drawLegend(scene);
+  drawSiteMenu(scene);
 }
 
-function drawLegend({ named, colours, vehicles, result, selected }) {
+function drawSiteMenu({ sites, site }) {
+  const menu = byId("site");
+  byId("site-choice").hidden = !site;
+  if (!site || document.activeElement === menu) return;
+  render(menu, sites.map(({ site_id }) => ["option", { value: site_id }, site_id]));
+  menu.value = site.site_id;
+}
+
+function drawLegend({ cell, named, colours, vehicles, result, selected }) {
   const entries = named.slice(0, MOST_IN_LEGEND).map((name) => [colours.get(name), name]);
   if (named.length > MOST_IN_LEGEND) entries.push(["plain", `and ${named.length - MOST_IN_LEGEND} more`]);
   if (vehicles.some((vehicle) => vehicle.colour === "several")) entries.push(["several", "in several clusters"]);
@@ -53,6 +67,7 @@ function drawLegend({ named, colours, vehicles, result, selected }) {
     entries.push(["plain", `${Object.keys(result.clusters).length} clusters from positions; colours tell the place on the map`]);
   }
   entries.push(["degraded", "degraded"]);
+  if (cell.solver.repeats) entries.push(["repeat", "pale: a packet's second copy"]);
   if (selected) entries.push(["plain", `Against ${selected.id}: solid is Type II, outlined Type IV, faint no conflict`]);
   render(byId("legend"), entries.map(([kind, text]) => ["li", { class: kind }, text]));
 }

@@ -8,6 +8,7 @@ import { drawGrid } from "./grid.js";
 import { drawMap } from "./map.js";
 import { Pace } from "./pace.js";
 import { sceneOf } from "./scene.js";
+import { drawDelays, drawFlows } from "./timing.js";
 import { drawFigures, drawTrends } from "./trends.js";
 
 const LINK_TEXT = { connecting: "connecting…", live: "live", lost: "reconnecting…", refused: "needs the token: reload" };
@@ -17,26 +18,33 @@ const pace = new Pace(draw);
 const feed = new Feed(cellInAddress(), () => pace.request());
 let frozen = null; // while paused: the windows and the trend as they were, and the index on show
 let selectedId = null;
+let siteId = null;
 let shown = null;
 let held = null; // a window's problem, fetched before the service forgets it
 let notice = "";
 
 function draw() {
   const { windows, trend, index } = frozen ?? { ...feed, index: feed.windows.length - 1 };
-  shown = index >= 0 ? sceneOf(JSON.parse(windows[index]), selectedId) : null;
+  shown = index >= 0 ? sceneOf(JSON.parse(windows[index]), selectedId, siteId) : null;
+  siteId = shown?.site?.site_id ?? siteId; // a selected vehicle takes the view along
   if (shown && !frozen) pace.drew(shown);
   drawControls(index, windows.length);
   const populated = Boolean(shown?.vehicles.length);
   byId("live").hidden = !populated;
   byId("empty").hidden = populated || feed.link === "connecting";
   if (!populated) return drawEmpty(feed.cellId, shown?.cell ?? feed.cells.find((cell) => cell.cell_id === feed.cellId));
-  const [grid, map, demands, trends] = ["grid", "map", "shortfalls", "solve-trend"].map((id) => byId(id).clientWidth);
+  byId("timing-card").hidden = !shown.timed;
+  const panels = ["grid", "map", "shortfalls", "solve-trend", "delays", "flows-part"];
+  const [grid, map, demands, trends, delays, flows] = panels.map((id) => byId(id).clientWidth);
   drawFigures(shown);
   drawGrid(shown, grid);
   drawMap(shown, map);
   drawDemands(shown, demands);
   drawVehicle(shown, selectedId);
   drawTrends(shown, trend, trends);
+  if (!shown.timed) return;
+  drawDelays(shown, trend, delays);
+  drawFlows(shown, windows.slice(0, index + 1), flows);
 }
 
 function drawControls(index, count) {
@@ -98,7 +106,13 @@ function select(id) {
   draw();
 }
 
+function showSite(id) {
+  siteId = id;
+  select(null);
+}
+
 function selectTarget({ target }) {
+  if (target.dataset?.site !== undefined) return showSite(target.dataset.site);
   const id = target.dataset?.vehicle;
   if (id !== undefined) select(id === selectedId ? null : id);
 }
@@ -112,6 +126,10 @@ byId("vehicle").onchange = ({ target }) => {
   target.blur();
   select(target.value);
 };
+byId("site").onchange = ({ target }) => {
+  target.blur();
+  showSite(target.value);
+};
 // On the press, because by the release a mark may stand for another vehicle. A click without one is a key.
 byId("live").onpointerdown = selectTarget;
 byId("live").onclick = (event) => event.detail === 0 && selectTarget(event);
@@ -120,7 +138,7 @@ addEventListener("keydown", ({ key, target }) => {
   if (target.localName !== "select" && ["ArrowLeft", "ArrowRight"].includes(key)) step(key === "ArrowLeft" ? -1 : 1);
 });
 addEventListener("hashchange", () => {
-  selectedId = null;
+  selectedId = siteId = null;
   feed.choose(cellInAddress());
   resume();
 });

@@ -4,6 +4,7 @@ import { byId, extent, label, line, marker, renderChart, scale, shorten, ticks }
 import { layOut } from "./layout.js";
 
 const HEIGHT = 250;
+const MOST_NAMED_SITES = 12;
 const GOLDEN_ANGLE = 2.39996;
 let remembered = {};
 
@@ -14,7 +15,7 @@ export function drawMap(scene, width) {
   renderChart(byId("map"), HEIGHT, layers);
 }
 
-function map({ located, area, vehicles }, width) {
+function map({ located, area, vehicles, sites, site }, width) {
   const [left, bottom] = [46, HEIGHT - 20];
   let [xs, ys] = area;
   const perPixel = [(xs[1] - xs[0]) / (width - left - 8), (ys[1] - ys[0]) / (bottom - 6)];
@@ -37,7 +38,15 @@ function map({ located, area, vehicles }, width) {
   const rings = urgent.map(([cx, cy]) => ["circle", { cx, cy, r: radius + 4, class: "ring" }]);
   const missing = vehicles.length - located.length;
   const notes = ["in metres", stretched && "not to scale", missing && `${missing} with no position`, rings.length && "ringed: high priority"];
-  return [notes.filter(Boolean).join(", "), [axes, rings, marks]];
+  if (site) notes.push("squares: sites");
+  const masts = sites.flatMap((each) => mast(each, x(each.position_m[0]), y(each.position_m[1]), each === site, sites.length));
+  return [notes.filter(Boolean).join(", "), [axes, rings, marks, masts]];
+}
+
+/** A site, with its name unless there are too many to read. */
+function mast({ site_id }, x, y, chosen, count) {
+  const square = ["rect", { x: x - 6, y: y - 6, width: 12, height: 12, class: chosen ? "site chosen" : "site", "data-site": site_id }];
+  return chosen || count <= MOST_NAMED_SITES ? [square, label(x, y - 14, shorten(site_id, 12), "site-name")] : [square];
 }
 
 /** Vehicles with the same clusters form a knot, and each cluster is a shape around its knots. */

@@ -5,31 +5,61 @@ import { steadyExtent } from "./draw.js";
 const COLOURS = 6;
 const DEFAULT_PRIORITY = 5;
 
-export function sceneOf({ cell, vehicles: reports, result }, selectedId) {
-  const vehicles = reports.map((report, i) => ({
-    id: report.vehicle_id,
-    report,
-    grant: result.grants[i],
-    clusters: [...new Set(report.clusters)],
-    priority: report.priority ?? DEFAULT_PRIORITY,
-    urgent: report.priority < DEFAULT_PRIORITY,
-    role: "",
-  }));
+/** A grant answers one rate or packet, or else each of its `packets`. */
+export const answersIn = (grant) => grant?.packets ?? (grant ? [grant] : []);
+
+export function sceneOf({ cell, vehicles: reports, result, sites = [] }, selectedId, siteId) {
+  const grants = new Map(result.grants.map((grant) => [grant.vehicle_id, grant]));
+  const vehicles = reports.map((report) => vehicleOf(report, grants.get(report.vehicle_id)));
+  for (const { id } of vehicles) grants.delete(id);
+  const gone = [...grants].map(([vehicle_id, grant]) => vehicleOf({ vehicle_id }, grant));
+  const answers = [...vehicles, ...gone].flatMap((vehicle) => vehicle.answers);
+
+  const selected = vehicles.find((vehicle) => vehicle.id === selectedId);
+  if (selected) assignRoles(vehicles, selected, Object.values(result.clusters ?? {}));
+  const withId = (id) => sites.find((site) => site.site_id === id);
+  const site = withId(selected?.siteId) ?? withId(siteId) ?? withId(vehicles[0]?.siteId) ?? sites[0];
+  const served = site ? vehicles.filter((vehicle) => vehicle.siteId === site.site_id) : vehicles;
+
   const named = [...new Set(vehicles.flatMap((vehicle) => vehicle.clusters))];
   named.sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
   const colours = new Map(named.map((name, i) => [name, `c${i % COLOURS}`]));
-  const located = vehicles.filter((vehicle) => vehicle.report.position_m);
-  const area = [0, 1].map((axis) => steadyExtent(located.map((vehicle) => vehicle.report.position_m[axis])));
-  const zoneOf = zones(area);
-  for (const vehicle of vehicles) {
+  const zoneOf = zones(areaOf(positionsOf(served)));
+  for (const vehicle of served) {
     const { clusters, report: { position_m } } = vehicle;
     if (!clusters.length && position_m) vehicle.colour = `c${zoneOf(position_m)}`;
     else vehicle.colour = clusters.length === 1 ? colours.get(clusters[0]) : "several";
   }
-  const selected = vehicles.find((vehicle) => vehicle.id === selectedId);
-  if (selected) assignRoles(vehicles, selected, Object.values(result.clusters ?? {}));
-  return { cell, result, vehicles, selected, named, colours, located, area };
+  const located = vehicles.filter((vehicle) => vehicle.report.position_m);
+  const area = areaOf([...positionsOf(located), ...sites.map((each) => each.position_m)]);
+  const timed = vehicles.some((vehicle) => vehicle.report.flows);
+  return { cell, result, vehicles, answers, timed, selected, named, colours, located, area, sites, site, served };
 }
+
+function vehicleOf(report, grant) {
+  const vehicle = {
+    id: report.vehicle_id,
+    report,
+    grant,
+    clusters: [...new Set(report.clusters)],
+    siteId: report.site_id ?? grant?.site_id,
+    colour: "elsewhere",
+    role: "",
+  };
+  vehicle.answers = answersIn(grant).map((answer) => {
+    const asked = report.flows?.find((flow) => flow.flow_id === answer.flow_id) ?? report;
+    // A flow's size may have changed since this packet arrived. Its rate is its own bits in 1 ms.
+    const bytes = answer.mcs == null ? asked.packet_bytes : Math.round(answer.rate_mbps * 125);
+    return { ...answer, vehicle, bytes, priority: asked.priority ?? DEFAULT_PRIORITY };
+  });
+  const has = (status) => vehicle.answers.some((answer) => answer.status === status);
+  vehicle.status = ["denied", "degraded", "granted"].find(has) ?? "idle";
+  vehicle.urgent = vehicle.answers.some((answer) => answer.priority < DEFAULT_PRIORITY);
+  return vehicle;
+}
+
+const positionsOf = (vehicles) => vehicles.map((vehicle) => vehicle.report.position_m).filter(Boolean);
+const areaOf = (positions) => [0, 1].map((axis) => steadyExtent(positions.map((position) => position[axis])));
 
 /** Derived clusters are too many to colour, so the place does: six stretches of a road, or three by two blocks. */
 function zones(area) {

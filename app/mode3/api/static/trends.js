@@ -6,6 +6,7 @@ import { TREND_MS } from "./feed.js";
 const HEIGHT = 92;
 const LEFT = 40;
 
+const percent = (share) => (share == null ? "–" : `${(100 * share).toFixed(1)}%`);
 const fromZero = (least) => (_, highest) => [0, 1.1 * Math.max(least, highest)];
 const BY_OBJECTIVE = {
   sum_rate: [
@@ -19,21 +20,23 @@ const BY_OBJECTIVE = {
       value: (entry) => 100 * entry.expected_prr,
       range: (lowest) => [Math.max(0, 100 - 1.5 * Math.max(1, 100 - lowest)), 100],
     },
-    { title: "Moved", unit: "% of vehicles", value: (entry) => 100 * entry.moved, range: fromZero(1) },
+    { title: "Moved", unit: "% of grants", value: (entry) => 100 * entry.moved, range: fromZero(1) },
   ],
 };
 
-export function drawFigures({ cell, result, vehicles }) {
-  const count = (status) => vehicles.filter((vehicle) => vehicle.grant.status === status).length;
+export function drawFigures({ cell, result, answers, site }) {
+  const count = (status) => answers.filter((answer) => answer.status === status).length;
   const figures = [
     ["Window", result.window],
     ["Status", result.status],
-    ...("expected_prr" in result ? [["Expected PRR", `${(100 * result.expected_prr).toFixed(1)}%`]] : []),
-    ["Granted", `${count("granted")}/${vehicles.length}`],
+    ...(cell.solver.objective === "reliability" ? [["Expected PRR", percent(result.expected_prr)]] : []),
+    ["Granted", `${count("granted")}/${answers.length}`],
+    ...(cell.solver.repeats ? [["Sent twice", answers.filter((answer) => answer.repeat).length]] : []),
     ["Degraded", count("degraded"), true],
     ["Denied", count("denied"), true],
     ["Solve time", `${result.solve_ms.toFixed(0)} ms`],
     ["Moved", result.changed],
+    ...(site ? [["Handovers", result.handovers ?? 0]] : []),
     ["Late windows", cell.state.late_windows, true],
   ];
   render(byId("figures"), figures.map(([name, value, bad]) => [
