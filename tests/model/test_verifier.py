@@ -1,5 +1,6 @@
 from itertools import combinations
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -96,3 +97,22 @@ def test_conflicts_agree_with_a_pairwise_check(problem, random):
     found = blamed(verify(problem, [grant(v["vehicle_id"], place[0], sorted(place[1])) for v, place in held]))
     assert sorted(found.get("type_2", [])) == expected[2]
     assert sorted(map(list, set(map(tuple, found.get("type_4", []))))) == expected[4]
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_in_a_fleet_of_many_words_the_clashes_are_those_of_the_matrices(named):
+    rng, count = np.random.default_rng(0), 700
+    places = rng.integers(count, size=(count, 2)) if named else rng.uniform(0, 2000, (count, 2))
+    columns = {"vehicle_id": range(count), "clusters" if named else "position_m": places.tolist()}
+    crowd = {"pool": "lte_10mhz", "vehicles": {"columns": columns | {"packet_bytes": 50}}}
+    subframe, subchannel = rng.integers(40, size=count), rng.integers(5, size=count)
+    claims = list(map(grant, range(count), subframe.tolist(), subchannel[:, None].tolist()))
+    found, matrices = blamed(verify(crowd, claims)), conflict_matrices(crowd)
+    for kind, matrix, place in (
+        ("type_2", matrices.g_tilde, subframe),
+        ("type_4", matrices.h_tilde.T, 5 * subframe + subchannel),
+    ):
+        pairs = sorted(
+            [int(a), int(b)] for a, b in zip(*matrix.nonzero(), strict=True) if place[a] == place[b]
+        )
+        assert found[kind] == [[str(a), str(b)] for a, b in pairs]

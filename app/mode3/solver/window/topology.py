@@ -18,16 +18,31 @@ class Reach(NamedTuple):
     clusters: Ints
 
 
+class _Touching(NamedTuple):
+    """For each cluster, those that share a vehicle with it: 32 to a word, in a hash table of words."""
+
+    word: Ints  # (C, slots), -1 for an empty slot
+    bits: Ints
+    heard: Ints  # room for one set of clusters, by word
+    in_use: Ints  # and for a list of its words
+
+
 def reach_of(clustering: Clustering, vehicle: Ints) -> tuple[Reach, Ints]:
     """The reach of these vehicles' rows, and for each a label shared by all whose choices bear on it."""
-    count, room = len(clustering.starts) - 1, 8 * len(clustering.clusters)
+    starts, own, roots = clustering.starts, clustering.clusters, np.arange(clustering.count)
+    words, slots = clustering.count // 32 + 1, 1 if clustering.count < 32 else 4
     while True:
-        reach = Reach._make([*np.empty((3, count), np.int64), np.empty(room, np.int32)])
-        touching = np.zeros((clustering.count + 1, clustering.count // 32 + 1), np.int64)
-        roots, component = np.arange(clustering.count), np.empty(count, np.int64)
-        if _walk(clustering.starts, clustering.clusters, touching, roots, reach, component):
-            spans = reach.starts[vehicle], reach.own_ends[vehicle], reach.ends[vehicle]
-            return Reach(*spans, reach.clusters), component[vehicle]
+        table = np.zeros((2, clustering.count, slots), np.int64)
+        touching = _Touching(table[0] - 1, table[1], np.zeros(words, np.int64), np.empty(words, np.int64))
+        if _join(starts, own, touching, roots):
+            break
+        slots *= 4
+    room, component = 8 * len(own) + 32 * words, np.empty(len(vehicle), np.int64)
+    while True:
+        touching.heard[:] = 0
+        reach = Reach._make([*np.empty((3, len(vehicle)), np.int64), np.empty(room, np.int32)])
+        if _walk(starts, own, np.ascontiguousarray(vehicle), touching, roots, reach, component):
+            return reach, component
         room *= 4
 
 
@@ -52,38 +67,73 @@ def _root(roots: Ints, cluster: int) -> int:
 
 
 @kernel
-def _walk(starts: Ints, own: Ints, touching: Ints, roots: Ints, reach: Reach, component: Ints) -> bool:
-    """Returns False if the reach needs more room. A row of `touching` is a set of clusters, 32 to a word."""
-    words, heard, end = touching.shape[1], touching[len(roots)], 0
-    for vehicle in range(len(component)):
-        mine = own[starts[vehicle] : starts[vehicle + 1]]
+def _join(starts: Ints, own: Ints, touching: _Touching, roots: Ints) -> bool:
+    """Note that each vehicle's clusters touch. Returns False if that needs more slots."""
+    last_slot = touching.word.shape[1] - 1
+    for vehicle in range(len(starts) - 1):
+        mine, bits = own[starts[vehicle] : starts[vehicle + 1]], 0
+        for i in range(len(mine)):
+            roots[_root(roots, mine[i])] = _root(roots, mine[0])
+            word = mine[i] >> 5
+            bits |= 1 << (mine[i] & 31)
+            if i + 1 < len(mine) and mine[i + 1] >> 5 == word:
+                continue
+            for cluster in mine:
+                slot = word & last_slot
+                while touching.word[cluster, slot] not in (word, -1):
+                    slot = (slot + 1) & last_slot
+                    if slot == word & last_slot:
+                        return False
+                touching.word[cluster, slot] = word
+                touching.bits[cluster, slot] |= bits
+            bits = 0
+    return True
+
+
+@inline
+def _gather(touching: _Touching, mine: Ints) -> int:
+    """Fill `heard` with the clusters that touch these, list its words in order, and return how many."""
+    count = 0
+    for cluster in mine:
+        for slot in range(touching.word.shape[1]):
+            word = touching.word[cluster, slot]
+            if word < 0:
+                continue
+            if not touching.heard[word]:
+                at, count = count, count + 1
+                while at and touching.in_use[at - 1] > word:
+                    touching.in_use[at] = touching.in_use[at - 1]
+                    at -= 1
+                touching.in_use[at] = word
+            touching.heard[word] |= touching.bits[cluster, slot]
+    return count
+
+
+@kernel
+def _walk(
+    starts: Ints, own: Ints, vehicles: Ints, touching: _Touching, roots: Ints, reach: Reach, component: Ints
+) -> bool:
+    """Returns False if the reach needs more room."""
+    heard, end = touching.heard, 0
+    for row in range(len(vehicles)):
+        mine = own[starts[vehicles[row]] : starts[vehicles[row] + 1]]
+        component[row] = _root(roots, mine[0])
+        if row and vehicles[row] == vehicles[row - 1]:
+            reach.starts[row], reach.own_ends[row] = reach.starts[row - 1], reach.own_ends[row - 1]
+            reach.ends[row] = end
+            continue
+        words = touching.in_use[: _gather(touching, mine)]
+        if end + 32 * len(words) >= len(reach.clusters):
+            return False
+        reach.starts[row], reach.own_ends[row] = end, end + len(mine)
         for cluster in mine:
-            heard[cluster >> 5] |= 1 << (cluster & 31)
-            roots[_root(roots, cluster)] = _root(roots, mine[0])
-        for cluster in mine:
-            for word in range(mine[0] >> 5, (mine[-1] >> 5) + 1):
-                touching[cluster, word] |= heard[word]
-        for cluster in mine:
-            heard[cluster >> 5] = 0
-    for vehicle in range(len(component)):
-        mine = own[starts[vehicle] : starts[vehicle + 1]]
-        component[vehicle] = _root(roots, mine[0])
-        reach.starts[vehicle], reach.own_ends[vehicle] = end, end + len(mine)
-        for cluster in mine:
-            for word in range(words):
-                heard[word] |= touching[cluster, word]
-        for cluster in mine:
-            if end == len(reach.clusters):
-                return False
             heard[cluster >> 5] ^= 1 << (cluster & 31)
             reach.clusters[end] = cluster
             end += 1
-        for word in range(words):
+        for word in words:
             bits, heard[word], cluster = heard[word], 0, 32 * word
             while bits:
-                if end == len(reach.clusters):
-                    return False
                 reach.clusters[end] = cluster
                 end, bits, cluster = end + (bits & 1), bits >> 1, cluster + 1
-        reach.ends[vehicle] = end
+        reach.ends[row] = end
     return True
