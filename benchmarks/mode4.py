@@ -34,7 +34,7 @@ def reception(density_per_km, seeds, windows):
     setting = Setting(MODE4_REFERENCE, MODE4_REFERENCE.pool(100), road.range_m, WARM_UP_WINDOWS)
     curves = []
     for seed in range(seeds):
-        mode4 = Mode4(setting.radio, setting.pool, seed, width=1)
+        mode4 = Mode4(setting.radio, setting.subframes(seed), seed, width=1)
         frames = islice(road.frames(seed), WARM_UP_WINDOWS + windows)
         curves.append(simulate(frames, setting, {"mode4": mode4}, seed)["mode4"].prr_by_distance())
     curve = np.mean(curves, axis=0)

@@ -34,7 +34,7 @@ class Side:
         settings = {"pool": POOL.model_dump(), "tolerance_mbps": TOLERANCE_MBPS, "clock": "stepped"}
         call(calls.open_cell, settings | {"solver": {"objective": "reliability"}})
 
-    def allocate(self, frame, links):
+    def allocate(self, frame, packets, links):
         channels = [WIDEBAND_DB] * len(frame.ids)
         if self._tables:
             channels = channel_tables(RADIO, links, carry(self._sensed_mw, self._ids, frame.ids, 0))
@@ -47,7 +47,8 @@ class Side:
         elapsed_ms, runs = self._call(calls.step, sorted(set(self._ids) - set(frame.ids)), reports)
         self.times_ms.append(elapsed_ms)
         self._ids = frame.ids
-        return Sends(*np.array([runs.get(name, (-1, 0, 1)) for name in frame.ids]).T)
+        subframe, start, width = np.array([runs.get(name, (-1, 0, 1)) for name in frame.ids]).T
+        return Sends(subframe[None], start[None], width)
 
     def listen(self, air):
         self._sensed_mw = air.heard_mw.transpose(2, 0, 1)

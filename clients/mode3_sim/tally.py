@@ -5,7 +5,8 @@ from statistics import fmean
 
 import numpy as np
 
-from mode3.model.schema.grant_columns import ColumnResult
+from mode3.arrays import Ints
+from mode3.model.schema.grant_columns import ColumnResult, GrantColumns
 from mode3_sim.conflicts import count_clashes
 
 
@@ -17,23 +18,36 @@ class Tally:
         self.formats: Counter[tuple[int, int, int]] = Counter()  # of packets sent: bytes, width and MCS
         self.conflicts = self.changes = self.optimal_windows = 0
         self.solve_ms: list[float] = []
-        self.expected_prr: dict[int, float] = {}  # by window
+        self._expected: list[tuple[int, float, int]] = []  # each window's frame, expected PRR and grants
         self.warning: str | None = None
 
     def add(self, result: ColumnResult, window: int) -> None:
-        grants, ids = result.grants, result.grants.vehicle_id.tolist()
+        grants = result.grants
+        for name in ("send_ms", "repeat_send_ms", "repeat_subframe", "repeat_first_subchannel"):
+            vars(grants).setdefault(name, np.full(len(grants), -1))
         self.statuses.update(grants.status.tolist())
         packet_bytes = np.rint(grants.rate_mbps * 1000 / 8).astype(int)  # the rate is its bits in 1 ms
         formats = np.column_stack([packet_bytes, grants.width, grants.mcs])[grants.mcs >= 0]
         self.formats.update(map(tuple, formats.tolist()))
-        self.conflicts += count_clashes(ids, grants.subframe, grants.subchannel_mask, result.clusters or {})
+        self.conflicts += count_clashes(*_transmissions(grants), result.clusters or {})
         self.changes += result.changed or 0
         self.optimal_windows += result.status == "optimal"
         self.solve_ms.append(result.solve_ms)
         self.warning = self.warning or next(iter(result.warnings or []), None)
-        if result.expected_prr is not None:
-            self.expected_prr[window] = result.expected_prr
+        if result.expected_prr is not None and len(grants):
+            self._expected.append((window, result.expected_prr, len(grants)))
 
     def mean_expected_prr(self, first_window: int = 0) -> float | None:
-        expected = [prr for window, prr in self.expected_prr.items() if window >= first_window]
-        return fmean(expected) if expected else None
+        expected = [(prr, grants) for window, prr, grants in self._expected if window >= first_window]
+        return fmean(*zip(*expected, strict=True)) if expected else None
+
+
+def _transmissions(grants: GrantColumns) -> tuple[list[str], Ints, Ints]:
+    """The sender, subframe and mask of each grant, and of each repeat."""
+    again = np.flatnonzero(grants.repeat_subframe >= 0)
+    repeat_mask = (1 << grants.width[again]) - 1 << grants.repeat_first_subchannel[again]
+    return (
+        [*grants.vehicle_id.tolist(), *grants.vehicle_id[again].tolist()],
+        np.concatenate([grants.subframe, grants.repeat_subframe[again]]),
+        np.concatenate([grants.subchannel_mask, repeat_mask]),
+    )

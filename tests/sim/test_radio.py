@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -7,26 +6,36 @@ import pytest
 from mode3.model.phy.propagation import los_loss_db
 from mode3_sim.radio.air import Fate, ReceivedPower, Sends
 from mode3_sim.radio.emission import general_db, leakage
-from mode3_sim.radio.propagation import Channel, nlos_loss_db
+from mode3_sim.radio.propagation import Channel, Links, nlos_loss_db
 from mode3_sim.radio.reporting import Uplink, channel_tables, cqi_of
 from mode3_sim.radio.settings import Radio
-from mode3_sim.study.measures import Measures, Pairs
 from mode3_sim.traffic.frame import Frame
-from mode3_sim.traffic.packets import STANDARD_CYCLE, with_packets
+from mode3_sim.traffic.load import Load
+from mode3_sim.traffic.packets import Applications
 from mode3_sim.traffic.scenarios import Freeway, Jam, Urban
 
 STILL = Radio(shadowing_db=0, fading_m=0)
+OTHERS = 1 - np.eye(2)
 
 
 def frame(*x_m, window=0):
     return Frame(window, [f"v{i}" for i in range(len(x_m))], np.array([[x, 0.0] for x in x_m]))
 
 
-def air(x_m, places, radio=STILL):
-    subframe, start = np.array(places).T
-    return ReceivedPower(
-        radio, 4, Channel(radio, 0).advance(frame(*x_m)), Sends(subframe, start, np.ones_like(start))
-    )
+def on_air(now, links, subframe, start, width, radio=STILL, packet_bytes=()):
+    """Every vehicle sends its packet once, or twice if `subframe` and `start` have two rows."""
+    packets = Applications(Load(packet_bytes), 0).advance(now)
+    return ReceivedPower(radio, 4, links, packets, Sends(*np.atleast_2d(subframe, start), np.array(width)))
+
+
+def air(x_m, places):
+    now = frame(*x_m)
+    return on_air(now, Channel(STILL, 0).advance(now), *np.array(places).T, [1] * len(x_m))
+
+
+def fate_at_second(heard):
+    """Of the first vehicle's packet."""
+    return heard.fates(np.array([0]))[0][0, 1]
 
 
 def test_path_loss_matches_the_worked_values():
@@ -57,9 +66,9 @@ def test_shadowing_is_mutual_and_decorrelates_with_the_change_in_a_links_length(
     channel, shadows_db = Channel(radio, 0), []
     for behind_m, ahead_m in ((0, 0), (500, 500), (500, 525)):  # a convoy, which then splits in two
         links = channel.advance(frame(*x_m + np.repeat([behind_m, ahead_m], 100)))
-        assert np.allclose(links.received_mw, links.received_mw.T, rtol=1e-4, atol=0)
+        assert np.allclose(links.received_mw[0], links.received_mw[0].T, rtol=1e-4, atol=0)
         mean_dbm = radio.radiated_dbm - los_loss_db(links.distance_m)
-        shadows_db.append(10 * np.log10(links.received_mw + np.eye(200)) - mean_dbm)
+        shadows_db.append(10 * np.log10(links.received_mw[0] + np.eye(200)) - mean_dbm)
     within, across = np.array(shadows_db)[:, :50, 50:100], np.array(shadows_db)[:, :100, 100:].reshape(3, -1)
     assert within[2] == pytest.approx(within[0], abs=0.01)
     assert across.std(axis=1) == pytest.approx([3] * 3, abs=0.1)
@@ -70,7 +79,7 @@ def test_a_signal_reaches_a_parallel_street_only_around_two_corners():
     # Two streets 250 m apart, 100 m past a crossing; then the first street again, and the cross street.
     position_m = np.array([[316.5, 125], [316.5, 375], [416.5, 125], [216.5, 155]])
     radio = Radio(shadowing_db=0, nlos_shadowing_db=0, fading_m=0)
-    received_mw = Channel(radio, 0).advance(Urban.frame(0, np.zeros(4, int), position_m)).received_mw
+    received_mw = Channel(radio, 0).advance(Urban.frame(0, np.zeros(4, int), position_m)).received_mw[0]
     # 450 m of street lose 126.18 dB, and a corner with legs of 100 and 250 m adds 149.06 − 121.82.
     loss_db = radio.radiated_dbm - 10 * np.log10(received_mw[0, 1:])
     assert loss_db == pytest.approx([180.66, 100.06, 119.21], abs=0.02)
@@ -81,25 +90,43 @@ def test_a_signal_reaches_a_parallel_street_only_around_two_corners():
     ("size", "width", "needed_db"), [(190, 2, 2.0), (400, 3, 4.7), (300, 1, 14.6), (500, 1, None)]
 )
 def test_a_packet_is_received_at_the_sinr_that_its_mcs_needs(size, width, needed_db):
-    sends = Sends(np.array([0, 1]), np.zeros(2, int), np.full(2, width))
-    links = Channel(STILL, 0).advance(replace(frame(0, 100), packet_bytes=np.full(2, size)))
-    fates = []
+    now, fates = frame(0, 100), []
     for snr_db in (needed_db or 40) + np.array([0.1, -0.1]):
-        received_mw = (1 - np.eye(2)) * 10 ** (snr_db / 10) * STILL.noise_mw * width
-        fates += [
-            *ReceivedPower(STILL, 2, replace(links, received_mw=received_mw), sends).fates(
-                *np.array([[0], [1]])
-            )
-        ]
+        links = Links(100 * OTHERS, OTHERS[None] * 10 ** (snr_db / 10) * STILL.noise_mw * width)
+        fates.append(fate_at_second(on_air(now, links, [0, 1], [0, 0], [width] * 2, packet_bytes=(size,))))
     assert fates == ([Fate.RECEIVED, Fate.WEAK_SIGNAL] if needed_db else [Fate.NO_GRANT] * 2)
 
 
-def test_each_vehicle_goes_round_the_cycle_from_a_random_point():
-    frames = (frame(*range(500 - window), window=window) for window in range(10))
-    sizes = np.array([each.packet_bytes[:490] for each in with_packets(frames, STANDARD_CYCLE, 0)])
-    assert (np.sort(sizes[:5], axis=0).T == [190, 190, 190, 190, 300]).all()
-    assert (sizes[:5] == sizes[5:]).all()
-    assert (sizes == 300).mean(axis=1) == pytest.approx(0.2, abs=0.06)
+@pytest.mark.parametrize(
+    ("shares", "receiver_sends", "fate", "at_once"),
+    [
+        ((1.1, 0.1), 3, Fate.RECEIVED, True),
+        ((0.6, 0.5), 3, Fate.RECEIVED, False),
+        ((0.5, 0.4), 3, Fate.WEAK_SIGNAL, False),
+        ((9.0, 1.1), 0, Fate.RECEIVED, False),
+        ((9.0, 0.9), 0, Fate.HALF_DUPLEX, False),
+    ],
+)
+def test_a_receiver_adds_the_sinrs_of_the_copies_that_it_hears(shares, receiver_sends, fate, at_once):
+    """The shares are of the 5 dB that the message needs."""
+    links = Links(100 * OTHERS, np.multiply.outer(shares, OTHERS) * 10**0.5 * STILL.noise_mw)
+    heard = on_air(frame(0, 100), links, [[0, receiver_sends], [1, -1]], np.zeros((2, 2), int), [1, 1])
+    assert [each[0, 1] for each in heard.fates(np.array([0]))] == [fate, at_once]
+
+
+def test_a_repeat_interferes_like_any_transmission():
+    now, starts = frame(0, 100, 200), np.zeros((2, 3), int)
+    heard = on_air(now, Channel(STILL, 0, 2).advance(now), [[1, 2, 0], [-1, -1, 1]], starts, [1, 1, 1])
+    assert fate_at_second(heard) == Fate.INTERFERENCE
+
+
+def test_copies_share_their_shadowing_and_fade_apart():
+    now, pairs = frame(*np.arange(100) * 10.0), ~np.eye(100, dtype=bool)
+    shadowed, faded = (Channel(Radio(fading_m=m), 0, 2).advance(now).received_mw[:, pairs] for m in (0, 3))
+    assert (shadowed[0] == shadowed[1]).all()
+    assert (faded / shadowed).std(axis=1) == pytest.approx([3**-0.5] * 2, abs=0.02)
+    assert np.corrcoef(faded / shadowed)[0, 1] == pytest.approx(0, abs=0.03)
+    assert (faded[0] == Channel(Radio(), 0).advance(now).received_mw[0, pairs]).all()
 
 
 @pytest.mark.parametrize(
@@ -114,14 +141,15 @@ def test_each_vehicle_goes_round_the_cycle_from_a_random_point():
 )
 def test_the_control_message_decodes_where_the_data_does_not(x_m, other, decoded):
     heard = air(x_m, [(0, 0), (1, 0), other])
-    assert heard.fates(np.array([0]), np.array([1])) != Fate.RECEIVED
-    assert heard.control_decoded(np.array([1]))[0, 0] == decoded
+    assert fate_at_second(heard) != Fate.RECEIVED
+    assert (heard.control_decoded(np.array([1]))[2][0, 0] > 0) == decoded
 
 
 def test_fading_keeps_the_mean_power():
     x_m, pairs = np.arange(150) * 10.0, ~np.eye(150, dtype=bool)
     faded, still = (
-        Channel(Radio(shadowing_db=0, fading_m=m), 0).advance(frame(*x_m)).received_mw[pairs] for m in (1, 0)
+        Channel(Radio(shadowing_db=0, fading_m=m), 0).advance(frame(*x_m)).received_mw[0, pairs]
+        for m in (1, 0)
     )
     assert ((faded / still).mean(), (faded / still).std()) == pytest.approx((1, 1), abs=0.03)
     assert (faded / still < 0.1).mean() == pytest.approx(1 - np.exp(-0.1), abs=0.006)
@@ -140,37 +168,7 @@ def test_fading_keeps_the_mean_power():
     ],
 )
 def test_each_cause_of_loss(x_m, places, fate):
-    assert air(x_m, places).fates(np.array([0]), np.array([1])).tolist() == [fate]
-
-
-def test_a_denied_vehicles_packets_count_as_lost_and_lengthen_the_gap():
-    measures, pairs = Measures(320, np.arange(4)), None
-    for window, subframe in enumerate([0, -1, 0]):
-        now, heard = frame(0, 50, window=window), air((0, 50), [(subframe, 0), (1, 0)])
-        pairs = Pairs(STILL, 320, now, heard.links, pairs)
-        measures.add(pairs, heard)
-    figures = measures.figures()
-    assert (figures["prr"], figures["lost_no_grant"]) == pytest.approx((5 / 6, 1 / 6))
-    assert (figures["gap_mean_ms"], figures["gap_p99_ms"]) == pytest.approx((400 / 3, 200))
-    assert measures.prr_by_distance()[2] == pytest.approx(5 / 6)
-
-
-def test_moves_widths_and_the_loss_with_no_interference():
-    """On one subchannel a message reaches 457 m, on four 532 m, and on all five 537 m."""
-    measures, pairs = Measures(600, np.arange(4)), None
-    for window, ids, subframe, width in (
-        (0, ["a", "b", "c"], [0, 1, 2], [1, 1, 1]),
-        (1, ["b", "a", "new"], [1, 0, 3], [1, 4, 1]),
-    ):
-        now = replace(frame(0, 480, 1040, window=window), ids=ids)
-        links = Channel(STILL, 0).advance(now)
-        pairs = Pairs(STILL, 600, now, links, pairs)
-        measures.add(
-            pairs,
-            ReceivedPower(STILL, 4, links, Sends(np.array(subframe), np.zeros(3, int), np.array(width))),
-        )
-    figures = measures.figures()
-    assert [figures[key] for key in ("moved", "width", "floor_loss", "prr")] == [1 / 2, 9 / 6, 1 / 2, 1 / 8]
+    assert fate_at_second(air(x_m, places)) == fate
 
 
 def test_a_report_shows_the_interference_last_sensed():
@@ -202,19 +200,22 @@ def test_a_pair_keeps_its_shadowing_as_others_come_and_go_far_from_the_origin():
     before = channel.advance(Frame(0, ["a", "b", "c"], place_m[:3]))
     after = channel.advance(Frame(1, ["b", "new", "a"], place_m[[1, 3, 0]]))
     assert after.distance_m[2, 0] == pytest.approx(50.1, abs=1e-3)
-    assert after.received_mw[2, 0] == pytest.approx(before.received_mw[0, 1], rel=1e-4, abs=0)
+    assert after.received_mw[0, 2, 0] == pytest.approx(before.received_mw[0, 0, 1], rel=1e-4, abs=0)
 
 
 @pytest.mark.parametrize("count", [12, 150])
 def test_what_is_heard_is_the_sum_over_a_subframes_senders(count):
     rng, radio = np.random.default_rng(count), Radio(emission=False)
-    links = Channel(radio, 0).advance(frame(*rng.uniform(0, 2000, count)))
-    sends = Sends(rng.integers(-1, 4, count), rng.integers(3, size=count), rng.integers(1, 4, count))
-    expected_mw = np.zeros((4, 5, count))
-    for i in np.flatnonzero(sends.subframe >= 0):
-        run = slice(sends.start[i], sends.start[i] + sends.width[i])
-        expected_mw[sends.subframe[i], run] += links.received_mw[i] / sends.width[i]
-    assert np.allclose(ReceivedPower(radio, 4, links, sends).heard_mw, expected_mw, rtol=1e-6, atol=0)
+    now = frame(*rng.uniform(0, 2000, count))
+    links = Channel(radio, 0, 2).advance(now)
+    subframe, start = rng.integers(-1, 4, (2, count)), rng.integers(3, size=(2, count))
+    width, expected_mw = rng.integers(1, 4, count), np.zeros((4, 5, count))
+    for copy, i in np.argwhere(subframe >= 0):
+        run = slice(start[copy, i], start[copy, i] + width[i])
+        expected_mw[subframe[copy, i], run] += links.received_mw[copy, i] / width[i]
+    assert np.allclose(
+        on_air(now, links, subframe, start, width, radio).heard_mw, expected_mw, rtol=1e-6, atol=0
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
-from itertools import combinations, islice
+from itertools import combinations, islice, product
 
 import numpy as np
 import pytest
 
 from benchmarks.mode4 import PUBLISHED, reception
-from mode3 import Grant, Pool
+from mode3 import Grant
 from mode3.cell.local import LocalCell
 from mode3.model.schema.grant_columns import ColumnResult
 from mode3_client import Client
@@ -12,30 +12,43 @@ from mode3_sim.conflicts import count_conflicts
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
+from mode3_sim.radio.subframes import Subframes
 from mode3_sim.schedulers.baselines import MaximumReuseDistance, Ordered
 from mode3_sim.schedulers.mode4 import Mode4
-from mode3_sim.schedulers.served import Served, cell_settings
+from mode3_sim.schedulers.served import Served
+from mode3_sim.study.cell import cell_settings
 from mode3_sim.study.comparison import BASELINES, OBJECTIVES, compare, confidence
 from mode3_sim.study.simulation import Setting, simulate
+from mode3_sim.study.summary import document
 from mode3_sim.traffic.frame import Frame
+from mode3_sim.traffic.load import Load
+from mode3_sim.traffic.packets import Applications
 from mode3_sim.traffic.scenarios import Freeway
+
+
+def placed(baseline, position_m, subframes, width, seed=0, subchannels=5):
+    """Each vehicle's subframe and start, with the paper's traffic."""
+    radio = Radio(subchannels=subchannels)
+    frame = Frame(0, [f"v{i}" for i in range(len(position_m))], position_m)
+    packets, links = Applications(Load(), 0).advance(frame), Channel(radio, 0).advance(frame)
+    sends = baseline(radio, Subframes(subframes), seed, width).allocate(frame, packets, links)
+    return sends.subframe[0], sends.start[0]
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_mrd_uses_every_subframe_before_it_reuses_one_and_then_another_subchannel(seed):
-    rng = np.random.default_rng(seed)
-    position_m, pool = rng.uniform(0, 1000, (6, 2)), Pool(subframes=4, subchannels=3)
-    subframe, start = MaximumReuseDistance(Radio(), pool, seed, 1).place(position_m)
+    position_m = np.random.default_rng(seed).uniform(0, 1000, (6, 2))
+    subframe, start = placed(MaximumReuseDistance, position_m, 4, 1, seed, subchannels=3)
     assert set(subframe.tolist()) == {0, 1, 2, 3}
     assert len(set(zip(subframe, start, strict=True))) == 6
 
 
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_each_choice_of_mrd_is_the_farthest_from_those_made_before(width):
-    position_m, pool = np.random.default_rng(width).uniform(0, 1000, (60, 2)), Radio().pool(7)
-    subframe, start = MaximumReuseDistance(Radio(), pool, 0, width).place(position_m)
+    position_m = np.random.default_rng(width).uniform(0, 1000, (60, 2))
+    subframe, start = placed(MaximumReuseDistance, position_m, 7, width)
     nearest_m = np.full((7, 5, 60), np.inf)
-    for i in np.random.default_rng([0, 4]).permutation(60):
+    for i in np.random.default_rng([0, 3]).permutation(60).argsort():
         row = nearest_m[subframe[i], :, i]
         assert row.min() == nearest_m[:, :, i].min(axis=1).max()
         assert row[start[i] : start[i] + width].min() == max(
@@ -53,7 +66,7 @@ def test_ordered_deals_along_the_road_whichever_way_that_runs(heading, width, st
     rng = np.random.default_rng(0)
     rank = rng.permutation(15)
     position_m = np.outer(50 * rank, heading) + rng.uniform(-10, 10, (15, 2))
-    subframe, start = Ordered(Radio(), Radio().pool(3), 0, width).place(position_m)
+    subframe, start = placed(Ordered, position_m, 3, width)
     dealt = list(zip(subframe[rank.argsort()], start[rank.argsort()], strict=True))
     assert [(i % 3, starts[i // 3]) for i in range(15)] in (dealt, dealt[::-1])
 
@@ -61,33 +74,66 @@ def test_ordered_deals_along_the_road_whichever_way_that_runs(heading, width, st
 def test_mode_4_avoids_a_reservation_whose_data_it_cannot_decode():
     radio = Radio(subchannels=1, shadowing_db=0, fading_m=0, threshold_db=20)
     frame = Frame(0, ["chooser", "other"], np.array([[0.0, 0], [300, 0]]))
-    links, mode4 = Channel(radio, 0).advance(frame), Mode4(radio, radio.pool(3), 0, 1)
-    mode4.allocate(frame, links)
-    mode4._packets_left[:] = 0, 5
-    air = ReceivedPower(radio, 3, links, Sends(np.arange(2), np.zeros(2, int), np.ones(2, int)))
+    links, mode4 = Channel(radio, 0).advance(frame), Mode4(radio, Subframes(3), 0, 1)
+    packets = Applications(Load(), 0).advance(frame)
+    mode4.allocate(frame, packets, links)
+    mode4._reserves[:] = False, True
+    sends = Sends(np.array([[0, 1]]), np.zeros((1, 2), int), np.ones(2, int))
+    mode4.listen(ReceivedPower(radio, 3, links, packets, sends))
     # 23 + 6 − 119.14 dBm, over 120 subcarriers
-    assert mode4._reserved_mw(air, np.array([0]))[0] == pytest.approx([0, 10**-11.093, 0], rel=0.01, abs=0)
+    assert mode4._reserved_mw(["chooser"])[0] == pytest.approx([0, 10**-11.093, 0], rel=0.01, abs=0)
 
 
-def test_a_baseline_runs_at_the_width_that_loses_least():
-    radio, road, seeds = Radio(), Freeway(40, length_m=2000), [0, 1]
-    setting = Setting(radio, radio.pool(20), road.range_m, packet_bytes=(190, 500))
+def test_a_baseline_runs_at_the_width_and_copies_that_lose_least():
+    radio, road, seeds = Radio(), Freeway(20, length_m=2000), [0, 1]
+    setting = Setting(radio, radio.pool(30), road.range_m, load=Load((190, 1000)), copies=2)
+    variants = list(product(range(3, 6), (1, 2)))
 
     def frames_of(seed):
-        return islice(road.frames(seed), 4)
+        return islice(road.frames(seed), 3)
 
-    def prr(name, width, seed):
-        alone = {name: BASELINES[name](radio, setting.pool, seed, width)}
+    def prr(name, variant, seed):
+        alone = {name: BASELINES[name](radio, setting.subframes(seed), seed, *variant)}
         return simulate(frames_of(seed), setting, alone, seed)[name].figures()["prr"]
 
     for name, outcome in compare(frames_of, setting, list(BASELINES), seeds, None).items():
-        best = max((np.mean([prr(name, width, seed) for seed in seeds]), width) for width in range(2, 6))
-        assert (outcome.interval("prr")[0], outcome.interval("width")[0]) == best
+        best = max((np.mean([prr(name, each, seed) for seed in seeds]), *each) for each in variants)
+        assert [outcome.interval(key)[0] for key in ("prr", "width")] == list(best[:2])
+        assert round(outcome.interval("copies")[0]) == best[2]
+
+
+@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("copies", [1, 2])
+@pytest.mark.parametrize(
+    "load",
+    [
+        Load((300,), offsets=True),
+        Load((300,), offsets=True, delay_budget_ms=20, listeners=0.3),
+        Load(cams=True, warnings_per_s=2, period_ms=20),
+    ],
+    ids=str,
+)
+def test_a_baseline_sends_each_packet_once_in_its_budget_and_not_before_it_knows_of_it(name, copies, load):
+    radio, subframes = Radio(), Subframes(100, load.period_ms)
+    baseline = BASELINES[name](radio, subframes, 0, 2, copies)
+    applications, channel, times_sent = Applications(load, 0), Channel(radio, 0, 2), np.zeros(0, int)
+    for frame in islice(Freeway(60, length_m=1000).frames(0), 12):
+        packets, links = applications.advance(frame), channel.advance(frame)
+        sends = baseline.allocate(frame, packets, links)
+        baseline.listen(ReceivedPower(radio, 100, links, packets, sends))
+        sent, send_ms = sends.subframe >= 0, sends.subframe
+        ready_ms = np.maximum(packets.arrival_ms, packets.told_ms * (name in ("ordered", "mrd")))
+        assert ((ready_ms <= send_ms) & (send_ms < packets.deadline_ms))[sent].all()
+        assert set(np.diff(send_ms[:, sent.all(axis=0)], axis=0).ravel()) <= set(range(1, 16))
+        assert (sends.start + sends.width <= 5).all()
+        times_sent = packets.carry(times_sent, 0) + sent[0]
+        assert (times_sent[packets.deadline_ms <= 100] == 1).all()
+    assert sent[-1].sum() > 0.7 * sent[0].sum() > 0
 
 
 def test_the_cell_is_told_the_radio_unless_it_is_set_otherwise():
     radio, changes = Radio(power_dbm=10, path_loss="winner_b1_tall"), {"radio.path_loss": "winner_b1"}
-    told = cell_settings(radio, radio.pool(10), 150, changes | {"solver.change_price": 2}, seed=7)
+    told = cell_settings(Setting(radio, radio.pool(10), 150), changes | {"solver.change_price": 2}, seed=7)
     assert (told.radio.power_dbm, told.radio.range_m, told.radio.path_loss) == (10, 150, "winner_b1")
     assert (told.solver.change_price, told.solver.seed) == (2, 7)
 
@@ -104,13 +150,13 @@ def test_on_a_crowded_road_reliability_beats_mrd_which_beats_the_sum_rate():
     reliability, mrd, sum_rate, random = (1 - outcomes[name].figures[0]["prr"] for name in names)
     assert reliability < 0.8 * mrd
     assert mrd < min(sum_rate, random)
-    assert [outcomes[name].conflicts for name in names] == [0, None, 0, None]
+    assert [outcomes[name].faults.get("conflicts") for name in names] == [0, None, 0, None]
 
 
 @pytest.mark.parametrize("packet_bytes", [(), (300, 190, 4000)])
 def test_a_cell_in_this_process_grants_what_a_services_does(url, packet_bytes):
     radio, road = Radio(report_loss=0.5, report_delay_ms=100), Freeway(60, length_m=1400)
-    setting = Setting(radio, radio.pool(12), road.range_m, packet_bytes=packet_bytes)
+    setting = Setting(radio, radio.pool(12), road.range_m, load=Load(packet_bytes))
     changes = {"report_ttl_ms": 200, "solver.time_limit_ms": 10}
 
     def frames(seed):  # in each window, one more has left
@@ -120,7 +166,7 @@ def test_a_cell_in_this_process_grants_what_a_services_does(url, packet_bytes):
     here, there = (compare(frames, setting, OBJECTIVES, [1], at, changes=changes) for at in (None, url))
     for name in OBJECTIVES:
         assert 0 < here[name].figures[0]["lost_no_grant"] < 1
-        np.testing.assert_equal(vars(here[name]), vars(there[name]))
+        np.testing.assert_equal(document(here), document(there))
 
 
 def test_a_conflict_is_counted_and_felt_in_every_window_that_has_one():
@@ -133,7 +179,7 @@ def test_a_conflict_is_counted_and_felt_in_every_window_that_has_one():
     radio, ids = Radio(), [f"v{i}" for i in range(12)]
     frames = [Frame(window, ids, np.arange(24.0).reshape(12, 2)) for window in range(40)]
     setting = Setting(radio, radio.pool(12), 320)
-    served = Served(Crowding(cell_settings(radio, setting.pool, 320, time_limit_ms=5)), radio)
+    served = Served(Crowding(cell_settings(setting, time_limit_ms=5)), radio, Load(), setting.subframes(0))
     figures = simulate(frames, setting, {"cell": served}, 0)["cell"].figures()
     assert (served.tally.conflicts, figures["lost_half_duplex"]) == (40 * 12 * 11 / 2, 1)
 
@@ -146,7 +192,7 @@ def test_a_reason_from_a_later_service_is_a_denial_like_any_other(url, monkeypat
 
     monkeypatch.setattr(Client, "step_columns", step_columns)
     frames = [Frame(0, ["a", "b"], np.array([[0.0, 0], [9, 0]]))]
-    setting = Setting(Radio(), Radio().pool(2), 320, packet_bytes=(9000,))  # which no block holds
+    setting = Setting(Radio(), Radio().pool(2), 320, load=Load((9000,)))  # which no block holds
     assert compare(lambda _: frames, setting, ["sum_rate"], [0], url)["sum_rate"].loss == 1
 
 

@@ -1,6 +1,7 @@
 """`mode3-sim compare`."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from itertools import islice
 from math import isnan
 from pathlib import Path
@@ -16,10 +17,12 @@ from mode3_sim.cells import own_cell
 from mode3_sim.cli import options, packets
 from mode3_sim.radio.air import Fate
 from mode3_sim.radio.settings import Radio
-from mode3_sim.schedulers.served import cell_settings
+from mode3_sim.schedulers.audit import FAULTS, IN_WORDS
 from mode3_sim.study import comparison, summary
+from mode3_sim.study.cell import cell_settings
 from mode3_sim.study.simulation import Setting
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
+from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.scenarios import SCENARIOS, Freeway, Road
 
 _WINDOWS_PER_S = 1000 / PERIOD_MS
@@ -50,16 +53,20 @@ def compare(
     schedulers: Annotated[
         str, typer.Option(help=f"Any of {', '.join(comparison.SCHEDULERS)}.", show_default="all")
     ] = ",".join(comparison.SCHEDULERS),
-    subframes: Annotated[int, typer.Option(min=1, max=PERIOD_MS, help="Of the pool.")] = PERIOD_MS,
-    packet_bytes: Annotated[str | None, packets.option(packets.STANDARD)] = None,
+    subframes: Annotated[int, typer.Option(min=1, max=PERIOD_MS, help="Of the pool, in 100 ms.")] = PERIOD_MS,
+    packet_bytes: Annotated[str | None, packets.sizes_option(packets.STANDARD)] = None,
+    offsets: packets.Offsets = False,
+    cams: packets.Cams = False,
+    delay_budget_ms: packets.Budget = Load.delay_budget_ms,
+    warnings_per_s: packets.Warnings = 0,
+    warning_bytes: packets.WarningBytes = Load.warning_bytes,
+    warning_budget_ms: packets.WarningBudget = Load.warning_budget_ms,
+    listeners: packets.Listeners = 0,
+    period_ms: packets.Period = None,
+    repeats: packets.Repeats = False,
     radio_changes: options.RadioChanges = None,
-    cell_changes: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="Of the cell, as in `--set radio.range_m=150`. Repeatable."
-        ),
-    ] = None,
-    folder: Annotated[Path, typer.Option("--out", help="For the CSV, JSON and plot.")] = Path(
+    cell_changes: options.CellChanges = None,
+    folder: Annotated[Path, typer.Option("--out", help="For the CSV, JSON and plots.")] = Path(
         "results/compare"
     ),
     url: options.Url = None,
@@ -93,13 +100,19 @@ def compare(
         title, range_m, total_s = Path(traffic).name, range_m or Freeway.range_m, warm_up + duration
         source = lambda _: trace.frames(start, total_s)  # noqa: E731
     radio = read(Radio, changes)
-    cycle_bytes = packets.cycle(packet_bytes, radio)
-    setting = Setting(radio, radio.pool(subframes), range_m, round(warm_up * _WINDOWS_PER_S), cycle_bytes)
+    load = Load(
+        (), offsets, cams, delay_budget_ms, warnings_per_s, warning_bytes, warning_budget_ms, listeners
+    )
+    load = packets.completed(load, packet_bytes, period_ms, radio, plain=packets.STANDARD)
+    packets.check_pool(subframes, load)
+    setting = Setting(
+        radio, radio.pool(subframes), range_m, round(warm_up * _WINDOWS_PER_S), load, 1 + repeats
+    )
     served, told = [name for name in names if name in comparison.OBJECTIVES], parse_changes(cell_changes)
     if told and not served:
         raise InputError("--set is for mode3's cell; add reliability or sum_rate to --schedulers")
     for name in served:  # a mistake is reported, and the solver loaded, before anything starts
-        with own_cell(cell_settings(radio, setting.pool, range_m, told, objective=name), url, token, name):
+        with own_cell(cell_settings(setting, told, objective=name), url, token, name):
             pass
     windows = setting.warm_up_windows + round(duration * _WINDOWS_PER_S)
     folder.mkdir(parents=True, exist_ok=True)
@@ -114,23 +127,25 @@ def compare(
         outcomes = comparison.compare(frames_of, setting, names, range(seed, seed + seeds), url, token, told)
         bar.update(task, completed=windows * seeds)  # a trace may be shorter
     study = {"traffic": title, "range_m": range_m, "seeds": seeds, "windows": windows, "radio": radio}
-    study |= {"packet_bytes": cycle_bytes, "set": told}
+    study |= {"packets": str(load), **asdict(load), "repeats": repeats, "set": told}
     study["schedulers"] = figures = summary.document(outcomes)
     if isnan(figures[names[0]]["prr"]):
         raise InputError(
-            f"no two vehicles were within {range_m:g} m; try another --start or a longer --duration"
+            f"no packet had a receiver within {range_m:g} m; try another --start or a longer --duration"
         )
-    summary.write(folder, study)
+    summary.write(folder, study, outcomes)
     if as_json:
         print_json(study)
         return
     over = f"mean of {seeds} seeds ± 95% interval" if seeds > 1 else "one seed"
-    sending = f"packets of {', '.join(map(str, cycle_bytes))} bytes" if cycle_bytes else "rate_mbps vehicles"
-    out.print(f"{title}; {sending}\nWithin {range_m:g} m, {over}")
+    out.print(f"{title}; {load}\nWithin {range_m:g} m, {over}")
     _print_tables(figures)
     if served:
-        out.print(f"Conflicts in the service's grants: {sum(figures[name]['conflicts'] for name in served)}")
-    out.print(f"Wrote {folder}/: prr.png, summary.csv, prr_by_distance.csv, compare.json", soft_wrap=True)
+        faults = {fault: sum(figures[name][fault] for name in served) for fault in FAULTS}
+        out.print("Conflicts in the service's grants: {conflicts}".format(**faults))
+        out.print(IN_WORDS.format(**faults))
+    files = "prr.png, times.png, summary.csv, prr_by_distance.csv, times.csv, compare.json"
+    out.print(f"Wrote {folder}/: {files}", soft_wrap=True)
 
 
 def _names(text: str) -> list[str]:
@@ -167,11 +182,20 @@ def _print_tables(schedulers: dict[str, dict[str, float]]) -> None:
         "": ("prr_ci", "± {:.4f}"),
         "expected": ("expected_prr", "{:.4f}"),
         "width": ("width", "{:.3g}"),
+        "copies": ("copies", "{:.3g}"),
         "moved": ("moved", "{:.1%}"),
-        "gap (ms)": ("gap_mean_ms", "{:.1f}"),
     }
     print_table(["scheduler", *reception], [*table(reception), ["no interference", f"{1 - floor:.4f}"]])
     causes = {
         fate.name.lower().replace("_", " "): (f"lost_{fate.name.lower()}", "{:.4f}") for fate in Fate if fate
     }
     print_table(["lost by", *causes], table(causes))
+    times = {
+        "delay (ms)": ("delay_mean_ms", "{:.1f}"),
+        "99% within": ("delay_p99_ms", "{:.0f}"),
+        "gap (ms)": ("gap_mean_ms", "{:.1f}"),
+        "99% within ": ("gap_p99_ms", "{:.0f}"),
+    }
+    if not isnan(next(iter(schedulers.values()))["warning_prr"]):
+        times["warnings' PRR"] = ("warning_prr", "{:.4f}")
+    print_table(["scheduler", *times], table(times))

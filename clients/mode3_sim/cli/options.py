@@ -32,6 +32,12 @@ RadioChanges = Annotated[
     list[str] | None,
     typer.Option("--radio", metavar="NAME=VALUE", help="As in `--radio report_loss=0.1`. Repeatable."),
 ]
+CellChanges = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="Of the cell, as in `--set radio.range_m=150`. Repeatable."
+    ),
+]
 TraceFile = Annotated[Path, typer.Argument(help="SUMO floating-car data, ns-2 or a table; gzipped or not.")]
 TraceFormat = Annotated[Format | None, _about_trace("--format", "What the file is.")]
 TraceColumns = Annotated[

@@ -1,6 +1,7 @@
 """`mode3-sim run`."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from enum import StrEnum
 from math import ceil, inf
 from statistics import median
@@ -15,9 +16,12 @@ from mode3.terminal import JsonFlag, out, parse_changes, print_json, progress, w
 from mode3_sim.cells import own_cell
 from mode3_sim.cli import options, packets
 from mode3_sim.radio.settings import Radio
-from mode3_sim.schedulers.served import Served, cell_settings
+from mode3_sim.schedulers.audit import IN_WORDS
+from mode3_sim.schedulers.served import Served
+from mode3_sim.study.cell import cell_settings
 from mode3_sim.study.simulation import Setting, simulate
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
+from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.scenarios import Freeway
 
 
@@ -36,11 +40,23 @@ def run(
     subframes: Annotated[
         int | None,
         typer.Option(
-            min=1, max=PERIOD_MS, help="Default: the most vehicles at once, rounded up to tens; at most 100."
+            min=1, max=PERIOD_MS, help="In 100 ms. Default: 100, or fewer for a few plain vehicles."
         ),
     ] = None,
-    time_limit_ms: Annotated[float, typer.Option(callback=options.finite, help="Work for each window.")] = 80,
-    packet_bytes: Annotated[str, packets.option(packets.NONE)] = packets.NONE,
+    time_limit_ms: Annotated[
+        float | None, typer.Option(callback=options.finite, help="Work for each window. Default: 80% of it.")
+    ] = None,
+    packet_bytes: Annotated[str | None, packets.sizes_option(packets.NONE)] = None,
+    offsets: packets.Offsets = False,
+    cams: packets.Cams = False,
+    delay_budget_ms: packets.Budget = Load.delay_budget_ms,
+    warnings_per_s: packets.Warnings = 0,
+    warning_bytes: packets.WarningBytes = Load.warning_bytes,
+    warning_budget_ms: packets.WarningBudget = Load.warning_budget_ms,
+    listeners: packets.Listeners = 0,
+    period_ms: packets.Period = None,
+    repeats: packets.Repeats = False,
+    cell_changes: options.CellChanges = None,
     radio_changes: options.RadioChanges = None,
     seed: options.Seed = 0,
     url: options.Url = None,
@@ -53,11 +69,18 @@ def run(
     allow_implausible: options.AllowImplausible = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Replay a mobility trace through a stepped cell, one window per 100 ms. Exits with 1 on a conflict."""
+    """Replay a mobility trace through a stepped cell, and check its grants. Exits with 1 on a fault."""
     radio = read(Radio, parse_changes(radio_changes))
-    cycle_bytes = packets.cycle(packet_bytes, radio)
+    load = Load(
+        (), offsets, cams, delay_budget_ms, warnings_per_s, warning_bytes, warning_budget_ms, listeners
+    )
+    load = packets.completed(load, packet_bytes, period_ms, radio, plain=packets.NONE)
+    if repeats and objective is not Objective.RELIABILITY:
+        raise InputError("--repeats needs --objective reliability")
     trace = options.open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible)
-    pool = radio.pool(subframes or min(PERIOD_MS, 10 * ceil(max(1, trace.most_at_once) / 10)))
+    enough = PERIOD_MS if load.is_timed or repeats else 10 * ceil(max(1, trace.most_at_once) / 10)
+    pool = radio.pool(subframes or min(PERIOD_MS, enough))
+    packets.check_pool(pool.subframes, load)
     seen: set[str] = set()
     windows = 0
 
@@ -72,12 +95,11 @@ def run(
             bar.update(task, completed=windows)
         bar.update(task, total=windows)
 
-    setting = Setting(radio, pool, Freeway.range_m, packet_bytes=cycle_bytes)
-    settings = cell_settings(
-        radio, pool, setting.range_m, objective=objective.value, time_limit_ms=time_limit_ms, seed=seed
-    )
+    setting = Setting(radio, pool, Freeway.range_m, load=load, copies=1 + repeats)
+    solver = {"objective": objective.value, "time_limit_ms": time_limit_ms, "seed": seed}
+    settings = cell_settings(setting, parse_changes(cell_changes), **solver)
     with own_cell(settings, url, token, "run") as cell, progress(quiet=as_json) as bar:
-        served = Served(cell, radio)
+        served = Served(cell, radio, load, setting.subframes(seed), setting.copies)
         measures = simulate(frames(), setting, {"cell": served}, seed)["cell"]
     tally = served.tally
     if not seen:
@@ -86,7 +108,7 @@ def run(
     summary = {
         "vehicles": len(seen),
         "windows": windows,
-        "conflicts": tally.conflicts,
+        **served.faults(),
         "pool": pool,
         "objective": objective.value,
         "grants": dict(tally.statuses),
@@ -96,14 +118,14 @@ def run(
         "changes": tally.changes,
         **measures.figures(),
         "expected_prr": tally.mean_expected_prr(),
-        "packet_bytes": cycle_bytes,
+        **asdict(load),
         "assumed": trace.assumed,
         "warnings": [*trace.warnings, *filter(None, [tally.warning])],
     }
     if tally.warning:
         warn(tally.warning)
     (print_json if as_json else _describe)(summary)
-    raise typer.Exit(1 if tally.conflicts else 0)
+    raise typer.Exit(1 if any(served.faults().values()) else 0)
 
 
 def _describe(summary: dict[str, Any]) -> None:
@@ -112,8 +134,14 @@ def _describe(summary: dict[str, Any]) -> None:
         f"{vehicles}, {windows}, " + "pool {pool.subframes}×{pool.subchannels}, objective {objective}",
         "Grants: {grants[granted]} granted, {grants[degraded]} degraded, {grants[denied]} denied",
         "Solves: {optimal_windows} of {solved_windows} optimal, median {median_solve_ms:.1f} ms",
+        IN_WORDS,
     ):
         out.print(line.format(**summary))
     if summary["prr"] >= 0:
         out.print(f"Packet reception ratio within {Freeway.range_m:g} m: {summary['prr']:.3f}")
+        out.print(
+            "Mean delay {delay_mean_ms:.1f} ms, mean gap between receptions {gap_mean_ms:.0f} ms".format(
+                **summary
+            )
+        )
     out.print(f"Conflicts: {summary['conflicts']}", style="bold")

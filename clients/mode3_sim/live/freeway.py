@@ -8,7 +8,7 @@ import numpy as np
 from mode3_client import Client
 from mode3_sim.live.running import PERIOD_S, Run
 from mode3_sim.traffic.frame import Frame
-from mode3_sim.traffic.packets import STANDARD_CYCLE
+from mode3_sim.traffic.load import STANDARD_CYCLE
 from mode3_sim.traffic.scenarios import Freeway
 
 FREEWAY = Freeway(length_m=2000)

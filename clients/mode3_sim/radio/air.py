@@ -1,4 +1,4 @@
-"""One window on the air: what every vehicle hears, and which packets it decodes."""
+"""One frame on the air: what every vehicle hears, and which packets it decodes."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3_sim.radio.decoding import needed_sinr
 from mode3_sim.radio.emission import spectra
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
+from mode3_sim.traffic.packets import Offered
 
 _CONTROL_BOOST = 10 ** (3 / 10)  # over the data, in each resource block (TS 36.213, 14.2.1.3)
 _CONTROL_SINR = 1.0
@@ -29,76 +31,106 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Sends:
-    """Each vehicle's run of subchannels. A subframe of -1 is silence."""
+    """Where each packet goes in this frame. A subframe of -1 is silence. A second copy follows a first."""
 
-    subframe: Ints
-    start: Ints
-    width: Ints
+    subframe: Ints  # (copies, P)
+    start: Ints  # (copies, P)
+    width: Ints  # (P,)
 
     @classmethod
-    def silence(cls, count: int) -> "Sends":
-        return cls(np.full(count, -1), np.zeros(count, np.int64), np.ones(count, np.int64))
+    def silence(cls, count: int, copies: int = 1) -> "Sends":
+        return cls(
+            np.full((copies, count), -1), np.zeros((copies, count), np.int64), np.ones(count, np.int64)
+        )
+
+    def only(self, kept: Bools) -> "Sends":
+        return Sends(np.where(kept, self.subframe, -1), self.start, self.width)
 
 
 class ReceivedPower:
     """The power on every resource at every vehicle, from all the others."""
 
-    def __init__(self, radio: Radio, subframes: int, links: Links, sends: Sends) -> None:
-        self.radio, self.links, self._subframes = radio, links, subframes
-        self._needed = links.needed_sinr[np.arange(len(sends.width)), sends.width]
-        # A grant that cannot hold the packet goes unused.
-        self.sends = Sends(np.where(self._needed < np.inf, sends.subframe, -1), sends.start, sends.width)
+    def __init__(self, radio: Radio, subframes: int, links: Links, packets: Offered, sends: Sends) -> None:
+        self.radio, self.links, self.packets, self._subframes = radio, links, packets, subframes
+        self._needed = needed_sinr(radio, packets.size_bytes)[np.arange(len(packets)), sends.width]
+        self.sends = sends.only(self._needed < np.inf)  # a grant that cannot hold the packet goes unused
 
     @cached_property
     def heard_mw(self) -> Floats:
         """(L, K, N), in double precision, since a sender's own part is later subtracted from it."""
         sends, subchannels = self.sends, self.radio.subchannels
-        shares = spectra(self.radio)[sends.start, sends.width - 1] * (sends.subframe[:, None] >= 0)
-        resources = np.maximum(sends.subframe[:, None], 0) * subchannels + np.arange(subchannels)
-        heard_mw: Floats = _spread(shares, resources, self._subframes * subchannels) @ self.links.received_mw
+        copy, packet = (sends.subframe >= 0).nonzero()
+        shares = spectra(self.radio)[sends.start[copy, packet], sends.width[packet] - 1]
+        resources = sends.subframe[copy, packet, None] * subchannels + np.arange(subchannels)
+        received_mw = self.links.received_mw[copy, self.packets.vehicle[packet]]
+        heard_mw: Floats = _spread(shares, resources, self._subframes * subchannels) @ received_mw
         return heard_mw.reshape(self._subframes, subchannels, -1)
 
-    def fates(self, sender: Ints, receiver: Ints) -> Ints:
-        """The fate of each sender's packet at the receiver listed with it."""
-        radio, sends, needed, count = self.radio, self.sends, self._needed, len(self._needed)
-        noise_mw = radio.noise_mw * sends.width
-        weakest_mw = np.maximum(needed * noise_mw, radio.sensitivity_mw)
+    @cached_property
+    def deaf(self) -> Bools:
+        """(L, N): who sends in each subframe."""
+        deaf = np.zeros((self._subframes, len(self.links.distance_m)), bool)
+        copy, packet = (self.sends.subframe >= 0).nonzero()
+        deaf[self.sends.subframe[copy, packet], self.packets.vehicle[packet]] = True
+        return deaf
 
-        signal_mw = self.links.received_mw.take(sender * count + receiver)
-        first = ((sends.subframe * radio.subchannels + sends.start) * count)[sender] + receiver
-        others_mw = self.heard_mw.take(first) - signal_mw
-        narrowest = sends.width.min(initial=radio.subchannels)
-        for k in range(1, sends.width.max(initial=1)):
-            wide = slice(None) if k < narrowest else (sends.width > k)[sender].nonzero()
-            others_mw[wide] += self.heard_mw.take(first[wide] + k * count)
+    def fates(self, rows: Ints) -> tuple[Ints, Bools]:
+        """(rows, N): the fate of these packets at each vehicle, and whether the first copy was enough.
 
-        subframe = sends.subframe[sender]
-        fate: Ints = (signal_mw < needed[sender] * (noise_mw[sender] + others_mw)) * Fate.INTERFERENCE.value
-        fate[signal_mw < weakest_mw[sender]] = Fate.WEAK_SIGNAL
-        fate[subframe == sends.subframe[receiver]] = Fate.HALF_DUPLEX
-        fate[subframe < 0] = Fate.NO_GRANT
-        return fate
+        A receiver adds up the SINRs of the copies that it heard.
+        """
+        sent, needed = self.sends.subframe[:, rows] >= 0, self._needed[rows, None].astype(np.float32)
+        snr, sinr, deaf = self._ratios(0, rows)
+        at_once = sinr >= needed
+        if len(again := np.flatnonzero(sent[1:])):
+            more_snr, more_sinr, deaf_again = self._ratios(1, rows[again])
+            snr[again] += more_snr
+            sinr[again] += more_sinr
+            deaf[again] |= deaf_again
+        fate = np.maximum((snr >= needed) * np.int8(Fate.INTERFERENCE), np.int8(Fate.WEAK_SIGNAL))
+        fate[deaf] = Fate.HALF_DUPLEX
+        fate *= sinr < needed
+        fate[~sent[0]] = Fate.NO_GRANT
+        return fate, at_once
 
-    def control_decoded(self, receivers: Ints) -> Bools:
-        """(N, receivers): whose control message each decodes. That lies at the start of the sender's run."""
+    def _ratios(self, copy: int, rows: Ints) -> tuple[Floats, Floats, Bools]:
+        """(rows, N): one copy's SNR and SINR, and who was sending meanwhile."""
         radio, sends = self.radio, self.sends
-        received_mw = self.links.received_mw[:, receivers]
-        data_mw = received_mw / sends.width[:, None]  # in one subchannel
-        first = np.maximum(sends.subframe, 0) * radio.subchannels + sends.start
-        sending = sends.subframe[:, None] >= 0
+        subframe, start, width = sends.subframe[copy, rows], sends.start[copy, rows], sends.width[rows]
+        signal_mw = self.links.received_mw[copy, self.packets.vehicle[rows]]
+        noise_mw = (radio.noise_mw * width[:, None]).astype(np.float32)
+        others_mw = self.heard_mw[subframe, start]
+        for k in range(1, width.max(initial=1)):
+            wide = slice(None) if k < width.min() else width > k
+            others_mw[wide] += self.heard_mw[subframe[wide], start[wide] + k]
+        others_mw -= signal_mw
+        signal_mw *= signal_mw >= radio.sensitivity_mw
+        deaf = self.deaf[subframe]
+        return signal_mw / noise_mw, signal_mw * ~deaf / (noise_mw + abs(others_mw.astype(np.float32))), deaf
+
+    def control_decoded(self, receivers: Ints) -> tuple[Ints, Ints, Floats]:
+        """Each transmission's copy and packet, and its power at these receivers.
+
+        That is 0 where they miss its control message, which lies at the start of its run.
+        """
+        radio, sends = self.radio, self.sends
+        copy, packet = (sends.subframe >= 0).nonzero()
+        received_mw = self.links.received_mw[copy[:, None], self.packets.vehicle[packet, None], receivers]
+        data_mw = received_mw / sends.width[packet, None]  # in one subchannel
+        subframe, size = sends.subframe[copy, packet], self._subframes * radio.subchannels
+        first = subframe * radio.subchannels + sends.start[copy, packet]
         # Those whose runs start at the same place send their own control messages there, just as loud.
-        alike_mw = _spread(sending * 1.0, first[:, None], self._subframes * radio.subchannels) @ data_mw
+        alike_mw = _spread(np.ones((len(first), 1)), first[:, None], size) @ data_mw
         all_mw = self.heard_mw[:, :, receivers].reshape(alike_mw.shape) + (_CONTROL_BOOST - 1) * alike_mw
         control_mw = _CONTROL_BOOST * data_mw
-        needed = np.minimum(self._needed, _CONTROL_SINR)[:, None]
-        decoded: Bools = control_mw >= needed * (radio.noise_mw + all_mw[first] - control_mw)
-        listening = sends.subframe[:, None] != sends.subframe[receivers]
-        decoded &= sending & listening & (received_mw >= radio.sensitivity_mw)
-        return decoded
+        needed = np.minimum(self._needed, _CONTROL_SINR)[packet, None]
+        decoded = control_mw >= needed * (radio.noise_mw + all_mw[first] - control_mw)
+        decoded &= ~self.deaf[subframe[:, None], receivers] & (received_mw >= radio.sensitivity_mw)
+        return copy, packet, received_mw * decoded
 
 
 def _spread(shares: Floats, resources: Ints, size: int) -> Any:
-    """A (size, N) matrix with each sender's (N, K) shares on its resources. A small one is faster dense."""
+    """(size, T): each transmission's (T, K) shares, on its resources. A small one is faster dense."""
     count, each = shares.shape
     if size * count**2 <= _DENSE_PRODUCTS:
         dense = np.zeros((size, count))

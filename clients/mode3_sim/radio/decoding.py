@@ -5,18 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from mode3.arrays import Floats
+from mode3.arrays import Floats, Ints
 from mode3.model.phy.lte import LEAST_BLOCKS
 from mode3.model.phy.transport import blocks_for
 from mode3_sim.radio.settings import Radio
-from mode3_sim.traffic.frame import Frame
 
 
-def needed_sinr(radio: Radio, frame: Frame) -> Floats:
-    """(N, K + 1), by width. A packet takes the lowest MCS that holds it; where none does, this is inf."""
-    if frame.packet_bytes is None:
-        return _from_threshold(radio.threshold_db, radio.subchannels).repeat(len(frame.ids), axis=0)
-    return 10 ** (blocks_for(radio.subchannel_blocks, radio.subchannels, frame.packet_bytes).needed_db / 10)
+def needed_sinr(radio: Radio, size_bytes: Ints) -> Floats:
+    """(P, K + 1), by width. A packet takes the lowest MCS that holds it; where none does, this is inf."""
+    if not size_bytes.any():
+        return _from_threshold(radio.threshold_db, radio.subchannels).repeat(len(size_bytes), axis=0)
+    return 10 ** (blocks_for(radio.subchannel_blocks, radio.subchannels, size_bytes).needed_db / 10)
 
 
 @lru_cache(maxsize=8)

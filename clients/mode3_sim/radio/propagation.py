@@ -8,7 +8,6 @@ import numpy as np
 
 from mode3.arrays import Floats
 from mode3.model.phy.propagation import CARRIER_GHZ, NEAREST_M, los_loss_db
-from mode3_sim.radio.decoding import needed_sinr
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, carry, distances_m
 
@@ -37,11 +36,10 @@ def detour_loss_db(legs_m: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Links:
-    """Every pair in one window, as (N, N) from sender to receiver."""
+    """Every pair in one frame, from sender to receiver. Copies share the shadowing, and fade apart."""
 
-    distance_m: Floats
-    received_mw: Floats  # of the sender's whole power; 0 from a vehicle to itself
-    needed_sinr: Floats  # (N, K + 1): by each sender's message, on each width
+    distance_m: Floats  # (N, N)
+    received_mw: Floats  # (copies, N, N), of the sender's whole power; 0 from a vehicle to itself
 
 
 @lru_cache(maxsize=8)
@@ -55,10 +53,11 @@ def _quantiles(fading_m: float | None) -> Floats:
 
 
 class Channel:
-    """Draws the links of one window after another. Single precision halves the cost, and is ample."""
+    """Draws the links of one frame after another. Single precision halves the cost, and is ample."""
 
-    def __init__(self, radio: Radio, seed: int) -> None:
+    def __init__(self, radio: Radio, seed: int, copies: int = 1) -> None:
         self._radio, self._rng = radio, np.random.default_rng([seed, 1])
+        self._fading = [self._rng, np.random.default_rng([seed, 9])][:copies]
         self._ids: list[str] = []
         self._distance_m: Floats = np.zeros((0, 0), np.float32)
         self._shadow: Floats = np.zeros((0, 0), np.float32)  # in standard deviations
@@ -75,23 +74,26 @@ class Channel:
                 one, other, legs_m = frame.detours
                 hidden_db[one, other] = hidden_db[other, one] = detour_loss_db(legs_m)
             loss_db = np.where(sight, loss_db, hidden_db + radio.nlos_shadowing_db * shadow)
-        received_mw = np.exp((radio.radiated_dbm - loss_db) * (log(10) / 10))
+        mean_mw = np.exp((radio.radiated_dbm - loss_db) * (log(10) / 10))
+        np.fill_diagonal(mean_mw, 0)
+        received_mw = np.repeat(mean_mw[None], len(self._fading), axis=0)
         if radio.fading_m:
-            received_mw *= self._draw(_quantiles(radio.fading_m), len(frame.ids))
-        np.fill_diagonal(received_mw, 0)
-        return Links(distance_m, received_mw, needed_sinr(radio, frame))
+            for copy_mw, rng in zip(received_mw, self._fading, strict=True):
+                copy_mw *= _draw(rng, _quantiles(radio.fading_m), len(frame.ids))
+        return Links(distance_m, received_mw)
 
     def _shadowing(self, ids: list[str], distance_m: Floats) -> Floats:
         """One value for each pair, which decorrelates with the change in their distance."""
         change_m = abs(distance_m - carry(self._distance_m, self._ids, ids, inf, axes=2))
         correlation = np.exp(change_m / -self._radio.decorrelation_m)
-        fresh = self._draw(_quantiles(None), len(ids))
+        fresh = _draw(self._rng, _quantiles(None), len(ids))
         shadow: Floats = (fresh + fresh.T) * np.sqrt((1 - correlation**2) / 2)
         shadow += correlation * carry(self._shadow, self._ids, ids, 0, axes=2)
         self._ids, self._distance_m, self._shadow = ids, distance_m, shadow
         return shadow
 
-    def _draw(self, quantiles: Floats, count: int) -> Floats:
-        """(count, count). Looking 16 random bits up is several times faster than numpy's own samplers."""
-        bits = self._rng.bit_generator.random_raw(count**2 // 4 + 1).view(np.uint16)
-        return quantiles.take(bits[: count**2].reshape(count, count), mode="wrap")
+
+def _draw(rng: np.random.Generator, quantiles: Floats, count: int) -> Floats:
+    """(count, count). Looking 16 random bits up is several times faster than numpy's own samplers."""
+    bits = rng.bit_generator.random_raw(count**2 // 4 + 1).view(np.uint16)
+    return quantiles.take(bits[: count**2].reshape(count, count), mode="wrap")

@@ -1,22 +1,23 @@
 """Mode 4: vehicles choose for themselves by sensing (TS 36.213, 14.1.1.6; TS 36.321, 5.14.1.1).
 
-Packets come every 100 ms and are sent once, and a resource is never kept past its counter. Those who
-choose in the same window do so at the same instant.
+A resource recurs every 100 ms, and is never kept past its counter. A warning gets one for itself alone.
+Those who choose in the same frame do so at the same instant.
 """
 
 from collections import deque
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mode3 import Pool
 from mode3.arrays import Bools, Floats, Ints
-from mode3_sim.radio.air import ReceivedPower, Sends
+from mode3_sim.radio.air import ReceivedPower
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
-from mode3_sim.traffic.frame import Frame, earlier_index
+from mode3_sim.radio.subframes import Subframes
+from mode3_sim.schedulers.base import Baseline, Bookings
+from mode3_sim.traffic.frame import Frame, carry, earlier_index
+from mode3_sim.traffic.packets import Kind
 
 _HISTORY_WINDOWS = 10
 _CANDIDATE_SHARE = 0.2
@@ -27,62 +28,76 @@ _SUBCARRIERS_PER_BLOCK = 12
 
 
 class _Sensed(NamedTuple):
-    """One past window."""
+    """One past frame."""
 
     ids: list[str]
-    subframe: Ints  # in which each vehicle sent, and so was deaf
+    deaf: Bools  # (L, N)
     rssi_mw: Floats  # (L, K, N)
 
 
-class Mode4:
-    """Sensing-based semi-persistent scheduling."""
+class Mode4(Baseline):
+    """Sensing-based semi-persistent scheduling. Resources are numbered by subframe, and then by start."""
 
-    def __init__(self, radio: Radio, pool: Pool, seed: int, width: int) -> None:
-        self._radio, self._pool, self._width = radio, pool, width
-        self._rng, self._starts = np.random.default_rng([seed, 5]), pool.subchannels - width + 1
+    def __init__(self, radio: Radio, subframes: Subframes, seed: int, width: int, copies: int = 1) -> None:
+        super().__init__(radio, subframes, seed, width, copies)
         self._history: deque[_Sensed] = deque(maxlen=_HISTORY_WINDOWS)
+        self._air: ReceivedPower | None = None
         self._ids: list[str] = []
-        self._resource, self._packets_left = np.zeros((2, 0), np.int64)
+        self._resources: Ints = np.zeros((0, copies), np.int64)
+        self._packets_left: Ints = np.zeros(0, np.int64)  # -1 before a vehicle's first
+        self._reserves: Bools = np.zeros(0, bool)  # whether each packet says that its resource will recur
 
-    def allocate(self, frame: Frame, links: Links) -> Sends:
-        earlier, count = earlier_index(self._ids, frame.ids), len(frame.ids)
-        # A newcomer has sensed nothing. Its counter starts part-way, or a whole fleet would choose together.
-        resource = self._rng.integers(self._pool.subframes * self._starts, size=count)
-        left = self._rng.integers(1, _COUNTER[1] + 1, count)
-        known = earlier >= 0
-        resource[known], left[known] = self._resource[earlier[known]], self._packets_left[earlier[known]]
-        self._ids, self._resource, self._packets_left = frame.ids, resource, left - 1
-        subframe, start = np.divmod(resource, self._starts)
-        return Sends(subframe, start, np.full(count, self._width))
+    def _book(self, frame: Frame, links: Links, bookings: Bookings) -> None:
+        packets, rows = bookings.packets, np.flatnonzero(bookings.waiting)
+        vehicle, regular = packets.vehicle[rows], packets.kind[rows] != Kind.WARNING
+        held = carry(self._resources, self._ids, frame.ids, -1)
+        left = carry(self._packets_left, self._ids, frame.ids, -1)
+        resources, choosing = held[vehicle], (left[vehicle] <= 0) | ~regular
+        if choosing.any():
+            names = [frame.ids[i] for i in vehicle[choosing].tolist()]
+            resources[choosing] = self._choose(names, bookings, rows[choosing])
+        subframe = self._next(resources.T // self._starts, bookings.first[rows])
+        bookings.subframe[:, rows] = np.where(resources.T >= 0, subframe, -1)
+        bookings.start[:, rows] = resources.T % self._starts
+
+        held[vehicle[regular]], renewed = resources[regular], vehicle[regular & choosing]
+        # A newcomer's counter starts part-way, or a whole fleet would choose together.
+        left[renewed] = self._rng.integers(np.where(left[renewed] < 0, 1, _COUNTER[0]), _COUNTER[1] + 1)
+        left[vehicle[regular]] -= 1
+        self._reserves = packets.carry(self._reserves, False)
+        self._reserves[rows] = regular & (left[vehicle] > 0)
+        self._ids, self._resources, self._packets_left = frame.ids, held, left
 
     def listen(self, air: ReceivedPower) -> None:
-        self._history.append(_Sensed(self._ids, air.sends.subframe, air.heard_mw.astype(np.float32)))
-        if len(choosers := np.flatnonzero(self._packets_left == 0)):
-            self._resource[choosers] = self._choose(
-                *self._sensing(choosers), self._reserved_mw(air, choosers)
-            )
-            self._packets_left[choosers] = self._rng.integers(_COUNTER[0], _COUNTER[1] + 1, len(choosers))
+        self._history.append(_Sensed(self._ids, air.deaf, air.heard_mw.astype(np.float32)))
+        self._air = air
 
-    def _sensing(self, choosers: Ints) -> tuple[Bools, Floats]:
+    def _next(self, subframe: Ints, first: Ints) -> Ints:
+        """When each subframe next comes, from `first` on."""
+        return first + (subframe - first) % self._subframes.count
+
+    def _sensing(self, names: list[str]) -> tuple[Bools, Floats]:
         """For each chooser and resource: whether it always listened there, and the power summed over time."""
-        names = [self._ids[i] for i in choosers.tolist()]
-        listened = np.ones((len(names), self._pool.subframes), bool)
-        rssi_mw = np.zeros((self._pool.subframes, self._pool.subchannels, len(names)))
+        listened = np.ones((self._subframes.count, len(names)), bool)
+        rssi_mw = np.zeros((self._subframes.count, self._radio.subchannels, len(names)))
         for past in self._history:
             row = earlier_index(past.ids, names)
             rssi_mw += past.rssi_mw[:, :, row] * (row >= 0)
-            listened[row >= 0, past.subframe[row[row >= 0]]] = False
-        return listened.repeat(self._starts, axis=1), self._by_run(rssi_mw, np.add)
+            listened &= ~(past.deaf[:, row] & (row >= 0))
+        return listened.T.repeat(self._starts, axis=1), self._by_run(rssi_mw, np.add)
 
-    def _reserved_mw(self, air: ReceivedPower, choosers: Ints) -> Floats:
-        """For each chooser and resource: the RSRP of the strongest reservation that it decoded."""
-        sends, pool = air.sends, self._pool
-        sender, chooser = (air.control_decoded(choosers) & (self._packets_left[:, None] > 0)).nonzero()
-        subcarriers = self._width * self._radio.subchannel_blocks * _SUBCARRIERS_PER_BLOCK
-        rsrp_mw = air.links.received_mw[sender, choosers[chooser]] / subcarriers
-        reserved_mw = np.zeros((pool.subframes, pool.subchannels, len(choosers)), rsrp_mw.dtype)
-        for k in range(self._width):
-            np.maximum.at(reserved_mw, (sends.subframe[sender], sends.start[sender] + k, chooser), rsrp_mw)
+    def _reserved_mw(self, names: list[str]) -> Floats:
+        """For each chooser and resource: the RSRP of the strongest reservation that it last decoded."""
+        reserved_mw = np.zeros((self._subframes.count, self._radio.subchannels, len(names)), np.float32)
+        if self._air:
+            sends, row = self._air.sends, earlier_index(self._ids, names)
+            copy, packet, received_mw = self._air.control_decoded(row)
+            heard, chooser = (received_mw * self._reserves[packet, None] * (row >= 0)).nonzero()
+            subframe, start = (each[copy[heard], packet[heard]] for each in (sends.subframe, sends.start))
+            subcarriers = self._width * self._radio.subchannel_blocks * _SUBCARRIERS_PER_BLOCK
+            rsrp_mw = received_mw[heard, chooser] / subcarriers
+            for k in range(self._width):
+                np.maximum.at(reserved_mw, (subframe, start + k, chooser), rsrp_mw)
         return self._by_run(reserved_mw, np.maximum)
 
     def _by_run(self, power_mw: Floats, join: np.ufunc) -> Floats:
@@ -90,14 +105,29 @@ class Mode4:
         runs_mw: Floats = join.reduce(sliding_window_view(power_mw, self._starts, axis=1), axis=1)
         return runs_mw.transpose(1, 0, 2).reshape(power_mw.shape[2], -1)
 
-    def _choose(self, listened: Bools, rssi_mw: Floats, reserved_mw: Floats) -> Ints:
-        wanted = ceil(_CANDIDATE_SHARE * listened.shape[1])
-        listened |= listened.sum(axis=1, keepdims=True) < wanted
-        threshold_mw = np.full((len(listened), 1), _RSRP_THRESHOLD_MW)
-        while (few := (free := listened & (reserved_mw <= threshold_mw)).sum(axis=1) < wanted).any():
-            threshold_mw[few] *= _THRESHOLD_STEP
-        shuffled = self._rng.permuted(np.indices(free.shape)[1], axis=1)  # so that ties fall at random
-        rank = np.take_along_axis(np.where(free, rssi_mw, np.inf), shuffled, axis=1).argpartition(wanted - 1)
-        rows = np.arange(len(free))
-        chosen: Ints = shuffled[rows, rank[rows, self._rng.integers(wanted, size=len(rows))]]
+    def _choose(self, names: list[str], bookings: Bookings, rows: Ints) -> Ints:
+        """(choosers, copies): resources at random among the candidates; -1 where there is no second."""
+        first, end = bookings.first[rows, None], bookings.end[rows, None]
+        subframe = self._next(np.arange(bookings.count).repeat(self._starts), first)
+        candidates = self._candidates(subframe < end, *self._sensing(names), self._reserved_mw(names))
+        chosen = np.full((len(names), self._copies), -1)
+        for copy in range(self._copies):
+            drawn = (candidates * (1 + self._rng.random(candidates.shape))).argmax(axis=1)
+            chosen[:, copy] = np.where(candidates.any(axis=1), drawn, -1)
+            taken = np.take_along_axis(subframe, drawn[:, None], axis=1)
+            low, high = bookings.beside(taken, first, end)
+            candidates &= (low <= subframe) & (subframe < high) & (subframe != taken)
         return chosen
+
+    def _candidates(self, in_budget: Bools, listened: Bools, rssi_mw: Floats, reserved_mw: Floats) -> Bools:
+        """The quietest fifth of the resources in each budget, of those that no one near has reserved."""
+        wanted = np.ceil(_CANDIDATE_SHARE * in_budget.sum(axis=1, keepdims=True))
+        listened = in_budget & (listened | ((listened & in_budget).sum(axis=1, keepdims=True) < wanted))
+        threshold_mw = np.full(wanted.shape, _RSRP_THRESHOLD_MW)
+        while (few := (listened & (reserved_mw <= threshold_mw)).sum(axis=1, keepdims=True) < wanted).any():
+            threshold_mw[few] *= _THRESHOLD_STEP
+        free = listened & (reserved_mw <= threshold_mw)
+        quietest_first = np.lexsort((self._rng.random(free.shape), np.where(free, rssi_mw, np.inf)))
+        candidates: Bools = np.zeros_like(free)
+        np.put_along_axis(candidates, quietest_first, np.arange(free.shape[1]) < wanted, axis=1)
+        return candidates

@@ -1,90 +1,95 @@
 """The vehicles' side of a stepped cell: they report, and send as their grants say."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from mode3 import CellSettings, InputError, Pool
-from mode3.arrays import Floats
-from mode3.model.schema.parse import read
-from mode3.model.schema.radio import RadioSettings
+from mode3.arrays import Floats, Ints
+from mode3.model.schema.grant_columns import GrantColumns
 from mode3_sim.cells import SteppedCell
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink, band_mbps, channel_tables
 from mode3_sim.radio.settings import Radio
+from mode3_sim.radio.subframes import Subframes
+from mode3_sim.schedulers.audit import Audit, packet_ids
 from mode3_sim.tally import Tally
-from mode3_sim.traffic.frame import Frame, carry, earlier_index
-
-_NOT_TO_SET = {
-    "pool": "use --subframes, and --radio subchannels or subchannel_blocks",
-    "clock": "a study needs a stepped cell",
-    "period_ms": "a window lasts 100 ms",
-    "solver.objective": "name it in --schedulers",
-    "solver.seed": "use --seed",
-}
-
-
-def cell_settings(
-    radio: Radio, pool: Pool, range_m: float, changes: Mapping[str, Any] | None = None, **solver: Any
-) -> CellSettings:
-    """A stepped cell that is told the truth about the radio, but for `changes`, which go by dotted names."""
-    told = radio.model_dump(include=set(RadioSettings.model_fields)) | {"range_m": range_m}
-    sections = {"radio": told, "solver": solver}
-    settings = {"pool": pool, "tolerance_mbps": band_mbps(radio)[1], "clock": "stepped", **sections}
-    for path, value in (changes or {}).items():
-        section, _, name = path.partition(".")
-        if cure := _NOT_TO_SET.get(section) or _NOT_TO_SET.get(path):
-            raise InputError(f"--set cannot change {path}; {cure}")
-        if section not in sections:
-            settings[path] = value
-        elif name:
-            sections[section][name] = value
-        else:
-            raise InputError(f"--set takes one field at a time, as in {section}.NAME=VALUE")
-    return read(CellSettings, settings)
+from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry
+from mode3_sim.traffic.load import Load
+from mode3_sim.traffic.packets import Kind, Offered
+from mode3_sim.traffic.reports import NamedColumns, joined, packet_reports, regular_reports, rows_of
 
 
 class Served:
     """Reports to a cell, and keeps count of what it issues."""
 
-    def __init__(self, cell: SteppedCell, radio: Radio) -> None:
-        self._cell, self._radio, self._rate_mbps = cell, radio, band_mbps(radio)[0]
-        settings = cell.settings
-        self._uplink, pool = Uplink(radio, settings.solver.seed), settings.pool
+    def __init__(
+        self, cell: SteppedCell, radio: Radio, load: Load, subframes: Subframes, copies: int = 1
+    ) -> None:
+        self._cell, self._radio, self._load, self._subframes = cell, radio, load, subframes
+        self._uplink, self._copies = Uplink(radio, cell.settings.solver.seed), copies
         self._last = Frame(-1, [], np.zeros((0, 2)))
-        self._sensed_mw: Floats = np.zeros((0, pool.subframes, pool.subchannels))
-        self.tally = Tally()
+        self._start_ms = -PERIOD_MS  # of this frame; the cell's clock skips the times with no vehicle
+        self._sensed_mw: Floats = np.zeros((0, subframes.count, radio.subchannels))
+        self._rate_mbps = band_mbps(radio)[0]
+        self.tally, self._audit = Tally(), Audit()
 
-    def allocate(self, frame: Frame, links: Links) -> Sends:
-        for name in sorted(set(self._last.ids) - set(frame.ids)):
+    def allocate(self, frame: Frame, packets: Offered, links: Links) -> Sends:
+        stayed = frame.ids if frame.window == self._last.window + 1 else []
+        for name in sorted(set(self._last.ids).difference(stayed)):
             self._cell.leave(name)
-        reports: dict[str, Any] = {"position_m": frame.position_m.round(2)}
-        columns: dict[str, Any] = {}
-        if frame.packet_bytes is None:
-            columns["rate_mbps"] = self._rate_mbps
-            reports["cqi" if self._radio.report_cqi else "sinr_db"] = self._tables(frame, links)
-        else:
-            reports["packet_bytes"] = frame.packet_bytes
-        heard, arrived = self._uplink.carry(frame, *reports.values())
-        ids = frame.ids if len(heard) == len(frame.ids) else [frame.ids[i] for i in heard.tolist()]
-        columns.update(zip(reports, arrived, strict=True), vehicle_id=ids)
-        result = self._cell.step({"columns": columns})
-        self.tally.add(result, frame.window)
-        self._last, grants = frame, result.grants
-
-        sends, row = Sends.silence(len(frame.ids)), earlier_index(frame.ids, grants.vehicle_id.tolist())
-        sending = (row >= 0) & (grants.subframe >= 0)
-        sends.subframe[row[sending]] = grants.subframe[sending]
-        sends.start[row[sending]] = grants.first_subchannel[sending]
-        sends.width[row[sending]] = grants.width[sending]
+        self._start_ms += PERIOD_MS
+        regular = self._regular(frame, packets, links, self._last.ids if stayed else [])
+        offered = packet_reports(frame, packets, self._start_ms)
+        row_of = {packet: row for row, packet in enumerate(packet_ids(offered))}
+        sends, period_ms = Sends.silence(len(packets), self._copies), self._subframes.period_ms
+        for now_ms in range(0, PERIOD_MS, period_ms):
+            reports = regular
+            if self._load.is_timed:
+                reports = rows_of(offered, (packets.told_ms == now_ms) & (packets.kind != Kind.PERIODIC))
+                reports = reports if now_ms else joined(regular, reports)
+            result, start_ms = self._cell.step({"columns": reports}), self._start_ms + now_ms
+            self.tally.add(result, frame.window)
+            answers = self._audit.check(reports, dict(result.grants), start_ms, start_ms + period_ms)
+            rows = np.array([row_of.get(packet, -1) for packet in answers], int)
+            self._enter(result.grants, rows, now_ms, packets, sends)
+        self._last = frame
         return sends
 
     def listen(self, air: ReceivedPower) -> None:
-        self._sensed_mw = air.heard_mw.transpose(2, 0, 1)
+        if not self._load.sizes_bytes:
+            self._sensed_mw = air.heard_mw.transpose(2, 0, 1)
 
-    def _tables(self, frame: Frame, links: Links) -> Floats:
-        listened = self._last.ids if frame.window == self._last.window + 1 else []
-        sensed_mw = carry(self._sensed_mw, listened, frame.ids, 0)  # a newcomer has sensed nothing
-        return channel_tables(self._radio, links, sensed_mw)
+    def faults(self) -> dict[str, int]:
+        return {**self._audit.faults, "conflicts": self.tally.conflicts}
+
+    def _regular(self, frame: Frame, packets: Offered, links: Links, listened: list[str]) -> NamedColumns:
+        """Each vehicle's report of each frame, as the uplink delivers them."""
+        reports = {"vehicle_id": np.array(frame.ids), "position_m": frame.position_m.round(2)}
+        if self._load.is_timed:
+            reports = regular_reports(frame, packets, self._start_ms)
+        elif self._load.packet_bytes:
+            reports["packet_bytes"] = packets.size_bytes
+        else:
+            sensed_mw = carry(self._sensed_mw, listened, frame.ids, 0)  # a newcomer has sensed nothing
+            reports["rate_mbps"] = np.full(len(frame.ids), self._rate_mbps)
+            quality = "cqi" if self._radio.report_cqi else "sinr_db"
+            reports[quality] = channel_tables(self._radio, links, sensed_mw)
+        return dict(zip(reports, self._uplink.carry(frame, *reports.values())[1], strict=True))
+
+    def _enter(self, grants: GrantColumns, rows: Ints, now_ms: int, packets: Offered, sends: Sends) -> None:
+        """Enter a window's grants in `sends`. `rows` are their packets; -1 for one unborn or expired."""
+        subframes = self._subframes
+        earlier_subframes = now_ms // subframes.period_ms * subframes.in_window
+        copies = [
+            (grants.subframe, grants.first_subchannel, grants.send_ms),
+            (grants.repeat_subframe, grants.repeat_first_subchannel, grants.repeat_send_ms),
+        ]
+        for copy, (subframe, start, stated_ms) in enumerate(copies[: self._copies]):
+            sent = (subframe >= 0) & (rows >= 0)
+            own, in_frame = rows[sent], earlier_subframes + subframe[sent]
+            sends.subframe[copy, own], sends.start[copy, own] = in_frame, start[sent]
+            sends.width[own] = grants.width[sent]
+            send_ms = subframes.time_ms[in_frame]
+            kept = (packets.arrival_ms[own] <= send_ms) & (send_ms < packets.deadline_ms[own])
+            if self._load.is_timed:  # the time that a vehicle is told must be that of its subframe
+                kept &= stated_ms[sent] == self._start_ms + send_ms
+            self._audit.faults["outside_budget"] += int((subframe >= 0).sum() - kept.sum())

@@ -1,4 +1,4 @@
-"""Packet reception ratio, losses by cause, the time between receptions, and the use of the pool."""
+"""Packet reception ratio, losses by cause, delay, the time between receptions, and the use of the pool."""
 
 from math import ceil, nan
 
@@ -6,44 +6,35 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3_sim.radio.air import Fate, ReceivedPower, Sends
+from mode3_sim.radio.decoding import needed_sinr
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
-from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry, earlier_index
+from mode3_sim.radio.subframes import Subframes
+from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry
+from mode3_sim.traffic.packets import Kind, Offered
 
 BAND_M = 20
 _FATES = len(Fate)
+_NEVER = -1
 
 
 class Pairs:
-    """The (sender, receiver) pairs that count in one window, and all that no scheduler changes of them."""
+    """The (sender, receiver) pairs that count in one frame, and all that no scheduler changes of them."""
 
-    def __init__(
-        self, radio: Radio, range_m: float, frame: Frame, links: Links, last: "Pairs | None"
-    ) -> None:
-        count, self.frame = len(frame.ids), frame
-        counted = links.distance_m < farthest_m(range_m)
-        np.fill_diagonal(counted, False)
-        if frame.measured is not None:
-            counted &= frame.measured[:, None]
-        flat = counted.ravel().nonzero()[0]
-        distance_m = links.distance_m.take(flat)
-        self.sender: Ints = flat // count
-        self.receiver: Ints = flat - self.sender * count
-        self.band: Ints = distance_m.astype(int) // BAND_M
-        self.near: Ints = (distance_m <= range_m).nonzero()[0]  # the pairs in range
-        self.near_sender: Ints = self.sender[self.near]
+    def __init__(self, radio: Radio, range_m: float, frame: Frame, packets: Offered, links: Links) -> None:
+        self.frame, bands = frame, farthest_m(range_m) // BAND_M
+        self.measured: Bools = np.ones(len(frame.ids), bool) if frame.measured is None else frame.measured
+        self.band: Ints = np.minimum(links.distance_m // BAND_M, bands).astype(
+            np.int16
+        )  # the last is no band
+        self.near: Bools = links.distance_m <= range_m
+        np.fill_diagonal(self.band, bands)
+        np.fill_diagonal(self.near, False)
 
-        flat = flat[self.near]
-        self._number: Ints = np.full((count, count), -1)
-        self._number.ravel()[flat] = np.arange(len(flat))
-        # Where each vehicle, and each pair in range, was in the last window; or -1.
-        ids, numbers = (last.frame.ids, last._number) if last else ([], self._number)
-        self.earlier_vehicle: Ints = earlier_index(ids, frame.ids)
-        self.earlier_pair: Ints = carry(numbers, ids, frame.ids, -1, axes=2).take(flat)
-
-        weakest_mw = (links.needed_sinr[:, 1:] * np.arange(1, radio.subchannels + 1)).min(axis=1)
-        weakest_mw = np.maximum(weakest_mw * radio.noise_mw, radio.sensitivity_mw)
-        self.hopeless = int((links.received_mw.take(flat) < weakest_mw[self.near_sender]).sum())
+        by_width = needed_sinr(radio, packets.size_bytes)[:, 1:] * np.arange(1, radio.subchannels + 1)
+        heard_mw = (links.received_mw * (links.received_mw >= radio.sensitivity_mw)).sum(axis=0)
+        weak = heard_mw[packets.vehicle] < by_width.min(axis=1, keepdims=True) * radio.noise_mw
+        self.hopeless: Ints = np.count_nonzero(weak & self.near[packets.vehicle], axis=1)  # for each packet
 
 
 def farthest_m(range_m: float) -> int:
@@ -51,69 +42,115 @@ def farthest_m(range_m: float) -> int:
     return ceil(1.6 * range_m / BAND_M) * BAND_M
 
 
+class Times:
+    """How many took each whole number of milliseconds."""
+
+    def __init__(self) -> None:
+        self.counts: Ints = np.zeros(1, np.int64)
+
+    def merge(self, counts: Ints) -> None:
+        shorter, longer = sorted([self.counts, counts], key=len)
+        self.counts = longer.copy()
+        self.counts[: len(shorter)] += shorter
+
+    def shares_within(self) -> Floats:
+        shares: Floats = self.counts.cumsum() / max(1, self.counts.sum())
+        return shares
+
+    def figures(self, name: str) -> dict[str, float]:
+        total = self.counts.sum()
+        p99_ms = float(self.shares_within().searchsorted(0.99)) if total else nan
+        mean_ms = _ratio(int(self.counts @ np.arange(len(self.counts))), total)
+        return {f"{name}_mean_ms": mean_ms, f"{name}_p99_ms": p99_ms}
+
+
 class Measures:
-    """Adds up one scheduler's windows."""
+    """Adds up one scheduler's frames."""
 
-    def __init__(self, range_m: float, offsets_ms: Ints) -> None:
-        self._offsets_ms = offsets_ms
-        self._by_band = np.zeros((farthest_m(range_m) // BAND_M, _FATES), np.int64)
-        self._in_range = np.zeros(_FATES, np.int64)
-        self._by_gap_ms: Ints = np.zeros(0, np.int64)  # how many receptions came this long after the last
-        self._received_ms: Floats = np.array(
-            [nan]
-        )  # when each pair last had a reception; NaN, and last, for never
-        self._places: Ints = np.zeros(0, np.int64)
-        self._hopeless = self._stayed = self._moved = self._sent = self._subchannels = 0
+    def __init__(self, range_m: float, subframes: Subframes) -> None:
+        self._time_ms = subframes.time_ms
+        self._by_band = np.zeros((farthest_m(range_m) // BAND_M + 1, _FATES), np.int64)
+        self._in_range = np.zeros((len(Kind), _FATES), np.int64)
+        self.delays, self.gaps = Times(), Times()
+        self._ids: list[str] = []
+        self._received_ms: Ints = np.zeros((0, 0), np.int64)  # each pair's last reception
+        self._places: Ints = np.zeros((0, 5), np.int64)  # of each vehicle's last periodic packet
+        self._hopeless = self._followed = self._moved = 0
+        self._packets = self._sent = self._copies = self._subchannels = 0
 
-    def add(self, pairs: Pairs, air: ReceivedPower) -> None:
-        """Every window from the first one measured must be added, with pairs made from the last one's."""
-        fate = air.fates(pairs.sender, pairs.receiver)
-        cell = pairs.band * _FATES + fate
-        self._by_band += np.bincount(cell, minlength=self._by_band.size).reshape(self._by_band.shape)
-        fate = fate[pairs.near]
-        self._in_range += np.bincount(fate, minlength=_FATES)
-        self._hopeless += pairs.hopeless
-        self._add_gaps(pairs, fate == Fate.RECEIVED.value, air.sends)
-        self._add_places(pairs.earlier_vehicle, air.sends, air.radio.subchannels)
+    def add(self, pairs: Pairs, air: ReceivedPower, settled: Bools) -> None:
+        """`settled` are the packets that are sent or expire in this frame. No frame may be left out."""
+        packets, sends, ids = air.packets, air.sends, pairs.frame.ids
+        self._received_ms = carry(self._received_ms, self._ids, ids, _NEVER, axes=2)
+        self._received_ms[~pairs.near] = _NEVER
+        self._places, self._ids = carry(self._places, self._ids, ids, _NEVER), ids
+        sent = sends.subframe >= 0
+        self._packets += int(settled.sum())
+        self._sent += int(sent[0].sum())
+        self._copies += int(sent.sum())
+        self._subchannels += int(sends.width @ sent[0])
+        # A vehicle's packets go in turns, in the order of time.
+        rows = np.flatnonzero(settled)
+        rows = rows[
+            np.where(sent[0], self._time_ms[sends.subframe[0]], packets.deadline_ms - 1)[rows].argsort()
+        ]
+        while len(rows):
+            firsts = np.unique(packets.vehicle[rows], return_index=True)[1]
+            turn, rows = rows[firsts], np.delete(rows, firsts)
+            self._add_places(packets, sends, turn[packets.kind[turn] == Kind.PERIODIC])
+            self._add_receptions(pairs, air, turn[pairs.measured[packets.vehicle[turn]]])
 
-    def _add_places(self, earlier: Ints, sends: Sends, subchannels: int) -> None:
-        sending, stayed = sends.subframe >= 0, earlier >= 0
-        places = ((sends.subframe * subchannels + sends.start) * subchannels + sends.width) * sending
-        self._stayed += int(stayed.sum())
-        self._moved += int((places[stayed] != self._places[earlier[stayed]]).sum())
-        self._sent += int(sending.sum())
-        self._subchannels += int(sends.width @ sending)
-        self._places = places
+    def _add_places(self, packets: Offered, sends: Sends, rows: Ints) -> None:
+        """A place is the delay and the start of each copy, and the width."""
+        sent, senders = sends.subframe[:, rows] >= 0, packets.vehicle[rows]
+        delay_ms = self._time_ms[sends.subframe[:, rows]] - packets.arrival_ms[rows]
+        places = np.vstack([sends.width[rows] * sent[0], delay_ms * sent, sends.start[:, rows] * sent]).T
+        before = self._places[senders, : places.shape[1]]
+        followed = before[:, 0] != _NEVER
+        self._followed += int(followed.sum())
+        self._moved += int((places != before).any(axis=1)[followed].sum())
+        self._places[senders, : places.shape[1]] = places
 
-    def _add_gaps(self, pairs: Pairs, received: Bools, sends: Sends) -> None:
-        before_ms = self._received_ms[pairs.earlier_pair]
-        now_ms = (pairs.frame.window * PERIOD_MS + self._offsets_ms[sends.subframe])[pairs.near_sender]
-        self._received_ms = np.concatenate([np.where(received, now_ms, before_ms), [nan]])
-        gaps_ms = (now_ms - before_ms)[received & ~np.isnan(before_ms)].astype(int)
-        if (missing := gaps_ms.max(initial=0) + 1 - len(self._by_gap_ms)) > 0:
-            self._by_gap_ms = np.pad(self._by_gap_ms, (0, missing))
-        np.add.at(self._by_gap_ms, gaps_ms, 1)
+    def _add_receptions(self, pairs: Pairs, air: ReceivedPower, rows: Ints) -> None:
+        packets, senders = air.packets, air.packets.vehicle[rows]
+        (fate, at_once), near = air.fates(rows), pairs.near[senders]
+        _count(self._by_band, pairs.band[senders] * _FATES + fate)
+        _count(self._in_range, (packets.kind[rows, None].astype(np.int8) * _FATES + fate)[near])
+        self._hopeless += pairs.hopeless[rows].sum()
+
+        row, receiver = (near & (fate == Fate.RECEIVED.value)).nonzero()
+        first_ms, last_ms = self._time_ms[air.sends.subframe[[0, -1]][:, rows]]
+        heard_ms = np.where(at_once[row, receiver], first_ms[row], last_ms[row])
+        self.delays.merge(np.bincount(heard_ms - packets.arrival_ms[rows][row]))
+        heard_ms += pairs.frame.window * PERIOD_MS
+        pair = senders[row] * len(self._ids) + receiver
+        before_ms = self._received_ms.take(pair)
+        self.gaps.merge(np.bincount(abs(heard_ms - before_ms)[before_ms != _NEVER]))
+        self._received_ms.put(pair, np.maximum(heard_ms, before_ms))
 
     def prr_by_distance(self) -> list[float]:
         """For each band of 20 m; NaN where there was no pair."""
-        return [_share(row, Fate.RECEIVED) for row in self._by_band]
+        return [_share(row, Fate.RECEIVED) for row in self._by_band[:-1]]
 
     def figures(self) -> dict[str, float]:
-        """Within the range. The losses are shares of all packets due, and add up to 1 − PRR."""
-        losses = {f"lost_{fate.name.lower()}": _share(self._in_range, fate) for fate in Fate if fate}
-        mean_ms = p99_ms = nan
-        if (counts := self._by_gap_ms).any():
-            mean_ms = float(np.average(np.arange(len(counts)), weights=counts))
-            p99_ms = float(np.searchsorted(np.cumsum(counts), 0.99 * counts.sum()))
+        """Within the range. The losses are shares of all receptions due, and add up to 1 − PRR."""
+        in_range = self._in_range.sum(axis=0)
         return {
-            "prr": _share(self._in_range, Fate.RECEIVED),
-            **losses,
-            "gap_mean_ms": mean_ms,
-            "gap_p99_ms": p99_ms,
-            "floor_loss": _ratio(self._hopeless, self._in_range.sum()),
+            "prr": _share(in_range, Fate.RECEIVED),
+            **{f"lost_{fate.name.lower()}": _share(in_range, fate) for fate in Fate if fate},
+            "warning_prr": _share(self._in_range[Kind.WARNING], Fate.RECEIVED),
+            **self.delays.figures("delay"),
+            **self.gaps.figures("gap"),
+            "floor_loss": _ratio(self._hopeless, in_range.sum()),
+            "unsent": _ratio(self._packets - self._sent, self._packets),
             "width": _ratio(self._subchannels, self._sent),
-            "moved": _ratio(self._moved, self._stayed),
+            "copies": _ratio(self._copies, self._sent),
+            "moved": _ratio(self._moved, self._followed),
         }
+
+
+def _count(table: Ints, cells: Ints) -> None:
+    table += np.bincount(cells.ravel(), minlength=table.size).reshape(table.shape)
 
 
 def _share(counts: Ints, fate: Fate) -> float:

@@ -1,14 +1,15 @@
-"""One window's vehicles."""
+"""The vehicles of each 100 ms."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
 
 PERIOD_MS = 100
-Array = TypeVar("Array", Floats, Ints)
+Item = TypeVar("Item", bound=np.generic)
 
 
 class Detours(NamedTuple):
@@ -21,7 +22,7 @@ class Detours(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """A window with no vehicle has no frame, so window numbers may jump."""
+    """A time with no vehicle has no frame, so their numbers, `window`, may jump."""
 
     window: int
     ids: list[str]
@@ -29,7 +30,6 @@ class Frame:
     measured: Bools | None = None  # whose packets count; None for everyone's
     line_of_sight: Bools | None = None  # (N, N); None for all pairs
     detours: Detours | None = None  # other pairs with no line of sight have one corner between them
-    packet_bytes: Ints | None = None  # None if the vehicles ask for a rate
 
 
 def distances_m(position_m: Floats) -> Floats:
@@ -50,7 +50,9 @@ def earlier_index(before: list[str], now: list[str]) -> Ints:
     return np.array([index.get(name, -1) for name in now], dtype=np.int64)
 
 
-def carry(values: Array, before: list[str], now: list[str], fill: float, axes: int = 1) -> Array:
+def carry(
+    values: NDArray[Item], before: list[str], now: list[str], fill: float, axes: int = 1
+) -> NDArray[Item]:
     """Values for each vehicle, or with two axes for each pair, in a new list's order. New ones get `fill`."""
     if before == now:
         return values

@@ -1,22 +1,119 @@
-"""The size of the packet that each vehicle has in each window."""
+"""The packets of each frame: when they are born, when the eNodeB hears of them, and when they expire."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mode3.arrays import Ints
-from mode3_sim.traffic.frame import Frame, carry
+from mode3_sim.traffic.cams import CamTriggers
+from mode3_sim.traffic.frame import PERIOD_MS, Frame, Item, carry, earlier_index
+from mode3_sim.traffic.load import Load
 
-STANDARD_CYCLE = (300, 190, 190, 190, 190)  # TR 36.885, A.1.5
+_NEVER_MS = 2**40
 
 
-def with_packets(frames: Iterable[Frame], cycle_bytes: Sequence[int], seed: int) -> Iterator[Frame]:
-    """Each vehicle goes round the cycle, from a random point."""
-    rng, sizes = np.random.default_rng([seed, 6]), np.array(cycle_bytes, np.int64)
-    ids: list[str] = []
-    phase: Ints = np.zeros(0, np.int64)
-    for frame in frames:
-        phase, ids = carry(phase, ids, frame.ids, -1), frame.ids
-        phase[phase < 0] = rng.integers(len(sizes), size=np.count_nonzero(phase < 0))
-        yield replace(frame, packet_bytes=sizes[(phase + frame.window) % len(sizes)])
+class Kind(IntEnum):
+    """A vehicle's flows. Only the periodic one can be announced ahead."""
+
+    PERIODIC = 0
+    CAM = 1
+    WARNING = 2
+
+
+FLOW_IDS = np.array([kind.name.lower() for kind in Kind])
+
+
+@dataclass(frozen=True)
+class Offered:
+    """The packets born in a frame, after those of the last frame whose budgets reach into it.
+
+    Times count from this frame's start.
+    """
+
+    arrival_ms: Ints
+    told_ms: Ints  # when the eNodeB hears of it
+    deadline_ms: Ints  # the first moment that is too late
+    vehicle: Ints  # its row in the frame
+    kind: Ints
+    size_bytes: Ints  # 0 if the vehicle asks for a rate
+    earlier: Ints  # its row among the last frame's packets, or -1
+
+    def __len__(self) -> int:
+        return len(self.vehicle)
+
+    def carry(self, values: NDArray[Item], fill: float) -> NDArray[Item]:
+        """From values for the last frame's packets, on the last axis, to these. New ones get `fill`."""
+        carried = np.full((*values.shape[:-1], len(self)), fill, values.dtype)
+        carried[..., self.earlier >= 0] = values[..., self.earlier[self.earlier >= 0]]
+        return carried
+
+
+class Applications:
+    """Makes the packets of one frame after another. The delay and the loss are those of their reports."""
+
+    def __init__(self, load: Load, seed: int, report_delay_ms: float = 0, report_loss: float = 0) -> None:
+        self._load, self._delay_ms, self._loss = load, report_delay_ms, report_loss
+        self._phases, self._rng = np.random.default_rng([seed, 6]), np.random.default_rng([seed, 7])
+        self._cams = CamTriggers(np.random.default_rng([seed, 8]))
+        self._last = Frame(-2, [], np.zeros((0, 2)))
+        self._habits: Ints = np.zeros((0, 3), np.int64)  # place in the cycle, offset, and whether it sends
+        self._table: Ints = np.zeros((7, 0), np.int64)  # the last frame's packets, a row for each field
+
+    def advance(self, frame: Frame) -> Offered:
+        before = self._last.ids if frame.window == self._last.window + 1 else []
+        self._meet(frame)
+        born = [self._regular(frame, before), *([self._warnings()] if self._load.warnings_per_s else [])]
+        self._table, self._last = np.hstack([self._lasting(frame, before), *born]), frame
+        return Offered(*self._table)
+
+    def _meet(self, frame: Frame) -> None:
+        load = self._load
+        self._habits = habits = carry(self._habits, self._last.ids, frame.ids, -1)
+        if count := np.count_nonzero(new := habits[:, 0] < 0):
+            habits[new, 0] = self._phases.integers(len(load.packet_bytes) or 1, size=count)
+            habits[new, 1] = self._rng.integers(PERIOD_MS, size=count) * (load.offsets or load.cams)
+            habits[new, 2] = self._rng.random(count) >= load.listeners
+
+    def _lasting(self, frame: Frame, before: list[str]) -> Ints:
+        """A vehicle that leaves takes its packets with it."""
+        last = Offered(*self._table)
+        if not (before and (last.deadline_ms > PERIOD_MS).any()):
+            return self._table[:, :0]
+        vehicle = earlier_index(frame.ids, before)[last.vehicle]
+        times_ms = self._table[:3] - PERIOD_MS
+        table = np.vstack([times_ms, vehicle, last.kind, last.size_bytes, np.arange(len(last))])
+        lasting: Ints = table[:, (last.deadline_ms > PERIOD_MS) & (vehicle >= 0)]
+        return lasting
+
+    def _regular(self, frame: Frame, before: list[str]) -> Ints:
+        load, (phase, offset_ms, sends) = self._load, self._habits.T
+        vehicle = np.flatnonzero(sends * self._cams.due(frame, before) if load.cams else sends)
+        if load.cams and not load.packet_bytes:
+            size_bytes = self._cams.sizes_bytes(len(vehicle))
+        else:
+            cycle_bytes = np.array(load.packet_bytes or [0])
+            size_bytes = cycle_bytes[phase[vehicle] % len(cycle_bytes)]
+            phase[vehicle] += 1
+        kind = Kind.CAM if load.cams else Kind.PERIODIC
+        return self._born(kind, vehicle, offset_ms[vehicle], size_bytes, load.delay_budget_ms)
+
+    def _warnings(self) -> Ints:
+        """At random times, but at most one in a frame from one vehicle."""
+        load, sends = self._load, self._habits[:, 2]
+        vehicle = np.flatnonzero(
+            self._rng.random(len(sends)) < sends * load.warnings_per_s * PERIOD_MS / 1000
+        )
+        arrival_ms = self._rng.integers(PERIOD_MS, size=len(vehicle))
+        return self._born(Kind.WARNING, vehicle, arrival_ms, load.warning_bytes, load.warning_budget_ms)
+
+    def _born(
+        self, kind: Kind, vehicle: Ints, arrival_ms: Ints, size_bytes: Ints | int, budget_ms: int
+    ) -> Ints:
+        told_ms, period_ms = np.zeros_like(arrival_ms), self._load.period_ms
+        if kind is not Kind.PERIODIC:
+            told_ms[:] = np.ceil((arrival_ms + self._delay_ms) / period_ms) * period_ms
+            told_ms[self._rng.random(len(vehicle)) < self._loss] = _NEVER_MS
+        fields = arrival_ms, told_ms, arrival_ms + budget_ms, vehicle, kind.value, size_bytes, -1
+        return np.array(np.broadcast_arrays(*fields))

@@ -1,0 +1,21 @@
+"""When the pool's subframes come."""
+
+import numpy as np
+
+from mode3.arrays import Ints
+from mode3.model.phy.resources import offsets_ms
+from mode3_sim.traffic.frame import PERIOD_MS
+
+
+class Subframes:
+    """Those of a frame, which may hold several windows. A cell with this seed has the same ones."""
+
+    def __init__(self, count: int, period_ms: int = PERIOD_MS, seed: int = 0) -> None:
+        self.count, self.period_ms, self.in_window = count, period_ms, count * period_ms // PERIOD_MS
+        starts_ms = np.arange(0, PERIOD_MS, period_ms)
+        self.time_ms: Ints = np.add.outer(starts_ms, offsets_ms(self.in_window, period_ms, seed)).ravel()
+        self._two_frames_ms = np.concatenate([self.time_ms, self.time_ms + PERIOD_MS])
+
+    def first_from(self, time_ms: Ints) -> Ints:
+        """The first at or after each time. The next frame's are numbered on from this one's."""
+        return self._two_frames_ms.searchsorted(time_ms)
