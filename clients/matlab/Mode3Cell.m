@@ -8,7 +8,7 @@ classdef Mode3Cell < handle
     %   else the environment's MODE3_TOKEN.
     %
     %   GRANTS = ROAD.step(IDS, POSITION_M, PACKET_BYTES) runs one window for N vehicles. IDS are numbers
-    %   or texts, POSITION_M is N-by-2, and PACKET_BYTES is one number for all or one for each. A vehicle
+    %   or texts, POSITION_M has rows [x y], and PACKET_BYTES is one number for all or one for each. A vehicle
     %   that is not among IDS has left.
     %
     %   GRANTS has N-by-1 columns in the order of IDS: subframe, first_subchannel, width, mcs, status,
@@ -25,7 +25,7 @@ classdef Mode3Cell < handle
     properties (Access = private)
         url
         headers = cell(0, 2)
-        warned = false
+        warned = {}  % the kinds of warning given so far
     end
 
     methods
@@ -54,9 +54,8 @@ classdef Mode3Cell < handle
                              struct('columns', columns));
             grants = in_order(result.grants, columns.vehicle_id);
             result = rmfield(result, 'grants');
-            if isfield(result, 'warnings') && ~self.warned
-                self.warned = true;
-                warning('mode3:window', 'window %d: %s', result.window, strjoin(result.warnings(:)', ' '));
+            if isfield(result, 'warnings')
+                self.warned = warn_once(result, self.warned);
             end
         end
 
@@ -79,7 +78,8 @@ end
 
 function url = cell_url(service, name)
     if isempty(regexp(service, '^https?://[^\s?#]+$', 'once'))
-        error('mode3:invalid_input', 'the URL is ''%s''; write it like http://127.0.0.1:8000', service);
+        error('mode3:invalid_input', 'the URL is ''%s''; write it like http://127.0.0.1:8000', ...
+              regexprep(service, '^(\w+://)?.*@', '$1'));
     end
     if isempty(name)
         error('mode3:invalid_input', 'the name is empty; give the cell one');
@@ -101,6 +101,17 @@ function settings = cell_settings(settings)
     end
     if isstruct(settings.solver) && ~isfield(settings.solver, 'objective')
         settings.solver.objective = 'reliability';
+    end
+end
+
+function warned = warn_once(result, warned)
+    % Warnings that differ only in their numbers and quoted ids are of one kind.
+    for text = result.warnings(:)'
+        kind = regexprep(text{1}, '\s''[^'']*''|[^a-z]', '');
+        if ~ismember(kind, warned)
+            warned{end + 1} = kind;
+            warning('mode3:window', 'window %d: %s', result.window, text{1});
+        end
     end
 end
 

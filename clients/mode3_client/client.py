@@ -9,7 +9,6 @@ from pydantic_core import to_json
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import read_reports
 from mode3.model.batch.problem import Problem, read_allocation, read_problem
-from mode3.model.schema.fields import IN_A_REPLY, read_id
 from mode3.model.schema.grant_columns import ColumnResult
 from mode3.model.schema.parse import read
 from mode3.model.schema.report import Report
@@ -17,12 +16,11 @@ from mode3.model.schema.result import Grant, Result
 from mode3.model.schema.settings import CellSettings
 from mode3.model.schema.state import CellInfo
 from mode3.model.schema.verdict import Verdict
-from mode3_client.connection import Connection, Reply, ServiceError, segment
+from mode3_client.connection import Connection, Model, Reply, checked_id, segment
 from mode3_client.session import Session
-from mode3_client.steps import AnyResult, Steps
+from mode3_client.steps import Steps
 
 Reports = Report | Mapping[str, Any] | Iterable[Report | Mapping[str, Any]]
-_QUERY: dict[type[Result], str] = {Result: "", ColumnResult: "?grants=columns"}
 
 
 class Client:
@@ -65,14 +63,13 @@ class Client:
 
     def configure(self, settings: CellSettings | Mapping[str, Any] | None = None, **fields: Any) -> CellInfo:
         """Create the cell or replace its settings, as in `configure(clock="stepped")`."""
-        reply = self._session.configure(read(CellSettings, dict(settings or {}) | fields))
-        info = CellInfo.model_validate_json(reply.content, context=IN_A_REPLY)
+        info = self._session.configure(read(CellSettings, dict(settings or {}) | fields))
         self._steps.expect_after(info.state.window)
         return info
 
     def info(self) -> CellInfo:
         """The cell's settings and state."""
-        return CellInfo.model_validate_json(self._session.request("GET", "").content, context=IN_A_REPLY)
+        return self._session.info()
 
     def delete(self) -> None:
         """Remove the cell, which ends every `follow`."""
@@ -80,33 +77,19 @@ class Client:
 
     def report(self, reports: Reports) -> None:
         """Send one report, several, or `{"columns": ...}`. Numpy arrays will do for lists."""
-        columns = _read(reports)
-        self._session.request("POST", "/reports", to_json(columns.document()))
-        self._session.ledger.note(columns, stepped=False)
+        self._session.report(_read(reports))
 
     def leave(self, vehicle_id: str | int) -> None:
         """Detach a vehicle, if it is attached."""
-        path = f"/vehicles/{segment(vehicle_id)}"
-        self._session.ledger.forget(read_id(vehicle_id))
-        try:
-            self._session.request("DELETE", path)
-        except ServiceError as error:
-            if error.code != "unknown_vehicle":
-                raise
+        self._session.leave(checked_id(vehicle_id))
 
     def step(self, reports: Reports = ()) -> Result:
         """In a stepped cell: send the reports, and run one window."""
-        return self._step(reports, Result)
+        return self._steps.run(_read(reports), Result)
 
     def step_columns(self, reports: Reports = ()) -> ColumnResult:
         """Like `step`, with the grants as numpy arrays."""
-        return self._step(reports, ColumnResult)
-
-    def _step(self, reports: Reports, kind: type[AnyResult]) -> AnyResult:
-        columns = _read(reports)
-        result = self._steps.run(to_json(columns.document()), kind)
-        self._session.ledger.note(columns, stepped=True)
-        return result
+        return self._steps.run(_read(reports), ColumnResult)
 
     def grant(self, vehicle_id: str | int, after: int = -1, wait_ms: int = 2000) -> Grant | None:
         """A vehicle's latest grant, once there is one for a later window than `after`; else None."""
@@ -119,28 +102,24 @@ class Client:
             )
 
         content = session.insist(attempt).content
-        return Grant.model_validate_json(content) if content else None
+        return session.read(Grant, content) if content else None
 
     def follow(self, vehicle_id: str | int) -> Iterator[Grant]:
         """A vehicle's grants as they are issued, from the latest on."""
         path = f"/vehicles/{segment(vehicle_id)}/grants"
-        return self._session.follow(path, lambda data: ((g := Grant.model_validate_json(data)).window, g))
+        return self._session.follow(path, Grant)
 
     def follow_cell(self) -> Iterator[Result]:
         """Each window's result as it is issued, from the latest on."""
-        return self._follow_cell(Result)
+        return self._session.follow("/grants", Result)
 
     def follow_columns(self) -> Iterator[ColumnResult]:
         """Like `follow_cell`, with the grants as numpy arrays."""
-        return self._follow_cell(ColumnResult)
-
-    def _follow_cell(self, kind: type[AnyResult]) -> Iterator[AnyResult]:
-        path = f"/grants{_QUERY[kind]}"
-        return self._session.follow(path, lambda data: ((r := kind.model_validate_json(data)).window, r))
+        return self._session.follow("/grants?grants=columns", ColumnResult)
 
     def solve(self, problem: Problem | Mapping[str, Any]) -> Result:
         """Allocate one window, outside any cell."""
-        return Result.model_validate_json(self._post("/v1/solve", _document(*read_problem(problem))))
+        return self._post("/v1/solve", _document(*read_problem(problem)), Result)
 
     def verify(
         self,
@@ -150,11 +129,12 @@ class Client:
         """Check a result, or any scheduler's grants, against conditions Type I to IV."""
         settings, reports, claims = read_allocation({"problem": problem, "grants": grants})
         document = {"problem": _document(settings, reports), "grants": claims}
-        return Verdict.model_validate_json(self._post("/v1/verify", document))
+        return self._post("/v1/verify", document, Verdict)
 
-    def _post(self, path: str, document: Any) -> bytes:
+    def _post(self, path: str, document: Any, kind: type[Model]) -> Model:
         body = to_json(document)
-        return self._session.insist(lambda: self._connection.send("POST", path, body, {})).content
+        reply = self._session.insist(lambda: self._connection.send("POST", path, body, {}))
+        return self._connection.read(kind, reply.content)
 
 
 def _read(reports: Reports) -> Columns:

@@ -1,22 +1,25 @@
 """One request or one event stream over HTTP, and the errors that either can end in."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from http.client import HTTPConnection, HTTPException, HTTPResponse
 from ssl import SSLCertVerificationError, SSLEOFError
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from urllib3.exceptions import HTTPError
 
 from mode3.model.schema.errors import ErrorBody, ErrorDetail, InputError
-from mode3.model.schema.fields import read_id
+from mode3.model.schema.fields import IN_A_REPLY, read_id
 from mode3.model.schema.state import EPOCH_HEADER
 from mode3_client.events import read_events
 from mode3_client.sockets import Sockets
 
-_GATEWAY_STATUSES = (502, 504)
+Model = TypeVar("Model", bound=BaseModel)
+_GATEWAY_STATUSES = (502, 503, 504)
+_BARE_STATUSES = (202, 204)  # of the replies whose body nobody reads
 _OWN_CURES = {
     "unauthorized": " (give the client `token=` or the command --token, or set MODE3_TOKEN)",
     "unknown_cell": " (the client's PUT is `configure()`)",
@@ -41,12 +44,16 @@ class Unreachable(ServiceError):
     """No service answered."""
 
 
-def segment(name: object) -> str:
-    """An id as one segment of a path. Dots are encoded too, or `..` would be resolved away."""
+def checked_id(name: object) -> str:
     try:
-        return quote(read_id(name), safe="").replace(".", "%2E")
+        return read_id(name)
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def segment(name: object) -> str:
+    """An id as one segment of a path. Dots are encoded too, or `..` would be resolved away."""
+    return quote(checked_id(name), safe="").replace(".", "%2E")
 
 
 class Reply(NamedTuple):
@@ -63,27 +70,46 @@ class Connection:
     """Makes each attempt once. Retrying is up to the caller."""
 
     def __init__(self, url: str, token: str | None, timeout_s: float) -> None:
-        self.url = url if "://" in url else f"http://{url}"
+        url = url if "://" in url else f"http://{url}"
+        self.url = re.sub("://.*@", "://", url, count=1, flags=re.DOTALL)  # messages show no password
         try:
-            self._sockets = Sockets(self.url)
+            self._sockets = Sockets(url)
         except InputError:
             raise
         except ValueError as error:
-            raise InputError(f"{url!r} is not an address such as http://127.0.0.1:8000: {error}") from None
+            cause = error if url == self.url else "check it, and percent-encode its user and password"
+            raise InputError(
+                f"{self.url!r} is not an address such as http://127.0.0.1:8000: {cause}"
+            ) from None
         self.closed = False
         self._timeout_s = timeout_s
         if (token := (token or "").strip()) and not (token.isascii() and token.isprintable()):
             raise InputError("a token is one line of ASCII; check `token=`, --token or MODE3_TOKEN")
         bearer = {"Authorization": f"Bearer {token}"} if token else {}
-        self._headers = {"Content-Type": "application/json"} | bearer | self._sockets.headers
+        self._headers = {"Content-Type": "application/json"} | self._sockets.headers | bearer
+        self._displaced = bool(token) and "Authorization" in self._sockets.headers
 
     def send(self, method: str, path: str, body: bytes | None, headers: Mapping[str, str]) -> Reply:
         with self._exchange(method, path, body, headers, self._timeout_s) as response:
-            return Reply(response.getheader(EPOCH_HEADER), response.read())
+            reply = Reply(response.getheader(EPOCH_HEADER), response.read())
+            # Whoever reads a body finds out whether it is mode3's.
+            is_read = method != "DELETE" and not path.endswith("/reports") and reply.content
+            if not (is_read or response.status in _BARE_STATUSES):
+                raise self._foreign(response.status)
+            return reply
+
+    def read(self, kind: type[Model], content: bytes) -> Model:
+        """A reply's body, or an event's data."""
+        try:
+            return kind.model_validate_json(content, context=IN_A_REPLY)
+        except ValidationError as error:
+            raise self._foreign(200) from error
 
     @contextlib.contextmanager
     def listen(self, path: str, headers: Mapping[str, str]) -> Iterator[Stream]:
         with self._exchange("GET", path, None, headers, _STREAM_TIMEOUT_S) as response:
+            if "text/event-stream" not in response.getheader("Content-Type", "").lower():
+                raise self._foreign(response.status)
             chunks = iter(lambda: response.read1(_CHUNK_BYTES), b"")
             yield Stream(response.getheader(EPOCH_HEADER), read_events(chunks))
 
@@ -124,12 +150,20 @@ class Connection:
         message = f"no answer from {self.url} ({cause}); check the address, and that `mode3 serve` runs there"
         return Unreachable(message, "unreachable")
 
+    def _foreign(self, status: int) -> ServiceError:
+        cure = "check the address"
+        if status == 401 and self._displaced:
+            cure = 'the token is sent in place of the address\'s password; to send that, give `token=""`'
+        message = f"{self.url} answered with status {status}, and not as mode3 does; {cure}"
+        return ServiceError(message, "not_mode3", status)
+
     def _refusal(self, status: int, content: bytes) -> ServiceError:
-        if status in _GATEWAY_STATUSES:
-            return self._unreachable(f"status {status}")
         try:
             body = ErrorBody.model_validate_json(content)
         except ValidationError:
-            message = f"{self.url} answered with status {status}, and not as mode3 does; check the address"
-            return ServiceError(message, "not_mode3", status)
+            return (
+                self._unreachable(f"status {status}")
+                if status in _GATEWAY_STATUSES
+                else self._foreign(status)
+            )
         return ServiceError(body.message + _OWN_CURES.get(body.code, ""), body.code, status, body.details)

@@ -64,7 +64,8 @@ def test_the_client_restores_its_cell_after_a_kill():
         with own_service(*flags), live, stepped:
             assert resumed.result(timeout=2).status == "granted"
             assert (live.restarts, live.info().pool.subframes, live.info().state.vehicles) == (1, 5, 2)
-            result = stepped.step()
+            with pytest.warns(RuntimeWarning, match="restored"):
+                result = stepped.step()
             assert (stepped.restarts, result.window, result.grants[0].vehicle_id) == (1, 0, "v1")
 
 

@@ -105,6 +105,20 @@ def test_vehicles_are_denied_leave_and_return(url, api):
     assert api.get("/v1/cells/short").status_code == 404
 
 
+def test_each_kind_of_warning_is_given_once(url):
+    nobody, other, again = octave(
+        url,
+        """road = Mode3Cell(url, 'warned', 'pool', struct('subframes', 1, 'subchannels', 1, ...
+                            'subchannel_bandwidth_mhz', 1.8, 'contiguous', true));
+        road.step([], [], []); show(lastwarn()); lastwarn('');
+        road.step(1:2, [0 0; 9 0], 100); show(lastwarn()); lastwarn('');
+        road.step(1:3, [0 0; 7 0; 14 0], 100); road.step([], [], []); show(lastwarn()); road.close();""",
+    )
+    assert nobody.startswith("window 0: No vehicle")
+    assert other.startswith("window 1: ")
+    assert again == ""
+
+
 def test_a_mistake_raises_advice(url):
     advice = {
         "road.step(1:3, zeros(2, 3), 300)": "invalid_input position_m has size [2 3]",
@@ -118,7 +132,8 @@ def test_a_mistake_raises_advice(url):
         "Mode3Cell(url, 'x', 'pool', 'lte')": "use 'lte_10mhz'",
         "Mode3Cell(url, 'x', 'clock', 'realtime')": "sets clock",
         "Mode3Cell(url(8:end), 'x')": "write it like http://",
-        f"Mode3Cell('http://127.0.0.1:{free_port()}', 'x')": "mode3:unreachable no answer",
+        f"Mode3Cell('http://me:secret@127.0.0.1:{free_port()}', 'x')": "no answer from http://127.0.0.1",
+        "Mode3Cell('ftp://me:secret@127.0.0.1', 'x')": "the URL is 'ftp://127.0.0.1'",
     }
     script = "road = Mode3Cell(url, 'wrong');" + "".join(f"refusal(@() {call});" for call in advice)
     script += "other = Mode3Cell(url, 'wrong'); refusal(@() road.step(1, [0 0], 300)); other.close();"

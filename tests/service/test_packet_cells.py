@@ -62,7 +62,7 @@ def test_settings_that_take_no_packets_detach_them(url, cell, change):
         assert client.configure(LTE | change).state.vehicles == 1
         with pytest.raises(ServiceError, match="packets"):
             client.report(FLEET[0])
-    ledger = Ledger()
+    ledger = Ledger(CellSettings(**LTE))
     ledger.note(read_reports(FLEET), stepped=True)
     ledger.refit(CellSettings(**LTE | change))
     assert ledger.reports().ids == ["d"]

@@ -2,7 +2,8 @@ function columns = report_columns(ids, position_m, numbers)
     %REPORT_COLUMNS The vehicles' reports, in shapes that jsonencode cannot confuse.
     columns.vehicle_id = id_texts(ids);
     count = numel(columns.vehicle_id);
-    if ~isequal(size(position_m), [count 2]) && ~(count == 0 && isempty(position_m))
+    has_rows = isequal(size(position_m), [count 2]) || isequal(size(position_m), [count 3]);  % 3 with a height
+    if ~has_rows && ~(count == 0 && isempty(position_m))
         error('mode3:invalid_input', 'position_m has size %s; give a row [x y] for each of the %d ids', ...
               mat2str(size(position_m)), count);
     end

@@ -6,13 +6,13 @@ function reply = request(method, url, headers, document, harmless)
         headers(end + 1, :) = {'Content-Type', 'application/json'};
     end
     % A proxy would take a loopback address for its own.
-    direct = ~isempty(regexpi(url, '^https?://(localhost|127(\.\d+){3}|\[::1\])[:/]', 'once'));
+    direct = ~isempty(regexpi(url, '^https?://([^/]*@)?(localhost|127(\.\d+){3}|\[::1\])[:/]', 'once'));
     if exist('OCTAVE_VERSION', 'builtin')
         [status, text] = send_by_curl(method, url, headers, body, direct);
     else
         [status, text] = send_by_matlab(method, url, headers, body, direct);
     end
-    service = regexprep(url, '/v1/cells/.*', '');
+    service = regexprep(url, {'/v1/cells/.*', '://.*@'}, {'', '://'});  % messages show no password
     if status == 0
         error('mode3:unreachable', 'no answer from %s (%s); start the service with "mode3 serve"', ...
               service, strtrim(text));
@@ -22,7 +22,7 @@ function reply = request(method, url, headers, document, harmless)
     catch
         reply = [];
     end
-    if status == 204 || (status < 300 && isstruct(reply))
+    if status == 204 || (status < 300 && any(isfield(reply, {'cell_id', 'grants'})))
         return
     elseif ~all(isfield(reply, {'code', 'message'}))
         error('mode3:bad_reply', '%s answered with HTTP %d, but not as mode3 does; check the URL', ...
