@@ -1,16 +1,25 @@
 import json
 import os
+import shutil
 import signal
 
 import pytest
 
 from mode3 import InputError
+from mode3.recording.file import read_recording
 from mode3.recording.replay import replay
 from mode3_client import Client
 from tests.support.problems import family
 from tests.support.services import ROOT, command, json_of, own_service
 
 VERSION_1 = ROOT / "tests/releases/0.1/recording.jsonl"
+
+
+@pytest.fixture(scope="module")
+def recorder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recorder") / "recordings"
+    with own_service("--record", folder, "--workers", 1) as api:
+        yield api, folder
 
 
 @pytest.fixture(scope="module")
@@ -96,3 +105,30 @@ def test_the_table_of_a_replay_has_the_figures_of_reliability(recording):
     assert recorded[5] == "-"
     moved = [json.loads(line)["result"]["changed"] for line in recording.read_text().splitlines()[1:]]
     assert recorded[6] == f"{sum(moved) / 4:.2f}" != "0.00"
+
+
+@pytest.mark.parametrize(
+    ("meddle", "kept"),
+    [
+        (lambda file: file.rename(file.parent.with_name("moved.jsonl")), [2, 3]),
+        (lambda file: shutil.rmtree(file.parent), [2, 3]),
+        (lambda file: os.truncate(file, 0), [2, 3]),
+        (lambda file: os.truncate(file, 20), [2, 3]),
+        (lambda file: os.truncate(file, file.stat().st_size - 5000), [0, 2, 3]),
+        (lambda file: file.write_text("notes"), [2, 3]),
+    ],
+    ids=["moved", "folder removed", "emptied", "cut in its header", "cut in a window", "replaced"],
+)
+def test_a_file_that_is_meddled_with_goes_on_as_a_recording(recorder, meddle, kept, request):
+    api, folder = recorder
+    with Client(api.url, "meddled") as client:
+        client.configure(clock="stepped", solver={"time_limit_ms": 5})
+        epoch = client.info().state.epoch
+        for window in range(4):
+            client.step(family("s1")["vehicles"])
+            if window == 1:
+                meddle(*folder.glob(f"*{epoch}*"))
+        client.delete()
+    *foreign, file = sorted(folder.glob(f"*{epoch}*"))
+    assert [item.window for _, item in read_recording(file, pytest.fail)] == kept
+    assert [file.read_text() for file in foreign] == ["notes"] * ("replaced" in request.node.name)

@@ -1,10 +1,12 @@
 """Recordings: a cell's windows as JSON Lines, flushed one by one, so that a kill loses one at most."""
 
+import logging
+import os
 import re
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from pydantic import BaseModel, ValidationError, field_validator
 from pydantic_core import to_json
@@ -14,11 +16,13 @@ from mode3.model.batch.window import Window
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.parse import load_json, read
 from mode3.model.schema.result import Result
+from mode3.telemetry.logs import log
 
 FORMAT = "mode3-recording"
 VERSION = 2
 # Raised by any change that can give a stepped cell other grants for the same reports.
 SOLVER_REVISION = 3
+_BLOCK_BYTES = 4096
 
 
 class Recorder:
@@ -31,7 +35,7 @@ class Recorder:
             format=FORMAT, version=VERSION, cell=cell, epoch=epoch, solver_revision=SOLVER_REVISION
         )
         self._header = to_json(header) + b"\n"
-        self._whole_bytes = 0
+        self._cell, self._begun = cell, False
         self._was_empty = True
 
     def wants(self, window: Window) -> bool:
@@ -47,10 +51,34 @@ class Recorder:
             window.problem_json(as_columns=True),
             window.encoded.result_json(),
         )
-        with self._path.open("ab") as file:
-            file.truncate(self._whole_bytes)  # drops what a full disk left of the line before
-            written = file.write(line if self._whole_bytes else self._header + line)
-        self._whole_bytes += written
+        while not self._append(line, window.number):
+            self._path = self._path.with_stem(f"{self._path.stem}_{window.number}")
+
+    def _append(self, line: bytes, window: int) -> bool:
+        """The file may have been moved, emptied or cut since the last line. False if it is another's now."""
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._path.open("a+b") as file:
+            file.seek(0)
+            if not self._header.startswith(file.read(len(self._header))):
+                return False
+            if (whole_bytes := _whole_bytes(file)) < file.seek(0, os.SEEK_END):
+                file.truncate(whole_bytes)  # a part of a line, such as a full disk leaves
+            file.write(line if whole_bytes else self._header + line)
+        if self._begun and not whole_bytes:
+            log(logging.WARNING, "recording_begun_anew", cell=self._cell, window=window, file=str(self._path))
+        self._begun = True
+        return True
+
+
+def _whole_bytes(file: BinaryIO) -> int:
+    """Where its last whole line ends."""
+    end = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(0, end - _BLOCK_BYTES))
+        if length := file.read(end - start).rfind(b"\n") + 1:
+            return start + length
+        end = start
+    return 0
 
 
 class Header(BaseModel):
