@@ -15,6 +15,7 @@ USER 10001
 WORKDIR /home/mode3
 RUN mode3 compile
 EXPOSE 8000
-HEALTHCHECK --interval=5s --timeout=3s --start-period=40s \
+# On another processor than the build's, the first start compiles again, which takes a minute on a busy machine.
+HEALTHCHECK --interval=5s --timeout=3s --start-period=300s \
     CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['MODE3_PORT'])); c.request('GET', '/healthz'); assert c.getresponse().status == 200"]
 CMD ["mode3", "serve"]

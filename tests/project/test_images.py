@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import pytest
 import yaml
 from packaging.specifiers import SpecifierSet
 
@@ -61,6 +62,19 @@ def test_the_fleet_goes_past_a_proxy_that_docker_hands_it(monkeypatch):
     for name, value in fleet["environment"].items():
         monkeypatch.setenv(name, value)
     assert proxy_for(address) is None
+
+
+def test_the_health_check_outlasts_a_slow_compile():
+    """The slowest seen took 140 s, on a machine with three times more work than cores."""
+    assert int(re.search(r"--start-period=(\d+)s", DOCKERFILE)[1]) > 2 * 140
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/metrics", "/"])
+def test_a_monitor_may_ask_with_head(api, path):
+    head, get = api.head(path), api.get(path)
+    assert (head.status_code, head.content, get.status_code) == (200, b"", 200)
+    assert head.headers["Content-Type"] == get.headers["Content-Type"]
+    assert api.put(path).headers["Allow"] == "GET, HEAD"
 
 
 def test_make_and_pip_take_the_same_pythons():

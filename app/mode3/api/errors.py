@@ -70,7 +70,7 @@ async def handle(request: Request, error: Exception) -> Response:
 def _methods(request: Request) -> list[str]:
     return [
         method
-        for method in ("GET", "PUT", "POST", "DELETE")
+        for method in ("GET", "HEAD", "PUT", "POST", "DELETE")
         if any(
             route.matches({**request.scope, "method": method})[0] is Match.FULL
             for route in request.app.routes

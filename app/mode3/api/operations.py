@@ -19,12 +19,15 @@ _OWN_HOST_ONLY = {
 }
 
 
+# Monitors and load balancers often ask with HEAD.
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", **operation({200: json_reply("Ready.", ref(Health))}))
 async def health() -> Response:
     """Answers once the solver is warm. It needs no token."""
     return reply(Health(status="ok", version=VERSION).model_dump_json())
 
 
+@router.head("/metrics", include_in_schema=False)
 @router.get(
     "/metrics",
     **operation(
@@ -38,6 +41,6 @@ async def metrics(request: Request) -> Response:
     )
 
 
-@router.get("/", include_in_schema=False)
+@router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 async def dashboard() -> Response:
     return FileResponse(STATIC / "index.html", headers=_OWN_HOST_ONLY)
