@@ -27,6 +27,24 @@ def test_the_committed_document_is_the_served_one(api):
     assert json.loads(openapi.PATH.read_bytes()) == api.get("/openapi.json").json(), "run `make openapi`"
 
 
+def parts(schema):
+    yield schema
+    inner = [*schema.get("properties", {}).values(), *schema.get("anyOf", ()), schema.get("items")]
+    for part in filter(None, inner):
+        yield from parts(part)
+
+
+def test_the_models_have_nothing_that_trips_a_generator():
+    """The manual's examples run the generators themselves."""
+    models = json.loads(openapi.PATH.read_bytes())["components"]["schemas"]
+    assert {"PackedTable", "PackedColumn"} < models.keys()
+    assert "Default: `0.8`." in models["CellSettings"]["properties"]["tolerance_mbps"]["description"]
+    for part in (part for model in models.values() for part in parts(model)):
+        assert "default" not in part
+        assert "properties" not in part or part in models.values()
+        assert sum(form.get("type") == "array" for form in part.get("anyOf", ())) <= 1
+
+
 def test_every_example_works(api, cell):
     examples = [
         (method, path.replace("/v1/cells/{cell}", cell), item["requestBody"]["content"]["application/json"])

@@ -8,10 +8,10 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from mode3.api.errors import STATUS
+from mode3.api.portable import Schema, portable
 from mode3.model.schema.errors import ErrorBody
 from mode3.model.schema.state import EPOCH_HEADER
 
-Schema = dict[str, Any]
 _MODELS: dict[str, type[BaseModel]] = {}
 _BODY_ERRORS = ("incomplete_body", "too_large", "not_json", "bad_json", "invalid_input")
 _EPOCH = {
@@ -100,6 +100,6 @@ def build_document(app: FastAPI) -> Schema:
         [(model, "validation") for model in _MODELS.values()], ref_template="#/components/schemas/{model}"
     )
     token = {"type": "http", "scheme": "bearer", "description": "Needed only if the service has `--token`."}
-    document["components"] = {"schemas": schemas["$defs"], "securitySchemes": {"token": token}}
+    document["components"] = {"schemas": portable(schemas["$defs"]), "securitySchemes": {"token": token}}
     document["security"] = [{}, {"token": []}]
     return document
