@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
-from mode3.model.schema.fields import NUMBER, Id, Input, absent, as_list, nearest, show
+from mode3.model.schema.fields import NUMBER, Id, Input, absent, as_documents, show
+from mode3.model.schema.hints import nearest
 from mode3.model.schema.place import Latitude, Longitude, Position
 
 MOST_LISTED = 2000
@@ -52,7 +53,7 @@ def _read_sites(value: Any, info: ValidationInfo) -> object:
             f'expected a list of sites, each with site_id and position_m, or {{"spacing_m": 1732}}; '
             f"got {show(value)}"
         )
-    listed: Any = as_list(value)
+    listed: Any = as_documents(value, "site")
     if len(listed) > MOST_LISTED:
         raise ValueError(f"{len(listed)} sites are more than the {MOST_LISTED} of a list; give spacing_m")
     sites = _LIST.validate_python(listed, context=info.context)
