@@ -74,7 +74,7 @@ def general_mip(problem, name="scip"):
     prepare()
     deadline_s = monotonic() + problem.time_limit_ms / 1000
     fleet = Fleet.of(problem, problem.vehicles)
-    instance = Instance(fleet, Memory().of(fleet.ids))
+    instance = Instance(fleet, Memory().recall(fleet))
     everyone, packing = instance.everyone, Packing(instance, instance.everyone)
     program, rate_mbps, in_band = packing.program, packing.utility / 1e6, packing.counting(1)
     all_send = np.where(np.arange(len(program.low)) < len(everyone), 1, program.low)

@@ -16,6 +16,7 @@ from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.model.batch.intake import read_reports
 from mode3.model.batch.latest import LatestReports
+from mode3.model.batch.period import Period
 from mode3.model.batch.problem import read_problem
 from mode3.model.schema.packed import pack
 from mode3.model.schema.result import Result
@@ -229,7 +230,7 @@ def test_grants_are_written_as_their_model_writes_them():
         == grants.as_list()
     )
     cell = CellSettings(pool={"subframes": 100, "subchannels": 5, "contiguous": True})
-    grants.numbers.update(on_air(grants, cell, 10_200, None))
+    grants.numbers.update(on_air(grants, cell.pool, Period.of(cell, 0), 10_200, False))
     texts = list(Encoded(summary.model_copy(update={"window": 102}), grants).grant_json.values())
     stamped = list(map(Grant.model_validate_json, texts))
     assert [grant.model_dump() for grant in stamped] == list(map(json.loads, texts))

@@ -28,7 +28,7 @@ def capacity_mbps(vehicle, subframe, subchannel, mhz):
 def choices(problem, vehicle):
     """Every (subframe, subchannels) that it may be given, with its rate."""
     pool = problem["pool"]
-    for subframe in range(pool["subframes"]):
+    for subframe in vehicle.get("subframes", range(pool["subframes"])):
         for size in range(1, pool["subchannels"] + 1):
             for held in combinations(range(pool["subchannels"]), size):
                 rates = [

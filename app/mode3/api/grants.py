@@ -46,7 +46,9 @@ async def stream_results(
 async def stream_views(request: Request, cell: CellId, last: LastEventId = None) -> Response:
     """Each result with the demands, clusters and positions behind it. The dashboard draws these."""
     found = cell_of(request, cell)
-    return EventStream(station_of(request), found, last, lambda window: window.view_json(found.info()))
+    return EventStream(
+        station_of(request), found, last, lambda window: window.view_json(found.info(), found.roster.flows)
+    )
 
 
 @router.get(

@@ -12,7 +12,6 @@ from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.margin import Margin
 from mode3.cell.retries import Expected
-from mode3.cell.timetable import Timetable
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.window import Window
@@ -81,7 +80,6 @@ class Cell:
     async def configure(self, settings: CellSettings) -> None:
         """Change any setting but the kind of clock, between two windows."""
         async with self._in_window:
-            # With the same period the timetable stands, or the next window would overlap one that is out.
             retimed = settings.period_ms != self.settings.period_ms
             self._core.configure(settings)
             if retimed and self._clock and not self.history.closed:
@@ -109,15 +107,24 @@ class Cell:
                 pass
 
     def grant(self, vehicle_id: str, after: int) -> bytes | None:
-        """The vehicle's grant in the latest window, if that is later than `after`."""
+        """The vehicle's latest grant, if that is later than `after`.
+
+        A packet is answered in one window only, so from a known window on, a timed vehicle gets each in turn.
+        """
         self.require(vehicle_id)
-        latest = self.history.latest
-        return latest.encoded.grant_json.get(vehicle_id) if latest and latest.number > after else None
+        windows = self.history.since(after)
+        if vehicle_id not in self.roster.flows.timed:
+            windows = windows[-1:]
+        for window in reversed(windows) if after < 0 else windows:
+            if vehicle_id in window.encoded.grants.ids:
+                return window.encoded.grant_json[vehicle_id]
+        return None
 
     async def next_grant(self, vehicle_id: str, after: int) -> bytes:
         while not self.history.closed:
             if grant := self.grant(vehicle_id, after):
                 return grant
+            after = max(after, self.history.numbers.stop - 1)
             await self.history.changed()
         raise Refusal("unknown_cell", f"cell {self.name!r} was closed; create it again with PUT")
 
@@ -133,7 +140,7 @@ class Cell:
 
     async def _keep_time(self) -> None:
         period_ms, margin = self.settings.period_ms, Margin()
-        timetable = Timetable(period_ms, self._core.next_window)
+        timetable = self._core.timetable
         while True:
             due_s = timetable.start_s(self._core.next_window)
             await asyncio.sleep(due_s - perf_counter())
@@ -145,7 +152,7 @@ class Cell:
                 async with self._in_window:
                     deadline_s = due_s + margin.limit_ms(self.settings.time_limit_ms, period_ms) / 1000
                     faults = self._solver_faults
-                    window = await self._run_window(deadline_s, timetable)
+                    window = await self._run_window(deadline_s)
                     await asyncio.sleep(0)  # the streams write, and only then have the grants left
                     if faults == self._solver_faults:  # a fault's delay must not shorten later windows
                         margin.note((perf_counter() - deadline_s) * 1000, period_ms)
@@ -159,16 +166,14 @@ class Cell:
         self._late_windows += windows
         self._shared.metrics.late_windows.labels(self.name).inc(windows)
 
-    async def _run_window(
-        self, deadline_s: float | None = None, timetable: Timetable | None = None
-    ) -> Window:
+    async def _run_window(self, deadline_s: float | None = None) -> Window:
         job = self._core.begin(deadline_s)
         solved, faulted = await self._shared.dispatcher.solve(self.name, job)
         self._solver_faults += faulted
-        window = self._core.finish(solved, timetable.on_air_unix_ms(job.number) if timetable else None)
+        window = self._core.finish(solved)
         if not self.history.closed:
             self.history.publish(window)
-            self._shared.metrics.observe(self.name, solved)
+            self._shared.metrics.observe(self.name, window, self.roster.flows.count_pending())
         if window.reports:
             figures = {"status": solved.summary.status, "solve_ms": solved.summary.solve_ms}
             log(logging.DEBUG, "window", cell=self.name, window=job.number, **figures)

@@ -1,14 +1,18 @@
 """What a cell does from one window to the next, whether it is served or local. It waits for nothing."""
 
-from dataclasses import replace
-from time import perf_counter
+from time import perf_counter, time
+
+import numpy as np
 
 from mode3.cell.roster import Roster
+from mode3.cell.timetable import Timetable
 from mode3.model.batch.airtime import on_air
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.encoding import Encoded
 from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
 from mode3.model.batch.limits import Limits
+from mode3.model.batch.period import Period
 from mode3.model.batch.window import Window
 from mode3.model.schema.settings import CellSettings
 from mode3.solver import Memory, Scheduled
@@ -25,12 +29,18 @@ class Core:
         self.next_window = 0
         self._elapsed_ms = 0  # the periods before that window, which may have differed
         self._memory = Memory()
+        self.timetable = Timetable(settings.period_ms, 0)  # only a real-time cell goes by it
 
     def report(self, reports: Columns, field: str = "") -> None:
-        self.roster.accept(reports, self.settings, self._now_ms(), field)
+        period = self._next_period()
+        heard_ms = period.start_ms if self._stepped else time() * 1000
+        self.roster.accept(reports, self.settings, self._now_ms(), period, heard_ms, field)
 
     def configure(self, settings: CellSettings) -> None:
         self.roster.refit(settings)
+        # With the same period the timetable stands, or the next window would overlap one that is out.
+        if settings.period_ms != self.settings.period_ms:
+            self.timetable = Timetable(settings.period_ms, self.next_window)
         self.settings = settings
 
     def skip(self, windows: int) -> None:
@@ -38,19 +48,47 @@ class Core:
         self._elapsed_ms += windows * self.settings.period_ms
 
     def begin(self, deadline_s: float | None = None) -> WindowJob:
-        settings, number = self.settings, self.next_window
-        self._reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
+        settings, number, period, flows = (
+            self.settings,
+            self.next_window,
+            self._next_period(),
+            self.roster.flows,
+        )
+        reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
+        packets, orphans = flows.due(period, self.roster)
+        self._begun = period, reports, packets, orphans
         self.skip(1)
-        fleet = Fleet.of(settings, self._reports)
+        fleet = Fleet.in_window(settings, period, reports, packets)
         return WindowJob(number, settings, fleet, self._memory, settings.time_limit_ms, deadline_s)
 
-    def finish(self, solved: Scheduled, unix_ms: int | None = None) -> Window:
-        settings, grants, self._memory = self.settings, solved.grants, solved.memory
-        if not self._reports and settings.clock == "stepped":
-            solved.summary.warn(_NOBODY)
-        numbers = grants.numbers | on_air(grants, settings, self._elapsed_ms - settings.period_ms, unix_ms)
-        encoded = Encoded(solved.summary, replace(grants, numbers=numbers))
-        return Window(self.next_window - 1, settings, self._reports, encoded)
+    def finish(self, solved: Scheduled) -> Window:
+        settings, summary, grants, self._memory = self.settings, solved.summary, solved.grants, solved.memory
+        period, reports, packets, orphans = self._begun
+        summary.start_ms = period.start_ms
+        if not reports and self._stepped:
+            summary.warn(_NOBODY)
+        if orphans:
+            grants = _with_denials(grants, orphans)
+        self.roster.flows.answer(grants.answers())
+        frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
+        grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
+        return Window(self.next_window - 1, settings, period, reports, packets, Encoded(summary, grants))
+
+    @property
+    def _stepped(self) -> bool:
+        return self.settings.clock == "stepped"
+
+    def _next_period(self) -> Period:
+        if self._stepped:
+            return Period.of(self.settings, self.settings.origin_ms + self._elapsed_ms)
+        return Period.of(self.settings, self.timetable.on_air_unix_ms(self.next_window))
 
     def _now_ms(self) -> float:
-        return self._elapsed_ms if self.settings.clock == "stepped" else perf_counter() * 1000
+        return self._elapsed_ms if self._stepped else perf_counter() * 1000
+
+
+def _with_denials(grants: Grants, orphans: Columns) -> Grants:
+    """The packets of vehicles that have left get their answers too, in the order of the ids."""
+    denials = Grants.denying(orphans.ids, "vehicle_left").adding({"send_ms": np.full(len(orphans), -1)})
+    joined = Grants.join([grants, denials.naming(orphans.names["flow_id"], orphans["arrival_ms"])])
+    return joined.take(np.lexsort((joined.arrival_ms, joined.ids, list(map(len, joined.ids)))))

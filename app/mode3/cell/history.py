@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator
+from itertools import takewhile
 
 from mode3.model.batch.window import Window
 
@@ -31,6 +32,10 @@ class History:
     def get(self, number: int) -> Window | None:
         return next((window for window in reversed(self._windows) if window.number == number), None)
 
+    def since(self, after: int) -> list[Window]:
+        """Those later than a number, in order."""
+        return [*takewhile(lambda window: window.number > after, reversed(self._windows))][::-1]
+
     def publish(self, window: Window) -> None:
         windows = self._windows
         windows.append(window)
@@ -57,17 +62,14 @@ class History:
 
     async def _follow(self, after: int, opened_at: int) -> AsyncIterator[Window]:
         while not self.closed:
-            waiting = []
-            for window in reversed(self._windows):
-                if window.number <= after:
-                    break
-                waiting.append(window)
+            waiting = self.since(after)
             if not waiting:
                 await self.changed()
                 continue
             # What was missed before the stream opened is replayed. Falling behind on it is being slow.
             slow = sum(window.number > opened_at for window in waiting) > _MOST_BEHIND
-            window = waiting[0] if slow else waiting[-1]
+            # The next window restates a plain grant, but not the answer to a packet.
+            window = next((each for each in waiting if not slow or each.encoded.grants.flow_id), waiting[-1])
             after = window.number
             del waiting  # a stalled listener must not keep old windows alive
             yield window

@@ -3,17 +3,20 @@
 import numpy as np
 
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.flow import is_busy
+from mode3.model.batch.flows import Flows
 from mode3.model.batch.latest import LatestReports
 from mode3.model.batch.limits import Limits
+from mode3.model.batch.period import Period
 from mode3.model.schema.settings import Settings
 
 
 class Roster:
-    """Each vehicle's latest report. Times are on the cell's clock, which may be simulated."""
+    """Each vehicle's latest report, and its flows. `now_ms` only ages reports, and may be simulated."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._latest = LatestReports()
+        self._latest, self.flows = LatestReports(), Flows(limits)
         self._unscheduled: set[str] = set()
         self._clusters: set[str] = set()  # those in use, and some that were
 
@@ -23,27 +26,37 @@ class Roster:
     def __contains__(self, vehicle_id: str) -> bool:
         return vehicle_id in self._latest.ids
 
-    def accept(self, reports: Columns, settings: Settings, now_ms: float, field: str = "") -> None:
-        """Take all of the reports, or raise InputError and take none."""
+    def accept(
+        self, reports: Columns, settings: Settings, now_ms: float, period: Period, heard_ms: float, field: str
+    ) -> None:
+        """Take all of the reports, or raise InputError and take none. The last two times are the flows'."""
         reports.check(settings, field)
-        known = sum(map(self._latest.ids.__contains__, reports.ids))
-        self._limits.check_size(len(self) + len(reports) - known, settings.pool)
+        self._limits.check_size(len(self) + len(set(reports.ids) - self._latest.ids), settings.pool)
         self._admit_clusters(reports)
+        reports = self.flows.accept(reports, self._latest, period, heard_ms, field)
         self._latest.note(reports, now_ms)
         self._unscheduled.update(reports.ids)
 
     def detach(self, vehicle_id: str) -> None:
         self._latest.forget(vehicle_id)
+        self.flows.leave(vehicle_id)
 
     def fitting(self, settings: Settings) -> Columns:
+        """The plain reports that fit other settings."""
         reports = self._latest.merged()
-        return reports.take(np.delete(np.arange(len(reports)), list(reports.misfits(settings))))
+        return reports.take(
+            np.delete(np.arange(len(reports)), [*reports.misfits(settings), *reports.timed.nonzero()[0]])
+        )
 
     def refit(self, settings: Settings) -> None:
         """Detach the vehicles whose tables or packets do not fit new settings."""
-        kept = self.fitting(settings).ids
-        self._limits.check_size(len(kept), settings.pool)
-        for name in self._latest.ids - kept:
+        reports = self._latest.merged()
+        unfit = {reports.ids[row] for row in reports.misfits(settings)}
+        if settings.refusal_of_packets():
+            unfit.update(name for name, own in self.flows.timed.items() if is_busy(own))
+        self._limits.check_size(len(reports) - len(unfit), settings.pool)
+        self.flows.check_period(settings.window_ms)
+        for name in unfit:
             self.detach(name)
 
     def for_window(self, silent_since_ms: float) -> Columns:

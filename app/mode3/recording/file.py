@@ -40,7 +40,7 @@ class Recorder:
 
     def wants(self, window: Window) -> bool:
         """Of a run of empty windows, only the first is kept."""
-        wanted = bool(window.reports) or not self._was_empty
+        wanted = bool(window.reports or window.encoded.grants.ids) or not self._was_empty
         self._was_empty = not window.reports
         return wanted
 

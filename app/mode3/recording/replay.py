@@ -57,5 +57,11 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
         yield Replayed(header.cell, record.window, record.result, result, same, header.solver_revision, cause)
 
 
-def _places(result: Result) -> dict[str, tuple[int | None, list[int]]]:
-    return {grant.vehicle_id: (grant.subframe, grant.subchannels) for grant in result.grants}
+def _places(result: Result) -> dict[object, object]:
+    """A denial to a vehicle that has left comes from the cell, and is not replayed."""
+    return {
+        (grant.vehicle_id, each.flow_id, each.arrival_ms): (each.subframe, each.subchannels, each.repeat)
+        for grant in result.grants
+        for each in grant.packets or [grant]
+        if each.reason != "vehicle_left"
+    }

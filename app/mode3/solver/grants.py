@@ -7,10 +7,11 @@ from mode3.model.batch.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
 from mode3.model.phy.rates import capacity_mbps
 from mode3.model.phy.resources import held_by
 from mode3.solver.window.capacities import table_mbps
-from mode3.solver.window.instance import Instance, Resources
+from mode3.solver.window.instance import Instance, Resources, Solution
 
 
-def grants_of(instance: Instance, resources: Resources) -> Grants:
+def grants_of(instance: Instance, solution: Solution) -> Grants:
+    resources = solution.resources
     fleet, rows, subframe, mask = instance.fleet, instance.rows, resources.subframe, resources.mask
     held, quality = held_by(mask, instance.pool.subchannels), fleet.quality_at(rows.vehicle, subframe)
     each_mbps = capacity_mbps(quality, fleet.row_is_cqi, instance.pool.subchannel_bandwidth_mhz)
@@ -34,7 +35,7 @@ def grants_of(instance: Instance, resources: Resources) -> Grants:
             stuck = (is_packet & ~instance.can_send).nonzero()[0]
             has_room = table_mbps(fleet, stuck).any(axis=(1, 2))  # though on no run that is wide enough
             reason[stuck[has_room | (blocks.mcs[stuck] < 0).all(axis=1)]] = REASONS.index("packet_too_large")
-    return Grants(fleet.ids, status, subframe, mask, rate_mbps, reason, numbers)
+    return Grants(fleet.senders, status, subframe, mask, rate_mbps, reason, numbers)
 
 
 def _crowded_out(instance: Instance, resources: Resources) -> Ints:

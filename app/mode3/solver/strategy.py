@@ -17,21 +17,21 @@ from mode3.solver.window.instance import Instance, Solution
 _HASTY, _THOROUGH = 1, 8
 
 
-def allocate(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
+def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     """The best allocation that the budget allows. It returns early with a proof, or when it stops gaining."""
     grid = greedy.keep_previous(instance)
     if not instance.reliable:
-        return _optimise(instance, grid, budget, use_cpsat)
+        return _maximise(instance, grid, budget, use_cpsat)
     search = ReliabilitySearch(instance, grid)
     search.assign_newcomers(budget.share(0.6))
-    solution = _optimise(instance, grid, budget.share(0.5), use_cpsat)
+    solution = _maximise(instance, grid, budget.share(0.5), use_cpsat)
     search.improve(budget)
     expected_prr, at_best = search.estimate()
     proved = solution.proved and (at_best or (instance.strict and bool((grid.resources.utility < 0).any())))
     return solution._replace(proved=proved, expected_prr=expected_prr)
 
 
-def _optimise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat: bool) -> Solution:
+def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat: bool) -> Solution:
     """The counts, and then the utility."""
     greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
     if instance.strict and _plainly_infeasible(instance):

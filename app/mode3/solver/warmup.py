@@ -9,11 +9,12 @@ from scipy.sparse import csc_array
 from mode3.compiled import compiling
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.problem import read_problem
+from mode3.solver.allocation import Effort
 from mode3.solver.budget import Budget
 from mode3.solver.exact.engines import load_cp_sat, load_glop
 from mode3.solver.exact.probing import survivors
 from mode3.solver.exact.program import Program
-from mode3.solver.scheduling import Effort, schedule
+from mode3.solver.scheduling import schedule
 
 
 @cache

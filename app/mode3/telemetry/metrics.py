@@ -3,8 +3,9 @@
 import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from mode3.model.batch.grants import STATUSES
-from mode3.solver import Scheduled
+from mode3.arrays import Ints
+from mode3.model.batch.grants import DENIED, STATUSES
+from mode3.model.batch.window import Window
 
 _SECONDS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.25, 1, 10)
 _GAPS = (0, 0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.2)
@@ -29,6 +30,11 @@ class Metrics:
         self._grants = counter("grants", "Grants issued.", "cell", "status")
         self._changes = counter("resource_changes", "Vehicles moved from one window to the next.", "cell")
         self._vehicles = Gauge("vehicles", "In the latest window.", ["cell"], "mode3", registry=registry)
+        self._packets = counter("packets", "Packets of flows that were answered.", "cell", "status")
+        self._delay = counter(
+            "packet_delay_seconds", "From arrival to sending, over the packets sent.", "cell"
+        )
+        self._pending = Gauge("pending_packets", "Awaiting an answer.", ["cell"], "mode3", registry=registry)
         self.late_windows = counter("late_windows", "Windows published late, or skipped.", "cell")
         self.solver_faults = counter("solver_faults", "Solves that gave no answer.", "cause")
         self.refused_reports = counter("refused_reports", "Requests with reports that were refused.")
@@ -37,20 +43,30 @@ class Metrics:
         for cause in ("raised", "died", "hung", "busy", "suspended"):
             self.solver_faults.labels(cause)
 
-    def observe(self, cell: str, solved: Scheduled) -> None:
-        summary = solved.summary
+    def observe(self, cell: str, window: Window, pending: int) -> None:
+        summary, grants = window.encoded.summary, window.encoded.grants
         self._windows.labels(cell, summary.status).inc()
-        self._vehicles.labels(cell).set(len(solved.grants.ids))
+        self._vehicles.labels(cell).set(len(window.reports))
+        self._pending.labels(cell).set(pending)
         self._changes.labels(cell).inc(summary.changed or 0)
         self.late_windows.labels(cell)  # so that it is listed at 0
-        if solved.grants.ids:
+        if window.reports:
             self._solve_seconds.labels(cell).observe(summary.solve_ms / 1000)
             self._gap.labels(cell).observe(summary.gap)
-        for status, count in zip(STATUSES, np.bincount(solved.grants.status).tolist(), strict=False):
-            if count:
-                self._grants.labels(cell, status).inc(count)
+        _count(self._grants, cell, grants.status)
+        if grants.flow_id:
+            timed = ~np.isnan(grants.arrival_ms)
+            _count(self._packets, cell, grants.status[timed])
+            delay_ms = (grants.numbers["send_ms"] - grants.arrival_ms)[timed & (grants.status != DENIED)]
+            self._delay.labels(cell).inc(delay_ms.sum() / 1000)
 
     def forget(self, cell: str) -> None:
         by_cell = (self._solve_seconds, self._gap, self._windows, self._grants, self._changes, self._vehicles)
-        for metric in (*by_cell, self.late_windows):
+        for metric in (*by_cell, self.late_windows, self._packets, self._delay, self._pending):
             metric.remove_by_labels({"cell": cell})
+
+
+def _count(counter: Counter, cell: str, statuses: Ints) -> None:
+    for status, count in zip(STATUSES, np.bincount(statuses).tolist(), strict=False):
+        if count:
+            counter.labels(cell, status).inc(count)

@@ -50,7 +50,7 @@ class Dispatcher:
     async def _on_a_worker(self, cell: str, job: WindowJob) -> Scheduled:
         # However short the limit, there is one pass over the patterns to make.
         pool = job.settings.pool
-        floor_s = len(job.fleet) * (2e-4 + 3e-8 * pool.subframes * pool.sets)
+        floor_s = max(len(job.fleet), len(job.fleet.rows)) * (2e-4 + 3e-8 * pool.subframes * pool.sets)
         if job.deadline_s is None:
             patience_s = _STEPPED_PATIENCE_S + 20 * (job.limit_ms / 1000 + floor_s)
             async with self._stepping:

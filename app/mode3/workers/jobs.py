@@ -69,7 +69,7 @@ def solve_body(body: bytes, limits: Limits, form: GrantsAs = "list") -> bytes:
     settings, reports = read_problem(limits.load(body))
     limits.check_problem(settings, reports)
     budget = Budget.start(settings.time_limit_ms)
-    fleet = Fleet.of(settings, reports)
+    fleet = Fleet.of(settings, reports, limits)
     scheduled = _warn_of_twins(fleet, schedule(fleet, budget))
     return Encoded(scheduled.summary, scheduled.grants).result_json(form)
 
@@ -78,4 +78,4 @@ def verify_body(body: bytes, limits: Limits) -> bytes:
     """`POST /v1/verify`."""
     settings, reports, claims = read_allocation(limits.load(body))
     limits.check_problem(settings, reports)
-    return check(Fleet.of(settings, reports), claims).model_dump_json().encode()
+    return check(Fleet.of(settings, reports, limits), claims).model_dump_json().encode()

@@ -1,22 +1,43 @@
-"""When a cell's grants go on air, and how they are signalled."""
+"""When grants go on air, and how they are signalled."""
 
 import numpy as np
 
 from mode3.arrays import Ints
 from mode3.model.batch.grants import Grants
+from mode3.model.batch.period import Period
 from mode3.model.phy import lte
-from mode3.model.phy.resources import offsets_ms, run_of
-from mode3.model.schema.settings import CellSettings
+from mode3.model.phy.resources import run_of
+from mode3.model.schema.settings import Pool
 
 
-def on_air(grants: Grants, settings: CellSettings, elapsed_ms: int, unix_ms: int | None) -> dict[str, Ints]:
-    """The numbers that a cell adds, for a window that begins so long after SFN 0, and at this wall time."""
-    pool = settings.pool
-    offset_ms = offsets_ms(pool.subframes, settings.period_ms, settings.solver.seed)[grants.subframe]
-    sfn, number = lte.frame_numbers(elapsed_ms + offset_ms)
+def sending(grants: Grants, pool: Pool, period: Period) -> dict[str, Ints]:
+    """The numbers that come with flows or repeats."""
+    numbers = {"send_ms": period.subframe_ms[grants.subframe]} | _signalled(grants, pool)
+    if (again := grants.numbers.get("repeat_subframe")) is not None:
+        numbers["repeat_send_ms"] = np.where(again < 0, -1, period.subframe_ms[again])
+        numbers["time_gap"] = np.maximum(again - grants.subframe, 0)
+    return _of_senders(grants, numbers)
+
+
+def on_air(grants: Grants, pool: Pool, period: Period, frames_ms: int, real_time: bool) -> dict[str, Ints]:
+    """The numbers that a cell adds, for a window that begins so long after SFN 0."""
+    send_ms = period.subframe_ms[grants.subframe]
+    offset_ms = send_ms - period.start_ms
+    sfn, number = lte.frame_numbers(frames_ms + offset_ms)
     numbers = {"offset_ms": offset_ms, "sfn": sfn, "subframe_number": number}
-    if unix_ms is not None:
-        numbers["on_air_unix_ms"] = unix_ms + offset_ms
-    if pool.contiguous:
-        numbers["riv"] = lte.riv(*run_of(grants.mask), pool.subchannels)
+    if real_time:
+        numbers["on_air_unix_ms"] = send_ms
+    return _of_senders(grants, numbers | _signalled(grants, pool))
+
+
+def _signalled(grants: Grants, pool: Pool) -> dict[str, Ints]:
+    if not pool.contiguous or "riv" in grants.numbers:
+        return {}
+    start, width = run_of(grants.mask)
+    if (again := grants.numbers.get("repeat_first_subchannel")) is not None:
+        start = np.where(again < 0, start, again)
+    return {"riv": lte.riv(start, width, pool.subchannels)}
+
+
+def _of_senders(grants: Grants, numbers: dict[str, Ints]) -> dict[str, Ints]:
     return dict(zip(numbers, np.where(grants.subframe < 0, -1, [*numbers.values()]), strict=True))

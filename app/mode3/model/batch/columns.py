@@ -1,7 +1,8 @@
 """Reports as columns: the one form in which they are kept, from a request's body to the solver."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.tables import Tables
 from mode3.model.schema.errors import ErrorDetail, InputError
-from mode3.model.schema.report import DEFAULTS, NUMBER_FIELDS, WHOLE_FIELDS, Report
+from mode3.model.schema.report import DEFAULT_FLOW, DEFAULTS, FLOW_FIELDS, NUMBER_FIELDS, WHOLE_FIELDS, Report
 from mode3.model.schema.settings import Settings
 from mode3.model.schema.table import misfit
 
@@ -76,6 +77,25 @@ class Columns:
         codes = set(((1 << np.arange(len(fields))) @ given).tolist())
         return [{name for i, name in enumerate(fields) if code >> i & 1} for code in codes]
 
+    @cached_property
+    def timed(self) -> Bools:
+        """Which reports speak of flows: by a field of theirs, or by ending one."""
+        timed: Bools = self["packet_bytes"] == 0
+        for name in FLOW_FIELDS:
+            if name in self.numbers or name in self.names:
+                timed |= self.has(name)
+        return timed
+
+    def listening(self, chosen: Bools) -> "Columns":
+        """The same reports, of which the chosen say nothing of what they send."""
+        if not chosen.any():
+            return self
+        numbers = {name: values for name, values in self.numbers.items() if name not in FLOW_FIELDS}
+        for name in numbers.keys() & {"packet_bytes", "mcs", "priority"}:
+            numbers[name] = np.where(chosen, 0 if name == "packet_bytes" else np.nan, numbers[name])
+        names = {name: values for name, values in self.names.items() if name not in FLOW_FIELDS}
+        return Columns(self.ids, names, numbers, self.tables)
+
     def misfits(self, settings: Settings) -> dict[int, tuple[str, str]]:
         """The rows whose tables or packets do not fit the settings, each with the field and the reason."""
         found: dict[int, tuple[str, str]] = {}
@@ -83,27 +103,40 @@ class Columns:
             for rows, stack in tables.stacks:
                 if message := misfit(stack.shape[1:], settings.pool):
                     found |= dict.fromkeys(rows.tolist(), (name, message))
-        packets = self.has("packet_bytes").nonzero()[0]
+        # The paper's printed models have no listeners either.
+        packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]
         if len(packets) and (message := settings.refusal_of_packets()):
             found |= dict.fromkeys(packets.tolist(), ("packet_bytes", message))
         return found
 
     def check(self, settings: Settings, field: str) -> None:
-        """Raise InputError unless every report fits the settings and no vehicle appears twice."""
+        """Raise InputError unless every report fits the settings and nothing is asked for twice."""
         misfits = self.misfits(settings)
         if not misfits and len(set(self.ids)) == len(self):
             return
-        faults = []
-        first: dict[str, int] = {}
-        for row, name in enumerate(self.ids):
-            place = f"{field}[{row}]." if field or len(self) > 1 else ""
-            if row in misfits:
-                wrong, message = misfits[row]
-                faults.append(ErrorDetail(field=place + wrong, vehicle_id=name, message=message))
-            if first.setdefault(name, row) != row:
-                message = f"appears twice (first at index {first[name]}); give each vehicle its own id, once"
-                faults.append(ErrorDetail(field=place + "vehicle_id", vehicle_id=name, message=message))
-        raise InputError(faults)
+        faults = [(row, *misfit) for row, misfit in misfits.items()] + list(self._doubles())
+        if faults:
+            raise InputError([self.fault(row, field, name, message) for row, name, message in sorted(faults)])
+
+    def fault(self, row: int, field: str, name: str, message: str) -> ErrorDetail:
+        """What is wrong with one field of one report, in a list that stands in `field`."""
+        place = f"{field}[{row}]." if field or len(self) > 1 else ""
+        return ErrorDetail(field=place + name, vehicle_id=self.ids[row], message=message)
+
+    def _doubles(self) -> Iterator[tuple[int, str, str]]:
+        """The reports that would replace an earlier one of the same list unnoticed."""
+        rows, first = (self["packet_bytes"] != 0).nonzero()[0].tolist(), dict[Any, int]()
+        flows, arrivals, sizes = map(self.entries, ("flow_id", "arrival_ms", "packet_bytes"))
+        for row in rows:
+            earlier = first.setdefault((self.ids[row], flows[row] or DEFAULT_FLOW, arrivals[row]), row)
+            if earlier == row:
+                continue
+            if not (self.timed[row] and self.timed[earlier]):
+                cure = "give each vehicle its own id, once, or each of its messages a flow_id"
+                yield row, "vehicle_id", f"appears twice (first at index {earlier}); {cure}"
+            elif sizes[row] != sizes[earlier]:
+                cure = "give each packet its own arrival_ms or flow_id"
+                yield row, "arrival_ms", f"is that of the packet at index {earlier}, of the same flow; {cure}"
 
     def document(self) -> dict[str, Any]:
         """As JSON holds them, less the columns that nobody reports."""

@@ -1,7 +1,7 @@
 """A window's reports as arrays: what the solver and the verifier are both given."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,12 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.flows import Flows
 from mode3.model.batch.intake import read_reports
+from mode3.model.batch.latest import LatestReports
+from mode3.model.batch.limits import Limits
+from mode3.model.batch.packets import demands_of
+from mode3.model.batch.period import Period
 from mode3.model.batch.rows import Rows
 from mode3.model.schema.packed import Stored, expand
 from mode3.model.schema.report import Report
@@ -27,20 +32,42 @@ class Fleet:
     settings: Settings
     ids: list[str]
     rows: Rows
+    period: Period
     # (N, L, K), or (N, 1, K) if no table differs by subframe. SINR in dB or CQI: as float64 with NaN
     # for null, or as int16 hundredths with CENTI_NULL. Without a channel report, the highest SINR.
     quality: Floats | Ints
     is_cqi: Bools  # (N,)
     named_clusters: list[tuple[str, ...]]
     position_m: Floats  # (N, 2), NaN where not reported
+    timed: bool  # whether any vehicle has flows, or only listens
+    later: int = 0  # in a problem: the packets that arrive after its window
 
     @classmethod
-    def of(cls, settings: Settings, reports: Columns | Sequence[Report]) -> "Fleet":
-        """The fleet of these reports, which must fit the pool."""
-        columns = read_reports(reports)
-        rows, quality = Rows.of(columns, settings.tolerance_mbps), _quality(columns, settings.pool)
-        clusters = [names or () for names in columns.entries("clusters")]
-        return cls(settings, columns.ids, rows, quality, columns.has("cqi"), clusters, columns["position_m"])
+    def of(
+        cls, settings: Settings, reports: Columns | Sequence[Report], limits: Limits | None = None
+    ) -> "Fleet":
+        """The fleet of a problem, whose reports must fit the pool."""
+        vehicles, period = read_reports(reports), Period.of(settings, vars(settings).get("start_ms"))
+        if not vehicles.timed.any():
+            return cls.in_window(settings, period, vehicles)
+        flows = Flows(limits)
+        vehicles = flows.accept(vehicles, LatestReports(), period, period.start_ms, "vehicles")
+        packets = flows.due(period, flows.timed, everything=True)[0]
+        return replace(
+            cls.in_window(settings, period, vehicles, packets), later=flows.count_pending() - len(packets)
+        )
+
+    @classmethod
+    def in_window(
+        cls, settings: Settings, period: Period, vehicles: Columns, packets: Columns | None = None
+    ) -> "Fleet":
+        """Each vehicle has one report, in which those with flows ask for nothing."""
+        demands, vehicle = demands_of(vehicles, packets)
+        rows = Rows.of(demands, vehicle, settings.tolerance_mbps, period)
+        channel = _quality(vehicles, settings.pool), vehicles.has("cqi")
+        clusters = [names or () for names in vehicles.entries("clusters")]
+        timed = bool(vehicles.timed.any())
+        return cls(settings, vehicles.ids, rows, period, *channel, clusters, vehicles["position_m"], timed)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -49,8 +76,16 @@ class Fleet:
     def row_is_cqi(self) -> Bools:
         return self.is_cqi[self.rows.vehicle]
 
-    def sender_of(self, row: int) -> str:
-        return self.ids[int(self.rows.vehicle[row])]
+    @cached_property
+    def senders(self) -> list[str]:
+        """The vehicle of each row."""
+        return [self.ids[i] for i in self.rows.vehicle.tolist()] if self.timed else self.ids
+
+    def on(self, chosen: Ints | Bools) -> "Fleet":
+        """The same vehicles and clusters, with only some of the rows."""
+        fleet = replace(self, rows=self.rows.take(chosen), timed=True)
+        vars(fleet)["clustering"] = self.clustering
+        return fleet
 
     def quality_at(self, vehicle: Ints, subframe: Ints) -> Floats:
         """(n, K): what each of these reported for the subframe listed with it, with NaN for null."""
@@ -60,10 +95,10 @@ class Fleet:
     def clustering(self) -> "Clustering":
         from mode3.model.geometry.clustering import cluster  # a client never needs numba
 
-        settings = self.settings
-        return cluster(
-            self.named_clusters, self.position_m, settings.cluster_range_m, settings.pool.subframes
-        )
+        # A packet that can as well wait does not count toward a crowd, for it would rather do that.
+        load = np.bincount(self.rows.vehicle[~self.rows.patient], minlength=len(self))
+        range_m, subframes = self.settings.cluster_range_m, self.settings.pool.subframes
+        return cluster(self.named_clusters, self.position_m, load, range_m, subframes)
 
 
 def _quality(reports: Columns, pool: Pool) -> Floats | Ints:

@@ -1,11 +1,12 @@
 """A window's grants as arrays: what the solver gives, and the verifier checks."""
 
-from dataclasses import dataclass, field
-from typing import get_args
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, get_args
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.phy.resources import subchannels_of
 from mode3.model.schema.result import Grant, GrantStatus, Reason
 
@@ -30,6 +31,12 @@ ADVICE: dict[Reason | None, str] = {
     "leave out a fixed mcs, or use a wider pool.",
     "channel_too_weak": "On no run does the reported channel support the MCS that the packet needs; make "
     "packet_bytes smaller, lower or leave out a fixed mcs, or use a wider pool.",
+    "deadline_passed": "Its delay budget ended before the first window that could serve it; report it sooner, "
+    "shorten period_ms, and check that arrival_ms is on the cell's clock.",
+    "no_subframe_in_budget": "No subframe that could serve it lies within its delay budget; raise "
+    "delay_budget_ms, or give the pool a subframe for each ms of period_ms.",
+    "vehicle_left": "Its vehicle detached before it was sent; stay attached until every packet is answered, "
+    "and report at least once in report_ttl_ms.",
 }
 _DEFAULTS = dict.fromkeys(Grant.model_fields)
 _GIVEN = {"vehicle_id", "status", "subframe", "subchannels", "rate_mbps", "reason", "advice"}
@@ -47,14 +54,56 @@ class Grants:
     reason: Ints  # index into REASONS
     # A `Grant`'s other whole numbers by name, with -1 for none. One that applies to nobody is left out.
     numbers: dict[str, Ints] = field(default_factory=dict)
+    # Where any vehicle has flows: the packet that each answers, or "" and NaN for a plain report.
+    flow_id: list[str] | None = None
+    arrival_ms: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def denying(cls, ids: list[str], reason: Reason) -> "Grants":
         codes = np.array([[DENIED], [-1], [0], [REASONS.index(reason)]]).repeat(len(ids), axis=1)
         return cls(ids, codes[0], codes[1], codes[2], np.zeros(len(ids)), codes[3])
 
+    def naming(self, flow_id: list[str], arrival_ms: Floats) -> "Grants":
+        return replace(self, flow_id=flow_id, arrival_ms=arrival_ms)
+
+    def adding(self, numbers: dict[str, Ints]) -> "Grants":
+        return replace(self, numbers=self.numbers | numbers)
+
+    def take(self, chosen: Ints | Bools) -> "Grants":
+        rows = np.arange(len(self.ids))[chosen]
+        columns = self.status[rows], self.subframe[rows], self.mask[rows], self.rate_mbps[rows]
+        numbers = {name: column[rows] for name, column in self.numbers.items()}
+        taken = Grants([self.ids[i] for i in rows.tolist()], *columns, self.reason[rows], numbers)
+        if self.flow_id is None:
+            return taken
+        return taken.naming([self.flow_id[i] for i in rows.tolist()], self.arrival_ms[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence["Grants"]) -> "Grants":
+        def joined(name: str) -> Any:
+            return np.concatenate([getattr(part, name) for part in parts])
+
+        numbers = {
+            name: np.concatenate([part.numbers.get(name, np.full(len(part.ids), -1)) for part in parts])
+            for name in {name: None for part in parts for name in part.numbers}
+        }
+        columns = map(joined, ("status", "subframe", "mask", "rate_mbps", "reason"))
+        grants = replace(cls([name for part in parts for name in part.ids], *columns), numbers=numbers)
+        if all(part.flow_id is None for part in parts):
+            return grants
+        flow_id = [name for part in parts for name in part.flow_id or [""] * len(part.ids)]
+        arrivals = [part.arrival_ms if part.flow_id else np.full(len(part.ids), np.nan) for part in parts]
+        return grants.naming(flow_id, np.concatenate(arrivals))
+
+    def answers(self) -> Iterator[tuple[str, str, float, float]]:
+        """The vehicle, flow, arrival and `send_ms` of each."""
+        if not self.flow_id:
+            return iter(())
+        times = self.arrival_ms.tolist(), self.numbers["send_ms"].tolist()
+        return zip(self.ids, self.flow_id, *times, strict=True)
+
     def as_list(self) -> list[Grant]:
-        """Filled in as unpickling does it, in half the time that validating each would take."""
+        """Of plain rows only. Filled in as unpickling does it, in half the time of validating each."""
         columns = (self.status, self.subframe, self.mask, self.rate_mbps, self.reason)
         grants, put = [], object.__setattr__
         for name, status, subframe, mask, rate_mbps, reason in zip(

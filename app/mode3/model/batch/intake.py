@@ -110,7 +110,9 @@ def _numbers(name: str, column: Any) -> Floats:
         raise ValueError("misshapen")
     if name in report.WHOLE_FIELDS and (values != np.floor(values)).any():
         raise ValueError("not whole")
-    for extreme in (float(values.min()), float(values.max())):
+    least, most = float(values.min()), float(values.max())
+    # Where 0 has a meaning of its own, the range may begin well above it.
+    for extreme in {least, most, least or float(values.min(where=values > 0, initial=most))}:
         _BOUNDS[name].validate_python([extreme] * shape[0] if shape else extreme)
     found[rows] = values
     if name in report.DEFAULTS:

@@ -51,3 +51,10 @@ class LatestReports:
             reports = reports.take(np.array([last_row[name] for name in ids], np.intp))
         self._batches, self._rows = [reports], len(reports)
         return reports
+
+    def of(self, ids: Collection[str]) -> Columns:
+        """The reports of these, who must be attached."""
+        if not ids:
+            return Columns([], {}, {}, {})
+        reports = self.merged()
+        return reports.take(np.flatnonzero([name in ids for name in reports.ids]))

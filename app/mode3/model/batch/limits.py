@@ -17,6 +17,8 @@ _PIECE_BYTES = 32_768
 _OBJECTS_PER_VEHICLE = 4  # its report, packed table, grant and DCI
 _LISTS_PER_VEHICLE = 110  # the rows of a table of 100 subframes, and a few more
 
+_PARTS_PER_PACKET = 4  # objects, and as many lists: its report, answer, repeat and DCI
+
 
 class Limits(BaseModel):
     """The limits of one service."""
@@ -24,6 +26,8 @@ class Limits(BaseModel):
     max_body_mb: PositiveFloat = Field(32, description="Size of a request body.")
     max_nesting: PositiveInt = Field(16, description="Depth of lists and objects in a body.")
     max_vehicles: PositiveInt = Field(5000, description="Vehicles in a cell or a problem.")
+    max_packets: PositiveInt = Field(50_000, description="Packets that may come due in one window.")
+    max_pending_packets: PositiveInt = Field(1024, description="Packets of one flow that await an answer.")
     max_clusters: PositiveInt = Field(5000, description="Named clusters in a cell or a problem.")
     max_clusters_per_vehicle: PositiveInt = Field(256, description="Clusters in one report.")
     max_patterns: PositiveInt = Field(32_000_000, description="Vehicles × subframes × subchannel sets.")
@@ -48,7 +52,9 @@ class Limits(BaseModel):
         marks = _structure(plain).replace(b'""', b"")
         objects, lists = marks.count(b"{"), marks.count(b"[")
         room = self.max_vehicles + 100
-        if objects > _OBJECTS_PER_VEHICLE * room or max(lists, marks.count(b'"')) > _LISTS_PER_VEHICLE * room:
+        packets = _PARTS_PER_PACKET * self.max_packets
+        loose = max(lists, marks.count(b'"'))
+        if objects > _OBJECTS_PER_VEHICLE * room + packets or loose > _LISTS_PER_VEHICLE * room + packets:
             found = f"the body has {objects} objects and {lists} lists, too many for the vehicles allowed"
             raise self.too_large(found, "max_vehicles")
         steps = b"".join(marks.split(b'"')[::2]).translate(_DEPTH_CHANGE)
@@ -64,8 +70,8 @@ class Limits(BaseModel):
             for key in ("problem", "vehicles", "reports", "columns", "vehicle_id"):
                 if key in document:
                     self._check_lists(document[key])
-        elif isinstance(document, list) and len(document) > self.max_vehicles:
-            raise self.too_large(f"{len(document)} vehicles", "max_vehicles")
+        elif isinstance(document, list) and len(document) > self.max_vehicles + self.max_packets:
+            raise self.too_large(f"{len(document)} reports, beyond all vehicles and packets", "max_vehicles")
 
     def check_settings(self, settings: Settings) -> None:
         if (settings.solver.time_limit_ms or 0) > self.max_time_limit_ms:
@@ -92,7 +98,7 @@ class Limits(BaseModel):
 
     def check_problem(self, settings: Settings, reports: Columns) -> None:
         self.check_settings(settings)
-        self.check_size(len(reports), settings.pool)
+        self.check_size(len(set(reports.ids)), settings.pool)
         self.check_clusters(reports)
 
 

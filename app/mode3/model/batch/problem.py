@@ -8,10 +8,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import is_columns, read_reports
 from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import Input, as_documents, whole_number_in
+from mode3.model.schema.fields import Input, as_documents, optional, whole_number_in
 from mode3.model.schema.parse import read
 from mode3.model.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
-from mode3.model.schema.settings import CellSettings, Pool, Settings
+from mode3.model.schema.settings import CellSettings, ClockMs, PeriodMs, Pool, Settings
 from mode3.model.schema.table import packed_schema
 from mode3.model.schema.verdict import Claim, Claims
 
@@ -52,6 +52,12 @@ _ANY_FORM = list[Report] | Report | ReportColumns
 class Problem(Settings):
     """One allocation window to solve."""
 
+    period_ms: PeriodMs | None = optional(
+        "The length of the window, over which its subframes lie. Default: 100."
+    )
+    start_ms: ClockMs | None = optional(
+        "Makes it a cell's window that begins then, in which a packet that can still wait may go unanswered."
+    )
     vehicles: Annotated[list[Report], BeforeValidator(_as_reports, json_schema_input_type=_ANY_FORM)] = Field(
         []
     )

@@ -1,17 +1,19 @@
 """What there is to send in a window. The solver gives a resource to each row, whichever vehicle sends it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.period import Period
 from mode3.model.phy.lte import SUBFRAME_MS
 
 
 @dataclass(frozen=True)
 class Rows:
-    """R rates or packets, in the order of their vehicles."""
+    """R rates or packets, in the order of their vehicles, and then of their arrivals."""
 
     vehicle: Ints  # an index into the fleet
     demand_mbps: Floats  # for a packet, its bits in one subframe
@@ -20,20 +22,44 @@ class Rows:
     mcs: Ints  # -1 unless it is fixed
     priority: Ints  # 1 is the highest
     blocked: Ints  # (R, L): a mask of the subchannels that it may not use; (R, 0) if all may use all
+    flow_id: NDArray[np.object_]  # "" for the row of a plain report, which has NaN for its times
+    arrival_ms: Floats
+    deadline_ms: Floats  # it must go on air before this
+    slack: Ints  # in how many later windows it could still be sent
+    patient: Bools  # whether those leave it about as much choice as this one
 
     def __len__(self) -> int:
         return len(self.vehicle)
 
+    @property
+    def timed(self) -> Bools:
+        return ~np.isnan(self.arrival_ms)
+
     @classmethod
-    def of(cls, reports: Columns, tolerance_mbps: float) -> "Rows":
-        """One for each report."""
-        is_rate, packet_bytes = reports.has("rate_mbps"), reports.whole("packet_bytes")
+    def of(cls, demands: Columns, vehicle: Ints, tolerance_mbps: float, period: Period) -> "Rows":
+        """One for each of these reports, which must each hold a rate, a plain packet or a single one."""
+        is_rate, packet_bytes = demands.has("rate_mbps"), demands.whole("packet_bytes")
+        arrival_ms, count = demands["arrival_ms"], len(demands)
+        deadline_ms = arrival_ms + demands["delay_budget_ms"]
+        blocked, flow_id = np.zeros((count, 0), np.int32), np.full(count, "", object)
+        slack, patient = np.zeros(count, np.int64), np.zeros(count, bool)
+        if "flow_id" in demands.names:
+            outside = (period.subframe_ms < arrival_ms[:, None]) | (
+                period.subframe_ms >= deadline_ms[:, None]
+            )
+            blocked, flow_id[:] = -outside.astype(np.int32), [name or "" for name in demands.names["flow_id"]]
+            slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
+            now_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
+            patient = (slack > 0) & (deadline_ms - period.end_ms >= now_ms)
         return cls(
-            np.arange(len(reports)),
-            np.where(is_rate, reports["rate_mbps"], packet_bytes * 8 / (1000 * SUBFRAME_MS)),
-            np.where(reports.has("tolerance_mbps"), reports["tolerance_mbps"], is_rate * tolerance_mbps),
+            vehicle,
+            np.where(is_rate, demands["rate_mbps"], packet_bytes * 8 / (1000 * SUBFRAME_MS)),
+            np.where(demands.has("tolerance_mbps"), demands["tolerance_mbps"], is_rate * tolerance_mbps),
             packet_bytes,
-            reports.whole("mcs", -1),
-            reports.whole("priority"),
-            np.zeros((len(reports), 0), np.int32),
+            demands.whole("mcs", -1),
+            demands.whole("priority"),
+            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient),
         )
+
+    def take(self, chosen: Ints | Bools) -> "Rows":
+        return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))

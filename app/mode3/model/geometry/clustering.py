@@ -21,8 +21,13 @@ class Clustering:
     range_m: float  # any two vehicles this close share a derived cluster
 
 
-def cluster(named: Sequence[tuple[str, ...]], position_m: Floats, range_m: float, largest: int) -> Clustering:
-    """Join the named clusters with those derived for the vehicles that name none."""
+def cluster(
+    named: Sequence[tuple[str, ...]], position_m: Floats, load: Ints, range_m: float, largest: int
+) -> Clustering:
+    """Join the named clusters with those derived for the vehicles that name none.
+
+    `load` is how often each vehicle sends. In a derived cluster, that adds up to `largest` at most.
+    """
     kinds = dict.fromkeys(named)
     number = {name: i for i, name in enumerate(sorted(set(chain.from_iterable(kinds))))}
     numbered = {names: sorted({number[name] for name in names}) for names in kinds}
@@ -34,7 +39,7 @@ def cluster(named: Sequence[tuple[str, ...]], position_m: Floats, range_m: float
     count, derived, unnamed = len(number), {}, counts == 0
     if unnamed.any():
         located = ~np.isnan(position_m[:, 0])
-        cuts, members, range_m = derive(position_m, unnamed & located, located, range_m, largest)
+        cuts, members, range_m = derive(position_m, unnamed & located, located, load, range_m, largest)
         prefix, listed = "@", members.tolist()
         while any(name.startswith(prefix) for name in number):
             prefix += "@"

@@ -20,6 +20,7 @@ class _Plane(NamedTuple):
     position_m: Floats
     by_x: Ints  # the located vehicles, from left to right
     waiting: Bools  # still to be paired with those in range
+    load: Ints  # the subframes that each vehicle needs
 
 
 class _Found(NamedTuple):
@@ -29,7 +30,7 @@ class _Found(NamedTuple):
 
 
 def derive(
-    position_m: Floats, wanted: Bools, located: Bools, range_m: float, largest: int
+    position_m: Floats, wanted: Bools, located: Bools, load: Ints, range_m: float, largest: int
 ) -> tuple[Ints, Ints, float]:
     """Where each cluster starts in the list of members, that list, and the range that held everywhere."""
     position_m, count = np.array(position_m, np.float64, order="C"), len(position_m)
@@ -43,7 +44,7 @@ def derive(
     room = 16 * count
     while True:
         found = _Found(np.zeros(room + 1, np.int64), np.empty(room, np.int64), np.full(count, -1))
-        plane = _Plane(position_m, by_x, located.copy())
+        plane = _Plane(position_m, by_x, located.copy(), np.minimum(load, largest))
         scratch = np.empty(count, np.int64), np.empty(count)
         clusters, held_m = _sweep(plane, owners, x[order], y[order], float(range_m), largest, found, *scratch)
         if clusters >= 0:
@@ -71,25 +72,24 @@ def _sweep(
     """Returns the number of clusters, or -1 if they need more room, and the range that held."""
     clusters, held_m, first, most = 0, range_m, 0, largest
     while first < len(owners):
-        end = first + 1
-        while end < min(len(owners), first + most) and (tile_x[end], tile_y[end]) == (
-            tile_x[first],
-            tile_y[first],
-        ):
-            end += 1
+        end, load, tile = first + 1, plane.load[owners[first]], (tile_x[first], tile_y[first])
+        while end < len(owners) and (tile_x[end], tile_y[end]) == tile:
+            if load + plane.load[owners[end]] > most:
+                break
+            end, load = end + 1, load + plane.load[owners[end]]
         own = owners[first:end]
         for vehicle in own:
             plane.waiting[vehicle] = False
         count = _in_range(plane, own, range_m, near, near_m2)
-        made, dropped_m2 = _split(
-            plane.position_m, own, near[:count], near_m2, range_m, largest, found, clusters
-        )
+        made, dropped_m2 = _split(plane, own, near[:count], near_m2, range_m, largest, found, clusters)
         if made < 0:
             return -1, held_m
-        if dropped_m2 < np.inf and len(own) > max(1, largest // 8):  # a crowd: try with half the tile
+        if (
+            dropped_m2 < np.inf and len(own) > 1 and load > max(1, largest // 8)
+        ):  # a crowd: try with half the tile
             for vehicle in own:
                 plane.waiting[vehicle] = True
-            most = len(own) // 2
+            most = load // 2
             continue
         for cluster in range(clusters, made):
             for at in range(found.cuts[cluster], found.cuts[cluster + 1]):
@@ -129,7 +129,7 @@ def _in_range(plane: _Plane, own: Ints, range_m: float, near: Ints, near_m2: Flo
 
 @routine
 def _split(
-    position_m: Floats,
+    plane: _Plane,
     own: Ints,
     near: Ints,
     near_m2: Floats,
@@ -142,14 +142,15 @@ def _split(
 
     Returns the new number of clusters, or -1, and how near the nearest was that a full cluster left out.
     """
-    members, left, dropped_m2 = found.members, len(near), np.inf
+    position_m, members, left, dropped_m2 = plane.position_m, found.members, len(near), np.inf
     while True:
         start = end = found.cuts[clusters]
         if start + len(own) + left > len(members):
             return -1, dropped_m2
+        room = largest
         for vehicle in own:
             members[end] = vehicle
-            end += 1
+            end, room = end + 1, room - plane.load[vehicle]
         others, left = left, 0
         for i in range(others):
             fits = True
@@ -158,9 +159,9 @@ def _split(
             if not fits:
                 near[left], near_m2[left] = near[i], near_m2[i]
                 left += 1
-            elif end - start < largest:
+            elif plane.load[near[i]] <= room:
                 members[end] = near[i]
-                end += 1
+                end, room = end + 1, room - plane.load[near[i]]
             else:
                 dropped_m2 = min(dropped_m2, near_m2[i])
         # One that lies inside an earlier cluster would add no conflict.

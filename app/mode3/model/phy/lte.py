@@ -14,6 +14,7 @@ CONTROL_BLOCKS = 2  # of each transmission
 LEAST_BLOCKS = 5  # in a subchannel that also holds the control message
 MAX_MCS = 20
 MAX_CODE_RATE = 0.93  # above it, a receiver need not try to decode: TS 36.213, 7.1.7
+LONGEST_GAP = 15  # subframes of the pool from a packet to its repeat: TS 36.213, 14.1.1.4C
 NOTICE_MS = 4  # from a grant to its first subframe: TS 36.213, 14.2.1
 # numSubchannel and sizeSubchannel of TS 36.331, 6.3.8. The sizes are those for control beside its data.
 _COUNTS = (1, 3, 5, 8, 10, 15, 20)

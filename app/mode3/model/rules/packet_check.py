@@ -52,7 +52,7 @@ def _too_dense(fleet: Fleet, row: Ints, mcs: Ints, code_rate: Floats) -> list[st
         return []
     first, others = dense[0], f" That holds for {len(dense)} packets." if len(dense) > 1 else ""
     return [
-        f"A packet of {fleet.sender_of(row[first])!r} is sent at MCS {mcs[first]} with a code rate of "
+        f"A packet of {fleet.senders[row[first]]!r} is sent at MCS {mcs[first]} with a code rate of "
         f"{code_rate[first]:.2f}, and above {MAX_CODE_RATE} a receiver need not decode it.{others} "
         "Use a smaller packet, a lower MCS or more subchannels."
     ]

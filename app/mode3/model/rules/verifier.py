@@ -1,7 +1,7 @@
 """Checks grants against the paper's conditions. It shares no logic with the solver's model."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -10,54 +10,54 @@ from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import DENIED, GRANTED, STATUSES, Grants
 from mode3.model.phy.rates import SLACK_MBPS, capacity_mbps
 from mode3.model.phy.resources import held_by, subchannels_of
-from mode3.model.rules.claims import Claimed, match
+from mode3.model.rules.claims import Claimed, RowFault, match
 from mode3.model.rules.clashes import find_clashes
 from mode3.model.rules.packet_check import judge_packets
-from mode3.model.schema.result import Grant
+from mode3.model.rules.timing import repeats_of, twice_at_once, untimely
 from mode3.model.schema.settings import Pool
 from mode3.model.schema.verdict import Claim, Verdict, Violation, Violations
 
 MOST_VIOLATIONS = 1000
 CLAIM_TOLERANCE_MBPS = 1e-3
-RowFault = tuple[int, str]
 
 
-def check(fleet: Fleet, grants: Grants | Sequence[Grant | Claim]) -> Verdict:
+def check(fleet: Fleet, grants: Grants | Sequence[Claim]) -> Verdict:
     """Judge the grants by the reports alone."""
     pool, rows = fleet.settings.pool, fleet.rows
     claims, unmatched = match(fleet, grants)
     sends, malformed = _shapes(pool, claims)
-    row, _, subframe, mask, _, mcs, block_bytes = Claimed._make(column[sends] for column in claims)
-
-    held, quality = held_by(mask, pool.subchannels), fleet.quality_at(rows.vehicle[row], subframe)
-    capacity = capacity_mbps(quality, fleet.row_is_cqi[row], pool.subchannel_bandwidth_mhz)
-    for i, k in zip(*(held & (capacity == 0)).nonzero(), strict=True):
-        malformed.append((row[i], f"holds subchannel {k} of subframe {subframe[i]}, unusable to it"))
-    rate_mbps = np.bincount(row, (capacity * held).sum(axis=1), len(rows)).astype(float)
-    in_band, faults, warnings = _in_band(fleet, rate_mbps), list[RowFault](), list[str]()
-    if len(packets := rows.packet_bytes[row].nonzero()[0]):
-        sent = row[packets], held[packets], quality[packets], mcs[packets], block_bytes[packets]
-        in_band[row[packets]], faults, warnings = judge_packets(fleet, *sent)
-        rate_mbps[row[packets]] = rows.demand_mbps[row[packets]]
+    sent = claims if sends.all() else claims.take(sends)
+    rate_mbps, in_band, faults, warnings = _carried(fleet, sent, malformed)
     type_1 = faults + _untrue(fleet, rate_mbps, in_band, claims, sends | (claims.status == DENIED))
     for i, _ in faults:  # only now, so that a faulty block is blamed once
         in_band[i] = False
 
-    times = np.bincount(row)
+    on_air = sent
+    if claims.repeat_mask.any() or claims.repeat_subframe.max(initial=-1) >= 0:
+        copies, misplaced = repeats_of(fleet, claims)
+        sound, misshapen = _shapes(pool, copies)
+        malformed += misplaced + misshapen
+        copies = copies.take(sound)
+        supported = _carried(fleet, copies, malformed)[1]
+        weak = copies.row[in_band[copies.row] & ~supported[copies.row]]
+        type_1 += [(row, "has a repeat where its channel does not carry it") for row in weak.tolist()]
+        on_air = Claimed._make(map(np.concatenate, zip(sent, copies, strict=True)))
+    if fleet.timed or not np.isnan(on_air.send_ms).all():
+        malformed += untimely(fleet, on_air)
+
+    times = np.bincount(sent.row)
     type_3 = (
         (i, f"sends in subframes {used}")
         for i in (times > 1).nonzero()[0].tolist()
-        if len(used := np.unique(subframe[row == i]).tolist()) > 1
+        if len(used := np.unique(sent.subframe[sent.row == i]).tolist()) > 1
     )
-    type_2, type_4 = _clashes(fleet, rows.vehicle[row], subframe, mask)
+    type_2, type_4 = _clashes(fleet, rows.vehicle[on_air.row], on_air.subframe, on_air.mask)
     kinds = {
-        "type_1": (_blame(fleet.sender_of(i), fault, "Type I: ") for i, fault in type_1),
+        "type_1": (_blame(fleet.senders[i], fault, "Type I: ") for i, fault in type_1),
         "type_2": type_2,
-        "type_3": (_blame(fleet.sender_of(i), fault, "Type III: ") for i, fault in type_3),
+        "type_3": (_blame(fleet.senders[i], fault, "Type III: ") for i, fault in type_3),
         "type_4": type_4,
-        "malformed": (
-            _blame(*fault) for fault in unmatched + [(fleet.sender_of(i), f) for i, f in malformed]
-        ),
+        "malformed": (_blame(*fault) for fault in unmatched + [(fleet.senders[i], f) for i, f in malformed]),
     }
     found = {kind: list(islice(items, MOST_VIOLATIONS)) for kind, items in kinds.items()}
     return Verdict(
@@ -68,6 +68,24 @@ def check(fleet: Fleet, grants: Grants | Sequence[Grant | Claim]) -> Verdict:
         sum_rate_mbps=float(rate_mbps[in_band].sum()),
         warnings=warnings or None,
     )
+
+
+def _carried(
+    fleet: Fleet, sent: Claimed, malformed: list[RowFault]
+) -> tuple[Floats, Bools, list[RowFault], list[str]]:
+    """Type I: each row's rate, whether it is in band, and the faults of transport blocks and warnings on them."""
+    pool, rows, row = fleet.settings.pool, fleet.rows, sent.row
+    held, quality = held_by(sent.mask, pool.subchannels), fleet.quality_at(rows.vehicle[row], sent.subframe)
+    capacity = capacity_mbps(quality, fleet.row_is_cqi[row], pool.subchannel_bandwidth_mhz)
+    for i, k in zip(*(held & (capacity == 0)).nonzero(), strict=True):
+        malformed.append((row[i], f"holds subchannel {k} of subframe {sent.subframe[i]}, unusable to it"))
+    rate_mbps = np.bincount(row, (capacity * held).sum(axis=1), len(rows)).astype(float)
+    in_band, faults, warnings = _in_band(fleet, rate_mbps), list[RowFault](), list[str]()
+    if len(packets := rows.packet_bytes[row].nonzero()[0]):
+        blocks = row[packets], held[packets], quality[packets], sent.mcs[packets], sent.block_bytes[packets]
+        in_band[row[packets]], faults, warnings = judge_packets(fleet, *blocks)
+        rate_mbps[row[packets]] = rows.demand_mbps[row[packets]]
+    return rate_mbps, in_band, faults, warnings
 
 
 def _blame(name: str, fault: str, label: str = "") -> Violation:
@@ -90,7 +108,9 @@ def _clashes(fleet: Fleet, vehicle: Ints, subframe: Ints, mask: Ints) -> tuple[I
         for a, b, t, common in sorted(hidden.tolist())
         for k in subchannels_of(common)
     )
-    return type_2, type_4
+    doubled = twice_at_once(vehicle, subframe) if fleet.timed or fleet.settings.solver.repeats else []
+    alone = (_blame(fleet.ids[i], f"sends twice in subframe {t}", "Type II: ") for i, t in doubled)
+    return chain(type_2, alone), type_4
 
 
 def _shapes(pool: Pool, claims: Claimed) -> tuple[Bools, list[RowFault]]:

@@ -7,7 +7,15 @@ from numbers import Integral, Real
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from mode3.model.schema.hints import meant_field
@@ -63,6 +71,11 @@ def read_ids(values: Sequence[Any]) -> list[str]:
 def absent(value: object) -> bool:
     """For `exclude_if`: a field that does not apply is left out."""
     return value is None
+
+
+def optional(description: str | None = None) -> Any:
+    """A field that is left out where it does not apply."""
+    return Field(None, exclude_if=absent, description=description)
 
 
 def as_list(value: object) -> object:

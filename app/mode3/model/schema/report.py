@@ -5,19 +5,23 @@ from collections.abc import Mapping, Set
 from types import NoneType
 from typing import Annotated, Any, Self, get_args, get_type_hints
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from mode3.model.phy.lte import MAX_MCS
 from mode3.model.schema.errors import ErrorDetail, InputError
-from mode3.model.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list
+from mode3.model.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list, optional
 from mode3.model.schema.hints import meant_field
 from mode3.model.schema.packed import WORTH_PACKING, pack
 from mode3.model.schema.place import Position
-from mode3.model.schema.settings import CellSettings, Pool, Tolerance
+from mode3.model.schema.settings import LATEST_MS, CellSettings, Pool, Tolerance
 from mode3.model.schema.table import CQI, SINR, CqiTable, SinrTable, Table, misfit
 
 TABLE_FIELDS = {"sinr_db": SINR, "cqi": CQI}
 DEFAULT_PRIORITY = 5
+DEFAULT_FLOW = "default"
+FLOW_FIELDS = ("flow_id", "arrival_ms", "interval_ms", "delay_budget_ms")
+SHORTEST_INTERVAL_MS, LONGEST_INTERVAL_MS = 10, 10_000
+USUAL_BUDGET_MS, LONGEST_BUDGET_MS = 100, 1000
 
 _MOTION = re.compile(r"speed|velocity|heading|bearing|direction|accel", re.I)
 
@@ -33,6 +37,18 @@ ClusterIds = Annotated[
     BeforeValidator(as_list),
     WithJsonSchema({"anyOf": [{"type": "array", "items": ID_SCHEMA}, *ID_SCHEMA["anyOf"]]}),
 ]
+
+
+def _once_or_spaced(interval_ms: float) -> float:
+    if 0 < interval_ms < SHORTEST_INTERVAL_MS:
+        allowed = f"{SHORTEST_INTERVAL_MS} to {LONGEST_INTERVAL_MS} ms, or 0 for one packet only"
+        raise ValueError(f"expected {allowed}; got {interval_ms:g}")
+    return interval_ms
+
+
+Arrival = Annotated[float, Field(ge=-LATEST_MS, le=LATEST_MS), NUMBER]
+Interval = Annotated[float, Field(ge=0, le=LONGEST_INTERVAL_MS), NUMBER, AfterValidator(_once_or_spaced)]
+DelayBudget = Annotated[float, Field(ge=1, le=LONGEST_BUDGET_MS), NUMBER]
 
 
 def lone_table(fields: Mapping[str, Any]) -> str | None:
@@ -53,6 +69,9 @@ def require_complete(given: Set[str], vehicle_id: str | None = None) -> None:
         raise ValueError("a packet is sent whole, so it has no tolerance_mbps; leave that out")
     if not packet and "mcs" in given:
         raise ValueError("only a packet has an mcs; leave it out, or give packet_bytes for rate_mbps")
+    if not packet and (timed := [name for name in FLOW_FIELDS if name in given]):
+        message = "only packets have flows and times; leave it out, or give packet_bytes for rate_mbps"
+        raise InputError([ErrorDetail(field=timed[0], vehicle_id=vehicle_id, message=message)])
     if tables > 1 or not (tables or packet):
         raise ValueError("give exactly one of sinr_db and cqi: a table, a list or one number")
     if not given & {"clusters", "position_m"}:
@@ -66,16 +85,27 @@ class Report(Input):
     rate_mbps: Annotated[float, Field(gt=0, le=10_000), NUMBER] | None = Field(
         None, description="q, the rate asked for. Give this or `packet_bytes`."
     )
-    packet_bytes: Annotated[int, Field(ge=1, le=10**12), NUMBER] | None = Field(
+    packet_bytes: Annotated[int, Field(ge=0, le=10**12), NUMBER] | None = Field(
         None,
         exclude_if=absent,
-        description="One packet in each window, headers included. The channel report is then optional.",
+        description="A packet's size, headers included; it needs no channel report. 0 ends the flow, and "
+        "the vehicle listens.",
     )
     mcs: Annotated[int, Field(ge=0, le=MAX_MCS), NUMBER] | None = Field(
         None, exclude_if=absent, description="Fixes the packet's MCS. Default: the lowest that holds it."
     )
     priority: Priority = Field(
         DEFAULT_PRIORITY, exclude_if=DEFAULT_PRIORITY.__eq__, description="The PPPP: 1 is the highest."
+    )
+    flow_id: Id | None = optional("One of the vehicle's flows, of which it may have 8. Default: `default`.")
+    arrival_ms: Arrival | None = optional(
+        "When the packet is ready, on the cell's clock. Default: the start of the window that takes it."
+    )
+    interval_ms: Interval | None = optional(
+        "The next ones arrive this far apart: 10 or more, or 0 for one packet only. Default: the period."
+    )
+    delay_budget_ms: DelayBudget | None = optional(
+        "It goes on air before this has passed. Default: the interval, at most 100; 100 for one packet."
     )
     clusters: ClusterIds | None = Field(None, description="Without them, `position_m` is needed.")
     sinr_db: SinrTable | None = Field(

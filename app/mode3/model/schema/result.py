@@ -1,10 +1,10 @@
 """What the eNodeB answers. A field of a grant is declared here alone: its column follows from its type."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from mode3.model.schema.fields import absent
+from mode3.model.schema.fields import optional
 
 GrantStatus = Literal["granted", "degraded", "denied"]
 ResultStatus = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -19,26 +19,31 @@ Reason = Literal[
     "solver_fault",
     "packet_too_large",
     "channel_too_weak",
+    "deadline_passed",
+    "no_subframe_in_budget",
+    "vehicle_left",
 ]
-
-
-def optional(description: str | None = None) -> Any:
-    """A field that is left out where it does not apply."""
-    return Field(None, exclude_if=absent, description=description)
 
 
 class Dci5a(BaseModel):
     """The resource fields of DCI format 5A (TS 36.212, 5.3.3.1.9A)."""
 
     lowest_subchannel: int = Field(description="Where the transmission starts.")
-    riv: int = Field(description="Resource indication value of the run (TS 36.213, 14.1.1.4C).")
-    time_gap: int = Field(description="Always 0: there is no retransmission.")
+    riv: int = Field(description="Its width, with the repeat's start or else its own (TS 36.213, 14.1.1.4C).")
+    time_gap: int = Field(description="Subframes of the pool from it to its repeat; 0 without one.")
 
 
-class Grant(BaseModel):
-    """One vehicle's resources for one window. Fields that do not apply are left out."""
+class Repeat(BaseModel):
+    """The second copy of a packet, with the same width and MCS."""
 
-    vehicle_id: str
+    send_ms: int
+    subframe: int
+    subchannels: list[int]
+
+
+class Transmission(BaseModel):
+    """What a grant and a packet's answer have in common."""
+
     status: GrantStatus = Field(
         description="`degraded` sends outside its band, or on too weak a channel; `denied` does not send."
     )
@@ -49,13 +54,35 @@ class Grant(BaseModel):
     transport_block_bytes: int | None = optional("The block that holds it.")
     reason: Reason | str | None = optional("Why it is degraded or denied. A later service may add reasons.")
     advice: str | None = optional("A sentence on what would help.")
-    window: int | None = optional("In a cell: the window, from 0.")
     since: int | None = optional("In a cell: its first window in this place.")
     offset_ms: int | None = optional("In a cell: time into the period.")
     sfn: int | None = optional("In a cell: system frame number.")
     subframe_number: int | None = optional("In that frame, 0 to 9.")
     on_air_unix_ms: int | None = optional("In a real-time cell: when its subframe begins, by the wall clock.")
     dci_5a: Dci5a | None = optional("In a cell with a contiguous pool.")
+    repeat: Repeat | None = optional("With `solver.repeats`, where a second copy lowers the losses.")
+
+
+class PacketGrant(Transmission):
+    """The one answer that a packet gets."""
+
+    flow_id: str
+    arrival_ms: float
+    send_ms: int | None = Field(description="When it goes on air, on the cell's clock; null when denied.")
+
+
+class _Addressed(BaseModel):
+    vehicle_id: str
+
+
+class Grant(Transmission, _Addressed):
+    """One vehicle's resources for one window. Fields that do not apply are left out."""
+
+    window: int | None = optional("In a cell: the window, from 0.")
+    flow_id: str | None = optional("With `packets`: of the first one sent, like the grant's other fields.")
+    arrival_ms: float | None = optional("With `packets`: when that one was ready.")
+    send_ms: int | None = optional("With `packets` or repeats: when it goes on air, on the cell's clock.")
+    packets: list[PacketGrant] | None = optional("For a vehicle with flows: those answered in this window.")
 
 
 class Result(BaseModel):
@@ -75,7 +102,8 @@ class Result(BaseModel):
     cluster_range_m: float | None = optional("With derived clusters: the range that held everywhere.")
     warnings: list[str] | None = optional()
     window: int | None = optional("In a cell: the window, from 0.")
-    changed: int | None = optional("In a cell: vehicles whose resources differ from last window.")
+    start_ms: int | None = optional("In a cell, and with flows: when the window begins.")
+    changed: int | None = optional("In a cell: the vehicles, or packets, that do not hold their place.")
 
     def warn(self, warning: str) -> None:
         self.warnings = [*(self.warnings or []), warning]

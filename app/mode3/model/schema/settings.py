@@ -1,5 +1,7 @@
 """The settings of a problem and of a cell."""
 
+from numbers import Real
+from operator import not_
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
@@ -12,10 +14,15 @@ from mode3.model.schema.radio import RadioSettings
 MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
 LONE_TIME_LIMIT_MS = 10_000.0
 SHARE_OF_PERIOD = 0.8
+PERIOD_MS = 100
+LATEST_MS = 4 * 10**12  # Unix time until 2096; a float holds such a time to half a microsecond
 
 PoolName = Literal["lte_10mhz", "lte_20mhz"]
 
 Tolerance = Annotated[float, Field(ge=0, le=10_000), NUMBER]
+
+PeriodMs = Annotated[int, Field(ge=10, le=60_000), NUMBER]
+ClockMs = Annotated[int, Field(ge=0, le=LATEST_MS), NUMBER]
 
 
 class Pool(Input):
@@ -96,6 +103,9 @@ class SolverSettings(Input):
         description="In a cell: what moving a vehicle must gain. In Mbps under `sum_rate`, with default 0; "
         "in expected receptions under `reliability`, with a default that follows the density.",
     )
+    repeats: StrictBool = Field(
+        False, exclude_if=not_, description="Under `reliability`: send a packet twice where that loses less."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -116,6 +126,11 @@ class SolverSettings(Input):
                 f"formulation {self.formulation!r} is the paper's model, which has no change_price; "
                 "leave that out, or use formulation 'relaxed'"
             )
+        if self.repeats and self.objective != "reliability":
+            raise ValueError(
+                "repeats are weighed by the receptions that they save; set objective to 'reliability', "
+                "or leave repeats out"
+            )
         return self
 
 
@@ -134,6 +149,31 @@ class Settings(Input):
     solver: SolverSettings = SolverSettings()
     # Left out while it has its default, as is `change_price`: version 0.1 refuses a setting that it lacks.
     radio: RadioSettings = Field(RadioSettings(), exclude_if=RadioSettings().__eq__)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_pool_fills_a_short_period(cls, data: Any) -> Any:
+        if isinstance(data, dict) and isinstance(data.get("pool"), str) and data["pool"] in NAMED_POOLS:
+            pool, period_ms = NAMED_POOLS[data["pool"]], data.get("period_ms")
+            if isinstance(period_ms, Real) and 1 <= float(period_ms) < pool["subframes"]:
+                return data | {"pool": pool | {"subframes": int(float(period_ms))}}
+        return data
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if self.pool.subframes * lte.SUBFRAME_MS > self.window_ms:
+            raise ValueError(
+                f"pool.subframes ({self.pool.subframes}) last 1 ms each and do not fit in period_ms "
+                f"({self.window_ms}); use fewer subframes or a longer period"
+            )
+        if self.solver.repeats and (refusal := self.refusal_of_packets()):
+            raise ValueError(f"solver.repeats is for packets, but {refusal} without repeats")
+        return self
+
+    @property
+    def window_ms(self) -> int:
+        """The length of a window. A problem need not state it."""
+        return vars(self).get("period_ms") or max(PERIOD_MS, self.pool.subframes * lte.SUBFRAME_MS)
 
     def refusal_of_packets(self) -> str | None:
         """Why a report cannot have `packet_bytes`, or None if it can."""
@@ -160,17 +200,17 @@ class CellSettings(Settings):
     clock: Literal["realtime", "stepped"] = Field(
         "realtime", description="`stepped` runs a window only when asked, and deterministically."
     )
-    period_ms: Annotated[int, Field(ge=10, le=60_000, description="The length of a window."), NUMBER] = 100
+    period_ms: PeriodMs = Field(PERIOD_MS, description="The length of a window.")
+    origin_ms: ClockMs = Field(0, exclude_if=not_, description="When a stepped cell's first window begins.")
     report_ttl_ms: Annotated[
         float, Field(gt=0, le=1e12, description="A vehicle that is silent this long is detached."), NUMBER
     ] = 1000.0
 
     @model_validator(mode="after")
-    def _pool_fits_period(self) -> Self:
-        if self.pool.subframes * lte.SUBFRAME_MS > self.period_ms:
+    def _origin_is_simulated(self) -> Self:
+        if self.origin_ms and self.clock != "stepped":
             raise ValueError(
-                f"pool.subframes ({self.pool.subframes}) last 1 ms each and do not fit in period_ms "
-                f"({self.period_ms}); use fewer subframes or a longer period"
+                "a real-time cell's clock is Unix time; leave origin_ms out, or use clock 'stepped'"
             )
         return self
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from mode3.model.schema.fields import absent
+from mode3.model.schema.fields import absent, optional
 from mode3.model.schema.report import DEFAULT_PRIORITY
 from mode3.model.schema.result import Result
 from mode3.model.schema.settings import CellSettings
@@ -44,6 +44,16 @@ def settings_only(document: Any) -> Any:
     return document
 
 
+class FlowView(BaseModel):
+    """A flow's latest report."""
+
+    flow_id: str
+    packet_bytes: int
+    interval_ms: float
+    delay_budget_ms: float
+    priority: int
+
+
 class VehicleView(BaseModel):
     """A report without its channel table."""
 
@@ -55,6 +65,7 @@ class VehicleView(BaseModel):
     priority: int = DEFAULT_PRIORITY
     clusters: list[str] = Field(description="As reported. Derived ones are in the result.")
     position_m: tuple[float, float] | None
+    flows: list[FlowView] | None = optional("For a vehicle with flows, whose own `packet_bytes` is then 0.")
 
 
 class View(BaseModel):

@@ -5,31 +5,50 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from mode3.model.phy.lte import MAX_MCS
-from mode3.model.schema.fields import NUMBER, Id, absent, as_documents, as_list
+from mode3.model.schema.fields import NUMBER, Id, absent, as_documents, as_list, optional
 from mode3.model.schema.grant_columns import GrantColumns
 from mode3.model.schema.parse import read
+from mode3.model.schema.report import Arrival
 from mode3.model.schema.result import GrantStatus
 
 Index = Annotated[int, NUMBER]
 
 
-class Claim(BaseModel):
-    """A grant to be checked. Other fields are ignored, so a result's grants can be sent as they are."""
+class ClaimedResource(BaseModel):
+    """Where and when something is said to be sent."""
 
     model_config = ConfigDict(from_attributes=True, allow_inf_nan=False)
 
-    vehicle_id: Id
-    status: GrantStatus = "granted"
     subframe: Index | None = None
     subchannels: Annotated[
         list[Index], Field(fail_fast=True), BeforeValidator(as_list, json_schema_input_type=list[int] | int)
     ] = []
+    send_ms: Arrival | None = optional("Checked if given.")
+
+
+class PacketClaim(ClaimedResource):
+    """An answer to be checked. `flow_id` and `arrival_ms` name its packet, and default as in a report."""
+
+    flow_id: Id | None = optional()
+    arrival_ms: Arrival | None = optional()
+    status: GrantStatus = "granted"
+    reason: str | None = optional()
+    repeat: ClaimedResource | None = optional()
     rate_mbps: Annotated[float, NUMBER] | None = Field(None, description="Checked if given.")
     mcs: Annotated[int, Field(ge=0, le=MAX_MCS), NUMBER] | None = Field(
         None, exclude_if=absent, description="For a packet; checked if given."
     )
     transport_block_bytes: Annotated[int, Field(ge=0, le=10**12), NUMBER] | None = Field(
         None, exclude_if=absent, description="For a packet; checked if given."
+    )
+
+
+class Claim(PacketClaim):
+    """A grant to be checked. Other fields are ignored, so a result's grants can be sent as they are."""
+
+    vehicle_id: Id
+    packets: Annotated[list[PacketClaim], BeforeValidator(as_list)] | None = optional(
+        "If given, these are checked, and the grant's own resources must be those of one of them."
     )
 
 
@@ -59,10 +78,12 @@ class Violations(BaseModel):
     """The broken conditions by type, at most 1,000 of each."""
 
     type_1: list[Violation] = Field(description="A rate outside its band, or a status that belies the rate.")
-    type_2: list[Violation] = Field(description="Two vehicles of one cluster in one subframe.")
+    type_2: list[Violation] = Field(description="Two vehicles of one cluster, or one twice, in one subframe.")
     type_3: list[Violation] = Field(description="One vehicle in several subframes.")
     type_4: list[Violation] = Field(description="Two vehicles one hop apart on one subchannel.")
-    malformed: list[Violation] = Field(description="A grant that is missing, or that the pool cannot give.")
+    malformed: list[Violation] = Field(
+        description="A grant that is missing, doubled or outside its delay budget, or that the pool cannot give."
+    )
 
 
 class Verdict(BaseModel):
@@ -70,7 +91,7 @@ class Verdict(BaseModel):
 
     valid: bool
     violations: Violations
-    sending: int = Field(description="Vehicles that hold a subchannel.")
+    sending: int = Field(description="Vehicles, or packets, that hold a subchannel.")
     in_band: int
     sum_rate_mbps: float = Field(description="Summed over the vehicles in band.")
     warnings: list[str] | None = Field(None, exclude_if=absent, description="On what is valid, but unwise.")

@@ -8,10 +8,14 @@ from mode3.solver.budget import Budget, Work
 from mode3.solver.window.instance import Instance, Resources
 from mode3.solver.window.utilities import utilities_of
 
+_MOST_PATTERNS = 32_000_000
+
 
 def is_assignment(instance: Instance, rows: Ints) -> bool:
     """Whether a component is one cluster. With several priorities, its weights would outgrow a float."""
     reach, priority = instance.reach, instance.rows.priority[rows]
+    if len(rows) * instance.demands.table[0].size > _MOST_PATTERNS:
+        return False
     return bool(reach.ends[rows[0]] - reach.starts[rows[0]] == 1 and priority.min() == priority.max())
 
 
@@ -26,9 +30,9 @@ def assign(instance: Instance, rows: Ints, budget: Budget) -> Resources:
     sets = np.where(at_previous, utilities + 0.5, utilities).argmax(axis=1)[:, None]
     utility, stays = (np.take_along_axis(table, sets, axis=1)[:, 0] for table in (utilities, at_previous))
 
-    # The sets that can be matched form a matroid, so only the order of the waits matters.
+    # The sets that can be matched form a matroid, so only the order of urgency and waits matters.
     band_worth = 1 + np.maximum(instance.best_utility[rows], 0).sum()
-    order = 1 + np.unique(instance.waited[rows], return_inverse=True)[1]
+    order = 1 + np.unique(instance.waited[rows] + instance.urgency[rows], return_inverse=True)[1]
     worth = order[:, None] * band_worth * (count + 2) + np.where(utility >= 0, band_worth + utility, 0)
     rows, subframes = linear_sum_assignment(np.where(utility > -np.inf, -worth - stays / (2 * count), 0))
     sending = utility[rows, subframes] > -np.inf

@@ -6,7 +6,7 @@ Kind = tuple[int, ...]  # the clusters of a vehicle
 
 
 @lru_cache(maxsize=64)
-def cliques_of(kinds: tuple[Kind, ...]) -> list[frozenset[int]]:
+def cliques_of(kinds: tuple[Kind, ...], listeners: frozenset[Kind]) -> list[frozenset[int]]:
     """Cliques that cover every Type IV conflict in a component with these kinds of vehicle.
 
     The cover is greedy, since listing all maximal cliques can take exponential time.
@@ -18,6 +18,9 @@ def cliques_of(kinds: tuple[Kind, ...]) -> list[frozenset[int]]:
         for cluster in mine:
             touches.setdefault(cluster, set()).update(mine - {cluster})
             holding.setdefault(cluster, set()).add(i)
+    for kind in listeners:  # which send nothing, but make their clusters touch
+        for cluster in (used := holding.keys() & kind):
+            touches[cluster].update(used - {cluster})
 
     def kinds_in(clusters: set[int]) -> set[int]:
         return set().union(*(holding[cluster] for cluster in clusters))

@@ -34,7 +34,7 @@ class Packing:
         self._kind = np.array(
             [kinds.setdefault(tuple(reach.clusters[a:b].tolist()), len(kinds)) for a, b in spans]
         )
-        self._own, self._cliques = [set(kind) for kind in kinds], cliques_of(tuple(kinds))
+        self._own, self._cliques = [set(kind) for kind in kinds], cliques_of(tuple(kinds), instance.listeners)
         # A row in every cluster of a clique keeps its whole subframe from the clique's other rows.
         self._sets_matter: Bools = np.array(
             [any(own & clique and not clique <= own for clique in self._cliques) for own in self._own]

@@ -18,7 +18,7 @@ def keep_previous(instance: Instance) -> ResourceGrid:
     """A grid with last window's resources, where they are still free and have not fallen out of band."""
     grid = ResourceGrid.empty(instance)
     if instance.demands.previous_mask.any():
-        _keep_previous(instance.demands, grid, instance.by_rank, instance.memory.status == GRANTED)
+        _keep_previous(instance.demands, grid, instance.by_rank, instance.memory.places.status == GRANTED)
     return grid
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mode3.arrays import Floats
+from mode3.arrays import Floats, Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.search.annealing import anneal
 from mode3.solver.search.grid import ResourceGrid, move
@@ -53,10 +53,12 @@ class ReliabilitySearch:
         """The expected reception ratio, if there are positions; and whether no allocation could do better."""
         if not len(self._losses.located):
             return None, True
-        (_, losses, _, senders), shared = self._survey(0.0)
+        (_, losses, _, senders), shared = self._survey(0.0, self._losses.sent_link)
         due, lost = losses.road[:, BEHIND:].sum(axis=1), self._on_widths_held(losses.alone, senders)
-        heard = (due - lost) @ (senders.held >= 0) - shared.sum()
-        return max(0.0, float(heard / due.sum())), not shared.any() and not self._needless(senders)
+        sends = senders.held >= 0
+        heard, owed = (due - lost) @ sends - shared.sum(), due[sends | (self._instance.rows.slack == 0)].sum()
+        expected_prr = max(0.0, float(heard / owed)) if owed else None
+        return expected_prr, not shared.any() and not self._needless(senders)
 
     def _assign_subchannels(self, scene: Scene, shared: Floats, budget: Budget) -> None:
         longest, sets = scene.senders.sizes.max(), len(scene.losses.coupling)
@@ -96,8 +98,9 @@ class ReliabilitySearch:
     def _on_widths_held(self, by_width: Floats, senders: Senders) -> Floats:
         return by_width[self._instance.everyone, self._instance.demands.sets.width[senders.held]]
 
-    def _survey(self, foresight_windows: float) -> tuple[Scene, Floats]:
-        losses = self._losses._replace(foresight_windows=foresight_windows)
+    def _survey(self, foresight_windows: float, link: Ints | None = None) -> tuple[Scene, Floats]:
+        link = self._losses.link if link is None else link
+        losses = self._losses._replace(foresight_windows=foresight_windows, link=link)
         instance, resources = self._instance, self._grid.resources
         sets, count, subframes = instance.demands.sets, len(instance.rows), instance.pool.subframes
         masks, by_mask = np.array([resources.mask, instance.demands.previous_mask]), sets.mask.argsort()

@@ -23,12 +23,24 @@ def blocks_of(fleet: Fleet) -> Blocks | None:
     return blocks_for(pool.blocks, pool.subchannels, rows.packet_bytes, rows.mcs, widest)
 
 
-def demands_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Demands:
+def room_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Blocks | None:
+    """The same for the largest packet that each flow has lately had, so that its place suits the next too."""
+    pool, rows = fleet.settings.pool, fleet.rows
+    if blocks is None or pool.blocks is None or not fleet.timed:
+        return blocks
+    room = blocks_for(pool.blocks, pool.subchannels, room_bytes := memory.places.room_bytes)
+    larger = (rows.timed & (rows.mcs < 0) & (rows.packet_bytes < room_bytes) & (room.mcs >= 0).any(axis=1))[
+        :, None
+    ]
+    return Blocks._make(np.where(larger, wide, own) for wide, own in zip(room, blocks, strict=True))
+
+
+def demands_of(fleet: Fleet, blocks: Blocks | None, room: Blocks | None, memory: Memory) -> Demands:
     pool, solver = fleet.settings.pool, fleet.settings.solver
     reliable, is_packet = solver.objective == "reliability", fleet.rows.packet_bytes > 0
     terms, narrowest = _rate_terms(fleet, reliable), np.ones(len(fleet.rows), np.int64)
-    if blocks is not None:
-        terms[is_packet] = _packet_terms(fleet, blocks, reliable)[is_packet]
+    if blocks is not None and room is not None:
+        terms[is_packet] = _packet_terms(fleet, blocks, room, reliable)[is_packet]
         narrowest[is_packet] = np.maximum((blocks.mcs >= 0).argmax(axis=1), 1)[is_packet]
     # Under `reliability` a move is priced in receptions, which only the annealing knows.
     stay_bonus = 0.0 if reliable else float(round((solver.change_price or 0) * BPS_PER_MBPS))
@@ -53,7 +65,7 @@ def _rate_terms(fleet: Fleet, reliable: bool) -> Floats:
     return terms
 
 
-def _packet_terms(fleet: Fleet, blocks: Blocks, reliable: bool) -> Floats:
+def _packet_terms(fleet: Fleet, blocks: Blocks, room: Blocks, reliable: bool) -> Floats:
     """In band where the weakest subchannel supports the MCS, stated as that subchannel's capacity."""
     bandwidth_mhz, needed_db = fleet.settings.pool.subchannel_bandwidth_mhz, blocks.needed_db - SLACK_DB
     low_mbps = capacity_mbps(needed_db, np.zeros(len(fleet.rows), bool), bandwidth_mhz)
@@ -63,19 +75,19 @@ def _packet_terms(fleet: Fleet, blocks: Blocks, reliable: bool) -> Floats:
     terms = np.zeros((*low_mbps.shape, 5))
     terms[:, :, LOW] = terms[:, :, AIM] = np.where(blocks.mcs >= 0, low_mbps, np.inf)
     terms[:, :, HIGH] = np.inf
-    if not reliable:  # its own bits, less a trifle that makes the narrowest run the best
-        terms[:, :, BASE] = np.rint(fleet.rows.demand_mbps * BPS_PER_MBPS)[:, None] - np.arange(
-            terms.shape[1]
-        )
+    if not reliable:  # its own bits, less a trifle that makes the narrowest run with room the best
+        excess = np.maximum(np.arange(terms.shape[1]), (room.mcs >= 0).argmax(axis=1)[:, None])
+        terms[:, :, BASE] = np.rint(fleet.rows.demand_mbps * BPS_PER_MBPS)[:, None] - excess
     return terms
 
 
 def _previous_resources(fleet: Fleet, memory: Memory) -> tuple[Ints, Ints]:
     """Last window's resources, as far as the pool still has them."""
-    pool, solver, mask = fleet.settings.pool, fleet.settings.solver, memory.mask
-    fits = (memory.subframe < pool.subframes) & (mask >> pool.subchannels == 0)
+    pool, solver, (subframe, mask) = fleet.settings.pool, fleet.settings.solver, memory.places[1:3]
+    fits = (subframe >= 0) & (subframe < pool.subframes) & (mask >> pool.subchannels == 0)
     if pool.contiguous:
         fits &= (mask + (mask & -mask)) & mask == 0
     if solver.objective == "reliability" and solver.change_price is None and len(mask) > pool.subframes:
-        fits &= ~memory.set_off  # those who share its subframe were chosen before its direction was known
-    return np.where(fits, memory.subframe, -1), np.where(fits, mask, 0).astype(np.int64)
+        # Those who share its subframe were chosen before its direction was known.
+        fits &= ~memory.motion.set_off[fleet.rows.vehicle]
+    return np.where(fits, subframe, -1), np.where(fits, mask, 0).astype(np.int64)

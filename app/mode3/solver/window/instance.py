@@ -7,7 +7,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
-from mode3.solver.window.demands import blocks_of, demands_of
+from mode3.solver.window.demands import blocks_of, demands_of, room_of
 from mode3.solver.window.memory import Memory
 from mode3.solver.window.patterns import Patterns, shortlist
 from mode3.solver.window.topology import groups_of, reach_of, spans
@@ -15,6 +15,7 @@ from mode3.solver.window.topology import groups_of, reach_of, spans
 # Denied for this many windows, a row goes first even if fewer then send. Without that,
 # one at a crossing would starve: its subframe always serves more rows when given to others.
 PATIENCE_WINDOWS = 5
+_LAST_CHANCE = 2  # the urgency of a row that cannot wait; it falls by one with each window that it can
 _SHORTLIST = (12, 48)  # patterns for each row, in the largest and the smallest fleets
 _SHORTLISTED = 10_000  # in all, between those
 
@@ -57,6 +58,7 @@ class Solution(NamedTuple):
     proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
     bound: float  # on the optimum's utility
     expected_prr: float | None = None
+    usual_cost: float = 0  # as in `Memory`
 
 
 class LpHint(NamedTuple):
@@ -78,11 +80,16 @@ class Instance:
         self.everyone = np.arange(len(self.rows))
         self.reach, self.component = reach_of(fleet.clustering, self.rows.vehicle)
         self.blocks = blocks_of(fleet)
-        self.demands = demands_of(fleet, self.blocks, memory)
+        self.room = room_of(fleet, self.blocks, memory)
+        self.demands = demands_of(fleet, self.blocks, self.room, memory)
         most = min(max(_SHORTLISTED // len(self.rows), _SHORTLIST[0]), _SHORTLIST[1])
         self.shortlist, self.best_utility, self.pattern_counts = shortlist(self.demands, most, self.seed)
         self.can_send: Bools = self.best_utility > -np.inf
-        self.waited: Ints = np.minimum(memory.denied_windows, 10_000) * (self.can_send & (not self.strict))
+        # Under strict admission nobody goes before another.
+        self.urgency: Ints = (_LAST_CHANCE - np.minimum(self.rows.slack, _LAST_CHANCE)) * (not self.strict)
+        self.waited: Ints = np.minimum(memory.places.denials, 10_000) * (
+            self.can_send & (self.urgency == _LAST_CHANCE)
+        )
         self.levels = self._levels()
 
     @cached_property
@@ -97,6 +104,13 @@ class Instance:
     @cached_property
     def cluster_sizes(self) -> Ints:
         return np.bincount(self.own_clusters)
+
+    @cached_property
+    def listeners(self) -> frozenset[tuple[int, ...]]:
+        """The clusters of each vehicle that has no row."""
+        starts, clusters = self.fleet.clustering.starts, self.fleet.clustering.clusters
+        silent = np.flatnonzero(np.bincount(self.rows.vehicle, minlength=len(self.fleet)) == 0)
+        return frozenset(tuple(clusters[starts[i] : starts[i + 1]].tolist()) for i in silent.tolist())
 
     @cached_property
     def by_rank(self) -> Ints:
@@ -126,10 +140,17 @@ class Instance:
         return self.score(rows, self.best_utility[rows])
 
     def _levels(self) -> Levels:
-        """Who sends, priority by priority, with the rules against starvation; then who is in band."""
+        """Who sends, priority by priority, by urgency and the rules against starvation; then who is in band."""
         priority, overdue = self.rows.priority, np.maximum(self.waited - (PATIENCE_WINDOWS - 1), 0)
         tiers = [(priority == value).astype(np.int64) for value in sorted(set(priority.tolist()))]
-        weights = (weights for tier in tiers for weights in (overdue * tier, tier, self.waited * tier))
-        sending = [level for level in weights if level.any()]
-        precedence = overdue + (priority.max() - priority) * (overdue.max() + 1)
+        urgent = [self.urgency >= value for value in sorted(set(self.urgency.tolist()), reverse=True)]
+        sending = []
+        for tier in tiers:
+            counts = [*map(tier.__mul__, urgent)]
+            distinct = [
+                count for count, before in zip(counts, [0, *counts], strict=False) if (count != before).any()
+            ]
+            sending += [level for level in (overdue * tier, *distinct, self.waited * tier) if level.any()]
+        standing = overdue + self.urgency - self.urgency.min()
+        precedence = standing + (priority.max() - priority) * (standing.max() + 1)
         return Levels(np.array(sending + tiers).T.copy(), len(sending), precedence)

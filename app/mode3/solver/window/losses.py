@@ -20,6 +20,7 @@ _MOST_DRIFT = STEPS_IN_RANGE / 64  # in a window: 180 km/h at the default range.
 # MCS, and not into shaving a trifle off the interference.
 _HEDGE = 0.12
 _NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
+_CRAMPED = 0.25  # of its receivers: what a width costs that would not hold the flow's next large packet
 _UNSEEN = 0.01  # receivers on each side of every row, so that lone senders are spaced out too
 
 
@@ -30,6 +31,7 @@ class Losses(NamedTuple):
     # (N, 6): where it is, ALONG and ACROSS that side; its DRIFT in a window; its receivers BEHIND and AHEAD
     road: Floats
     link: Ints  # (N, K + 1), by width
+    sent_link: Ints  # the same for this very packet, where the search plans for the flow's largest
     alone: Floats  # (N, K + 1), by width: the receptions lost to noise
     hedged: Floats  # the same, as the search sees it
     beside: Floats  # by link, coupling and distance: the share of receivers lost to one other sender
@@ -45,7 +47,7 @@ def losses_of(instance: Instance) -> Losses:
     if len(located):
         scale = STEPS_IN_RANGE / radio.range_m
         position = fleet.position_m[located] * scale
-        drift = np.nan_to_num(instance.memory.step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
+        drift = np.nan_to_num(instance.memory.motion.step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
         axes = (position.min(axis=0) - position.max(axis=0)).argsort(kind="stable")
         road[located, :BEHIND] = np.hstack([position[:, axes], drift[:, axes]])
     rings = np.zeros((len(fleet), RINGS))
@@ -53,13 +55,15 @@ def losses_of(instance: Instance) -> Losses:
     _count_receivers(_in_order(located, road), road, rings)
     road, rings = road[instance.rows.vehicle], rings[instance.rows.vehicle]
     located = _in_order(road[:, BEHIND].nonzero()[0], road)
-    link, links = _links(instance, radio)
+    (sent_link, link), links = _links(instance, radio)
     clear, cornered, beside = _tables(radio, pool, links)
-    in_sight = np.take_along_axis(np.einsum("nr,lr->nl", rings, clear), link, axis=1)
-    around = cornered[link] * rings.sum(axis=1, keepdims=True)
-    alone = in_sight + radio.nlos_share * (around - in_sight)
-    hedged = _NOISE_WEIGHT * in_sight + max(radio.nlos_share, _HEDGE) * around
-    return Losses(located, road, link, alone, hedged, beside, couplings(pool))
+    in_sight, due = np.einsum("nr,lr->nl", rings, clear), rings.sum(axis=1, keepdims=True)
+    own, planned = (np.take_along_axis(in_sight, each, axis=1) for each in (sent_link, link))
+    alone = own + radio.nlos_share * (cornered[sent_link] * due - own)
+    hedged = _NOISE_WEIGHT * planned + max(radio.nlos_share, _HEDGE) * (cornered[link] * due)
+    if instance.room is not None and instance.room is not instance.blocks:
+        hedged += _CRAMPED * due * (instance.room.mcs < 0) * instance.demands.by_weakest[:, None]
+    return Losses(located, road, link, sent_link, alone, hedged, beside, couplings(pool))
 
 
 def _in_order(some: Ints, road: Floats) -> Ints:
@@ -67,17 +71,18 @@ def _in_order(some: Ints, road: Floats) -> Ints:
 
 
 def _links(instance: Instance, radio: RadioSettings) -> tuple[Ints, tuple[tuple[int, float], ...]]:
-    """Each row's link by width; and each link's width and the SINR that it needs."""
-    pool, blocks = instance.pool, instance.blocks
+    """Each row's link by width, as sent and as planned; and each link's width and the SINR that it needs."""
+    pool, blocks, room = instance.pool, instance.blocks, instance.room
     widths = np.arange(1, pool.subchannels + 1)
     # A rate's message has a lower code rate on more subchannels, and needs a lower SINR.
     needed_db = 10 * np.log10((1 + 10 ** (radio.threshold_db / 10)) ** (1 / widths) - 1)
     links = list(zip(widths.tolist(), needed_db.tolist(), strict=True))
-    link = np.tile(np.arange(pool.subchannels + 1).clip(1) - 1, (len(instance.rows), 1))
-    if blocks is not None and pool.blocks is not None:
+    link = np.tile(np.arange(pool.subchannels + 1).clip(1) - 1, (2, len(instance.rows), 1))
+    if blocks is not None and room is not None and pool.blocks is not None:
         by_mcs_db = block_table(pool.blocks, pool.subchannels)[1]
-        sent = (blocks.mcs >= 0) & instance.demands.by_weakest[:, None]
-        code = (blocks.mcs + np.arange(pool.subchannels + 1) * by_mcs_db.shape[1])[sent]
+        mcs = np.array([blocks.mcs, np.where(room.mcs >= 0, room.mcs, blocks.mcs)])
+        sent = (mcs >= 0) & instance.demands.by_weakest[:, None]
+        code = (mcs + np.arange(pool.subchannels + 1) * by_mcs_db.shape[1])[sent]
         used = np.bincount(code) > 0
         link[sent] = len(links) + used.cumsum()[code] - 1
         links += [(at // by_mcs_db.shape[1], float(by_mcs_db.flat[at])) for at in used.nonzero()[0].tolist()]

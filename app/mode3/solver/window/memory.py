@@ -1,64 +1,157 @@
-"""What a cell remembers from one window to the next."""
+"""What a cell remembers from one window to the next: each flow's place, and how each vehicle moves."""
 
 from collections.abc import Sequence
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.flow import SAME_MS
 from mode3.model.batch.grants import Grants
+from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS
 
 _SMOOTHING = 0.3  # the weight of the latest step, against reports that come late or not at all
-_NOWHERE = [np.nan, np.nan]
-_NEWCOMER = [np.array([value]) for value in (-1, 0, -1, 0, -1, _NOWHERE, _NOWHERE, False)]
+_ROOM_PACKETS = 20  # a flow keeps room for its largest packet until so many smaller ones have followed
+_NONE = np.zeros(0, np.int64)
 
 
-class Memory(NamedTuple):
-    """Where each vehicle was, so that it can stay; how long it was denied; and how it moves."""
+class Places(NamedTuple):
+    """Of each flow's last packet, or each plain report's last window. A newcomer has -1 for most."""
 
     ids: Sequence[str] = ()
-    subframe: Ints = np.zeros(0, np.int64)  # -1 for none
-    mask: Ints = np.zeros(0, np.int64)
-    status: Ints = np.zeros(0, np.int64)  # -1 for a newcomer
-    denied_windows: Ints = np.zeros(0, np.int64)
-    since: Ints = np.zeros(0, np.int64)  # the window from which it has had this resource
+    subframe: Ints = _NONE  # -1 for none
+    mask: Ints = _NONE
+    status: Ints = _NONE
+    denials: Ints = _NONE  # in a row
+    since: Ints = _NONE  # the window from which it has had this place
+    repeat_gap: Ints = _NONE  # 0 for no repeat
+    repeat_start: Ints = _NONE
+    room_bytes: Ints = _NONE
+    room_age: Ints = _NONE
+    arrival_ms: Floats = np.zeros(0)
+    delay_ms: Floats = np.zeros(0)
+
+
+class Motion(NamedTuple):
+    """Of each vehicle."""
+
+    ids: Sequence[str] = ()
     position_m: Floats = np.zeros((0, 2))
     step_m: Floats = np.zeros((0, 2))  # in one window; NaN until it has moved
     set_off: Bools = np.zeros(0, bool)  # it has just been seen to move for the first time
 
-    def of(self, ids: list[str]) -> "Memory":
-        """The memory of these vehicles, in their order. Others are forgotten."""
-        if ids == self.ids:
-            return self
-        index = dict(zip(self.ids, range(len(self.ids)), strict=True))
-        rows = np.fromiter(map(index.get, ids, repeat(-1)), np.int64, len(ids))
-        columns: list[Any] = [np.concatenate(parts)[rows] for parts in zip(self[1:], _NEWCOMER, strict=True)]
-        return Memory(ids, *columns)
-
-    def seeing(self, position_m: Floats) -> "Memory":
-        """The memory once its vehicles have reported these positions."""
+    def seeing(self, position_m: Floats) -> "Motion":
+        """Once its vehicles have reported these positions."""
         latest_m = position_m - self.position_m
         set_off = np.isnan(self.step_m[:, 0]) & (abs(latest_m).sum(axis=1) > 0)
         step_m = np.where(set_off[:, None], latest_m, self.step_m + _SMOOTHING * (latest_m - self.step_m))
-        return self._replace(position_m=position_m, step_m=step_m, set_off=set_off)
+        return Motion(self.ids, position_m, step_m, set_off)
 
-    def after(self, grants: Grants, window: int = 0) -> "Memory":
-        """The memory once these grants are issued."""
-        before, denied = self.of(grants.ids), grants.subframe < 0
-        return before._replace(
-            subframe=grants.subframe,
-            mask=grants.mask,
-            status=grants.status,
-            denied_windows=(before.denied_windows + 1) * denied,
-            since=np.where(denied, -1, np.where(before._differs(grants), window, before.since)),
+
+_Table = TypeVar("_Table", Places, Motion)
+_NEWCOMER = {
+    Places: [np.array([value]) for value in (-1, 0, -1, 0, -1, 0, -1, 0, 0, np.nan, -1.0)],
+    Motion: [np.full((1, 2), np.nan), np.full((1, 2), np.nan), np.zeros(1, bool)],
+}
+
+
+def _look_up(table: _Table, ids: list[str]) -> _Table:
+    """Where an id stands twice in the table, the later counts."""
+    if ids == table.ids and len(set(ids)) == len(ids):
+        return table
+    index = dict(zip(table.ids, range(len(table.ids)), strict=True))
+    rows = np.fromiter(map(index.get, ids, repeat(-1)), np.int64, len(ids))
+    return table._make(
+        [ids, *(np.concatenate(p)[rows] for p in zip(table[1:], _NEWCOMER[type(table)], strict=True))]
+    )
+
+
+def take(table: _Table, chosen: Ints) -> _Table:
+    columns: list[Any] = list(table[1:])
+    return table._make([[table.ids[i] for i in chosen.tolist()], *(column[chosen] for column in columns)])
+
+
+class Memory(NamedTuple):
+    """Once `recall`ed for a window, it has a place for each row and a motion for each vehicle, in order."""
+
+    places: Places = Places()
+    motion: Motion = Motion()
+    usual_cost: float = 0.0  # the receptions that a packet has lately cost others and itself
+
+    def recall(self, fleet: Fleet) -> "Memory":
+        motion, rows = _look_up(self.motion, fleet.ids), fleet.rows
+        if fleet.settings.solver.objective == "reliability":
+            motion = motion.seeing(fleet.position_m)
+        if not fleet.timed:
+            return Memory(_look_up(self.places, fleet.ids), motion, self.usual_cost)
+        flows = zip(fleet.senders, rows.flow_id.tolist(), strict=True)
+        places = _look_up(
+            self.places, [v if flow in ("", DEFAULT_FLOW) else f"{v}\n{flow}" for v, flow in flows]
         )
+        # A packet's place is the subframe that gives it the delay of the one before, if this window has it.
+        wanted_ms, subframe_ms = rows.arrival_ms + places.delay_ms, fleet.period.subframe_ms
+        subframe = subframe_ms.searchsorted(wanted_ms - SAME_MS).clip(max=len(subframe_ms) - 1)
+        found = (places.delay_ms >= 0) & (abs(subframe_ms[subframe] - wanted_ms) < SAME_MS)
+        renewed = (rows.packet_bytes >= places.room_bytes) | (places.room_age >= _ROOM_PACKETS) | ~rows.timed
+        places = places._replace(
+            subframe=np.where(rows.timed, np.where(found, subframe, -1), places.subframe),
+            room_bytes=np.where(renewed, rows.packet_bytes, places.room_bytes),
+            room_age=np.where(renewed, 0, places.room_age + 1),
+        )
+        return Memory(places, motion, self.usual_cost)
 
-    def changes(self, grants: Grants) -> int:
-        """How many of the vehicles that it knows hold other resources in these grants."""
-        before = self.of(grants.ids)
-        return int(np.count_nonzero(before._differs(grants) & (before.status >= 0)))
 
-    def _differs(self, grants: Grants) -> Bools:
-        differs: Bools = (self.subframe != grants.subframe) | (self.mask != grants.mask)
-        return differs
+def issued(before: Places, fleet: Fleet, grants: Grants, window: int) -> tuple[Places, int]:
+    """The places of the fleet's rows once they have these answers, and how many did not hold their place."""
+    rows, denied, none = fleet.rows, grants.subframe < 0, np.zeros(len(grants.ids), np.int64)
+    arrival_ms = np.where(rows.timed, rows.arrival_ms, fleet.period.start_ms)
+    after = before._replace(
+        subframe=grants.subframe,
+        mask=grants.mask,
+        status=grants.status,
+        denials=(before.denials + 1) * denied,
+        repeat_gap=np.maximum(grants.numbers.get("time_gap", none), 0),
+        repeat_start=grants.numbers.get("repeat_first_subchannel", none - 1),
+        arrival_ms=arrival_ms,
+        delay_ms=np.where(denied, -1, fleet.period.subframe_ms[grants.subframe] - arrival_ms),
+    )
+    moved, known = _differ(before, after, rows.timed), before.status >= 0
+    since = np.where(moved, window, before.since)
+    if fleet.timed and len(later := _successions(before.ids)):  # a flow has several packets in this window
+        earlier, row = later.T
+        moved[row], known[row] = _differ(take(after, earlier), take(after, row), rows.timed[row]), True
+        for one, following in later.tolist():
+            since[following] = window if moved[following] else since[one]
+    return after._replace(since=np.where(denied, -1, since)), int(np.count_nonzero(moved & known))
+
+
+def merged(old: Places, new: Places, fleet: Fleet) -> Places:
+    """The new places, and the old of those flows that had no answer in this window and may go on."""
+    if not fleet.timed:
+        return new
+    answered, attached = set(new.ids), set(fleet.ids)
+    recent = old.arrival_ms >= fleet.period.start_ms - LONGEST_INTERVAL_MS - LONGEST_BUDGET_MS
+    idle = [key not in answered and key.partition("\n")[0] in attached for key in old.ids]
+    old = take(old, np.flatnonzero(recent & np.array(idle, bool)))
+    return Places._make([[*old.ids, *new.ids], *map(np.concatenate, zip(old[1:], new[1:], strict=True))])
+
+
+def _differ(before: Places, after: Places, timed: Bools) -> Bools:
+    elsewhen = np.where(
+        timed, abs(before.delay_ms - after.delay_ms) > SAME_MS, before.subframe != after.subframe
+    )
+    other_repeat = (before.repeat_gap != after.repeat_gap) | (before.repeat_start != after.repeat_start)
+    differ: Bools = elsewhen | (before.mask != after.mask) | other_repeat
+    return differ
+
+
+def _successions(ids: Sequence[str]) -> Ints:
+    """(n, 2): each row that follows another of its flow, after that other."""
+    last, found = dict[str, int](), []
+    for row, key in enumerate(ids if len(set(ids)) < len(ids) else ()):
+        if key in last:
+            found.append((last[key], row))
+        last[key] = row
+    return np.array(found, np.int64)

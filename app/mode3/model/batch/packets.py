@@ -1,0 +1,65 @@
+"""Between reports and packets."""
+
+from itertools import starmap
+
+import numpy as np
+
+from mode3.arrays import Ints
+from mode3.model.batch.columns import Columns
+from mode3.model.batch.flow import Packet
+from mode3.model.batch.period import Period
+from mode3.model.schema.report import USUAL_BUDGET_MS
+
+
+def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
+    """What each report says of its flow, with the defaults filled in; None for a rate."""
+    interval_ms = np.nan_to_num(reports["interval_ms"], nan=period.length_ms)
+    usual_ms = np.where(interval_ms > 0, np.minimum(interval_ms, USUAL_BUDGET_MS), USUAL_BUDGET_MS)
+    columns = (
+        np.nan_to_num(reports["arrival_ms"], nan=period.start_ms),
+        interval_ms,
+        np.where(reports.has("delay_budget_ms"), reports["delay_budget_ms"], usual_ms),
+        *(reports[name] for name in Packet._fields[3:]),
+    )
+    packets: list[Packet | None] = list(starmap(Packet, np.array(columns).T.tolist()))
+    for row in reports.has("rate_mbps").nonzero()[0].tolist():
+        packets[row] = None
+    return packets
+
+
+def as_columns(packets: list[tuple[str, str, Packet]]) -> Columns:
+    """Packets with their vehicles and flows, as the reports of single packets but with nothing of the vehicle."""
+    if not packets:
+        return Columns([], {}, {}, {})
+    ids, flow_ids, fields = zip(*packets, strict=True)
+    numbers = dict(zip(Packet._fields, np.array(list(zip(*fields, strict=True))), strict=True))
+    return Columns(list(ids), {"flow_id": list(flow_ids)}, numbers | {"interval_ms": np.zeros(len(ids))}, {})
+
+
+def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Ints]:
+    """All that is to be sent, by vehicle and then by arrival, and the index of each one's vehicle."""
+    if not vehicles.timed.any():
+        return vehicles, np.arange(len(vehicles))
+    plain = (~vehicles.timed).nonzero()[0]
+    demands, vehicle = Columns(vehicles.ids, {}, vehicles.numbers, {}).take(plain), plain
+    if packets:
+        index = {name: i for i, name in enumerate(vehicles.ids)}
+        demands = Columns.join([demands, packets])
+        vehicle = np.append(plain, [index[name] for name in packets.ids])
+    flows = np.array([name or "" for name in demands.entries("flow_id")], str)
+    order = np.lexsort((flows, demands["arrival_ms"], vehicle))
+    return demands.take(order), vehicle[order]
+
+
+def as_reports(vehicles: Columns, packets: Columns | None) -> Columns:
+    """Reports that give a problem these vehicles and packets: one for each packet, or else for the vehicle."""
+    if not packets:
+        return vehicles
+    demands, vehicle = demands_of(vehicles, packets)
+    silent = np.setdiff1d(np.arange(len(vehicles)), vehicle)
+    demands = Columns.join([demands, Columns(vehicles.ids, {}, vehicles.numbers, {}).take(silent)])
+    vehicle = np.append(vehicle, silent)
+    order = vehicle.argsort(kind="stable")
+    own, demands = vehicles.take(vehicle[order]), demands.take(order)
+    numbers = own.numbers | {name: demands[name] for name in Packet._fields}
+    return Columns(own.ids, own.names | demands.names, numbers, own.tables)

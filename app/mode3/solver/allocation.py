@@ -1,0 +1,88 @@
+"""Resources for a fleet's rows, by whichever means the settings and the effort call for."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
+from mode3.model.schema.result import Reason, ResultStatus
+from mode3.solver.budget import Budget, Work
+from mode3.solver.exact.literal import solve_literal
+from mode3.solver.grants import grants_of
+from mode3.solver.strategy import optimise
+from mode3.solver.window import bounds
+from mode3.solver.window.instance import Instance
+from mode3.solver.window.interference import interference_of
+from mode3.solver.window.memory import Memory, take
+
+
+class Effort(Enum):
+    """How much of the solver to use. The lesser efforts answer a window that the solver could not."""
+
+    FULL = "full"
+    SEARCH = "search"
+    NONE = "none"
+    REFUSED = "refused"
+
+
+class Allocated(NamedTuple):
+    """Not yet verified."""
+
+    status: ResultStatus
+    grants: Grants  # one for each row, which is a denial if the row waits
+    bound_mbps: float = 0
+    expected_prr: float | None = None
+    interference: float | None = None
+    usual_cost: float = 0  # for the memory
+
+
+def allocate(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:
+    """The memory must have been recalled for this fleet."""
+    rows, solver = fleet.rows, fleet.settings.solver
+    strict = solver.admission == "strict"
+    if not len(rows):
+        return Allocated("optimal", Grants.denying([], "solver_fault"))
+    if effort in (Effort.NONE, Effort.REFUSED):
+        reason: Reason = "solver_fault" if effort is Effort.NONE else "too_large"
+        ceiling_mbps = float((rows.demand_mbps + rows.tolerance_mbps).sum())
+        return Allocated(
+            "unknown" if strict else "feasible", Grants.denying(fleet.senders, reason), ceiling_mbps
+        )
+    if not (strict and rows.slack.any()):
+        return _solve(fleet, budget, memory, effort, window)
+
+    # A packet that can still wait must not make a window infeasible.
+    whole = _solve(fleet, budget.share(0.5), memory, effort, window)
+    if whole.status in ("optimal", "feasible"):
+        return whole
+    urgent, others = (rows.slack == 0).nonzero()[0], rows.slack.nonzero()[0]
+    part = allocate(
+        fleet.on(urgent), budget, memory._replace(places=take(memory.places, urgent)), effort, window
+    )
+    grants = Grants.join([part.grants, whole.grants.take(others)])
+    return part._replace(grants=grants.take(np.append(urgent, others).argsort()))
+
+
+def _solve(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:
+    instance = Instance(fleet, memory, window)
+    budget.count(Work.VEHICLE, len(fleet))
+    budget.count(Work.SET, len(fleet.rows) * instance.demands.table[0].size)
+    working, use_cpsat = budget.keeping(Work.VEHICLE, len(fleet)).keeping(Work.CALL, 2), effort is Effort.FULL
+    if use_cpsat and fleet.settings.solver.formulation != "relaxed":
+        solution = solve_literal(instance, working)
+    else:
+        solution = optimise(instance, working, use_cpsat)
+    if instance.strict and (solution.resources.utility < 0).any():
+        if solution.proved:
+            return Allocated("infeasible", Grants.denying(fleet.senders, "infeasible"))
+        grants = Grants.denying(fleet.senders, "time_limit")
+        return Allocated("unknown", grants, bounds.bound_mbps(instance, solution))
+    interference = interference_of(instance, solution.resources) if instance.reliable else None
+    figures = solution.expected_prr, interference, solution.usual_cost
+    if solution.proved and not interference:
+        return Allocated("optimal", grants_of(instance, solution), 0, *figures)
+    return Allocated(
+        "feasible", grants_of(instance, solution), bounds.bound_mbps(instance, solution), *figures
+    )
