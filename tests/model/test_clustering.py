@@ -17,7 +17,7 @@ def at(name, x_m, clusters=None):
 @given(st.integers(0, 10**6), st.integers(1, 60), st.sampled_from([0, 40, 400, 3000]), st.integers(1, 30))
 def test_all_within_the_stated_range_share_a_cluster_that_fits_the_pool(seed, count, extent_m, subframes):
     position_m = np.random.default_rng(seed).uniform(-extent_m, extent_m, (count, 2)) * [1, 0.2 + seed % 2]
-    found = cluster([()] * count, position_m, 150, subframes)
+    found = cluster([()] * count, position_m, np.ones(count, int), 150, subframes)
     member = np.zeros((count, found.count), int)
     member[np.arange(count).repeat(np.diff(found.starts)), found.clusters] = 1
     assert member.any(axis=1).all()

@@ -53,7 +53,7 @@ def test_packets_and_rates_share_a_fleet(form):
         (PACKET | {"sinr_db": 3, "cqi": 3}, "one of sinr_db and cqi"),
         (RATE | {"sinr_db": None, "cqi": None}, "one of sinr_db and cqi"),
         (RATE | {"mcs": 3}, "only a packet has an mcs"),
-        *((PACKET | {"packet_bytes": size}, "packet_bytes") for size in (0, 300.5, True, "300", 10**30)),
+        *((PACKET | {"packet_bytes": size}, "packet_bytes") for size in (-1, 300.5, True, "300", 10**30)),
         *((PACKET | {"mcs": mcs}, "mcs") for mcs in (-1, 21, 2.5)),
         *((PACKET | {"priority": priority}, "priority") for priority in (0, 9, 1.5, True)),
         *((PACKET | {name: 300}, "'packet_bytes'") for name in ("bytes", "size", "packetSize", "payload")),

@@ -155,7 +155,7 @@ def test_a_listener_is_the_third_vehicle_and_no_part_of_a_crowd():
 
 @st.composite
 def timed_problems(draw):
-    """A problem of packets with budgets and listeners, and the same for the brute force, in its plain terms."""
+    """A problem with budgets and listeners, and the same in the brute force's plain terms."""
     document = draw(mixed_problems())
     pool, timed, plain = document["pool"], [], []
     times_ms = solve(

@@ -4,7 +4,7 @@ import pytest
 
 from mode3 import Problem, solve
 from mode3.model.batch.fleet import Fleet
-from mode3.solver import Budget, scheduling
+from mode3.solver import Budget, allocation, scheduling
 from tests.support.problems import CQI_15_MBPS, problem, report, toy
 
 
@@ -56,13 +56,13 @@ def test_nobody_is_silenced_to_serve_anothers_rate():
 
 
 def test_a_conflicting_allocation_never_leaves(monkeypatch):
-    sound = scheduling.grants_of
+    sound = allocation.grants_of
 
     def all_in_one_subframe(*arguments):
         grants = sound(*arguments)
         return replace(grants, subframe=0 * grants.subframe)
 
-    monkeypatch.setattr(scheduling, "grants_of", all_in_one_subframe)
+    monkeypatch.setattr(allocation, "grants_of", all_in_one_subframe)
     given = Problem(**toy())
     with pytest.raises(scheduling.VerificationError, match="Type II: v1 and v2"):
         scheduling.schedule(Fleet.of(given, given.vehicles), Budget.start(1000))

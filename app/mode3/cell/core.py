@@ -91,4 +91,5 @@ def _with_denials(grants: Grants, orphans: Columns) -> Grants:
     """The packets of vehicles that have left get their answers too, in the order of the ids."""
     denials = Grants.denying(orphans.ids, "vehicle_left").adding({"send_ms": np.full(len(orphans), -1)})
     joined = Grants.join([grants, denials.naming(orphans.names["flow_id"], orphans["arrival_ms"])])
-    return joined.take(np.lexsort((joined.arrival_ms, joined.ids, list(map(len, joined.ids)))))
+    ids = np.array(joined.ids)
+    return joined.take(np.lexsort((joined.arrival_ms, ids, np.strings.str_len(ids))))

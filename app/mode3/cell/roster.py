@@ -23,7 +23,7 @@ class Roster:
     def __len__(self) -> int:
         return len(self._latest.ids)
 
-    def __contains__(self, vehicle_id: str) -> bool:
+    def __contains__(self, vehicle_id: object) -> bool:
         return vehicle_id in self._latest.ids
 
     def accept(

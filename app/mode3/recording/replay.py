@@ -62,6 +62,6 @@ def _places(result: Result) -> dict[object, object]:
     return {
         (grant.vehicle_id, each.flow_id, each.arrival_ms): (each.subframe, each.subchannels, each.repeat)
         for grant in result.grants
-        for each in grant.packets or [grant]
+        for each in grant.packets or (grant,)
         if each.reason != "vehicle_left"
     }

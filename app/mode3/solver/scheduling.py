@@ -53,7 +53,8 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
     if fleet.timed or fleet.settings.solver.repeats:
         grants = grants.adding(sending(grants, fleet.settings.pool, fleet.period))
     if fleet.timed:
-        hopeless = grants.reason == REASONS.index("packet_too_large")
+        # Where channels differ by subframe, the next window may have a wider run within the budget.
+        hopeless = (grants.reason == REASONS.index("packet_too_large")) & (fleet.quality.shape[1] == 1)
         rows = ((grants.subframe >= 0) | (fleet.rows.slack == 0) | hopeless).nonzero()[0]
         grants, places, answered = _named(fleet, grants).take(rows), take(places, rows), fleet.on(rows)
     verdict = check(fleet, grants)

@@ -27,11 +27,11 @@ def warnings_of(fleet: Fleet) -> Iterator[str]:
     idle_ms = period.length_ms - settings.pool.subframes * SUBFRAME_MS
     if idle_ms and fleet.ids and vars(settings.pool) in NAMED_POOLS.values():
         yield (
-            f"The pool has {settings.pool.subframes} subframes, so {idle_ms} ms of air in each period are unused; "
-            "shorten period_ms, or give the pool's fields, with more subframes."
+            f"The pool has {settings.pool.subframes} subframes, so {idle_ms} ms of air in each period are "
+            "unused; shorten period_ms, or give the pool's fields, with more subframes."
         )
     if fleet.later:
         yield (
-            f"No answer is given to {counted(fleet.later, 'packet')} that this window, from {period.start_ms} to "
-            f"{period.end_ms} ms, comes too early for; use a stepped cell, or a longer period_ms."
+            f"No answer is given to {counted(fleet.later, 'packet')} that this window is too early for: it "
+            f"runs from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms."
         )

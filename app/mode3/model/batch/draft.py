@@ -39,9 +39,9 @@ class Draft:
             return "flow_id", f"the vehicle asks for a rate, and cannot have flows beside it; {cure}"
         if report.arrival_ms > self._period.start_ms + MOST_AHEAD_MS:
             return "arrival_ms", (
-                f"is {report.arrival_ms:.16g}, more than {MOST_AHEAD_MS // 1000} s after the start of the next "
-                f"window at {self._period.start_ms}; report it later, or use the cell's clock, which is in ms, "
-                "and in a real-time cell is Unix time"
+                f"is {report.arrival_ms:.16g}, more than {MOST_AHEAD_MS // 1000} s after the start of the "
+                f"next window at {self._period.start_ms}; report it later, or use the cell's clock, which is "
+                "in ms, and in a real-time cell is Unix time"
             )
         own = self.flows[name]
         flow = own.get(flow_id)

@@ -37,7 +37,7 @@ class Encoded:
         return self.summary.model_copy(update={"grants": self.grants.as_list()})
 
     def column_result(self) -> ColumnResult:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.array(values, str) if isinstance(values, list) else values
             for name, values in self._columns().items()
         }

@@ -57,7 +57,7 @@ class Flow:
         return len(self.answered_ms) >= REMEMBERED and arrival_ms < self.answered_ms[0] - SAME_MS
 
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
-        """Replace the pattern from the report's arrival on. With `cancels`, a single packet of that time too."""
+        """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
         arrival_ms, interval_ms, budget_ms = report[:3]
         self._advance(max(arrival_ms - SAME_MS, heard_ms - budget_ms))
 
@@ -95,7 +95,7 @@ class Flow:
             del self.answered_ms[:-REMEMBERED]
 
     def _keeps(self, packet: Packet, period: Period, crowded: bool) -> bool:
-        """A periodic flow stays on its side of the boundary between windows, and begins on the roomier one."""
+        """A periodic flow stays on its side of the boundary between windows, and begins on the wider."""
         arrival_ms, interval_ms, budget_ms = packet[:3]
         if arrival_ms + budget_ms <= period.next_ms:
             return False

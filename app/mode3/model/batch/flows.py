@@ -19,7 +19,7 @@ _MEMORY_MS = 10 * LONGEST_BUDGET_MS  # of a vehicle that has left, in case it re
 
 
 class Flows:
-    """A vehicle is *timed* from its first report that speaks of flows, until it detaches or asks for a rate."""
+    """A vehicle is *timed* from its first report of a flow, until it detaches or asks for a rate."""
 
     def __init__(self, limits: Limits | None = None) -> None:
         self._limits = limits

@@ -31,8 +31,8 @@ ADVICE: dict[Reason | None, str] = {
     "leave out a fixed mcs, or use a wider pool.",
     "channel_too_weak": "On no run does the reported channel support the MCS that the packet needs; make "
     "packet_bytes smaller, lower or leave out a fixed mcs, or use a wider pool.",
-    "deadline_passed": "Its delay budget ended before the first window that could serve it; report it sooner, "
-    "shorten period_ms, and check that arrival_ms is on the cell's clock.",
+    "deadline_passed": "Its delay budget ended before the first window that could serve it; report it "
+    "sooner, shorten period_ms, and check that arrival_ms is on the cell's clock.",
     "no_subframe_in_budget": "No subframe that could serve it lies within its delay budget; raise "
     "delay_budget_ms, or give the pool a subframe for each ms of period_ms.",
     "vehicle_left": "Its vehicle detached before it was sent; stay attached until every packet is answered, "

@@ -28,7 +28,7 @@ def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
 
 
 def as_columns(packets: list[tuple[str, str, Packet]]) -> Columns:
-    """Packets with their vehicles and flows, as the reports of single packets but with nothing of the vehicle."""
+    """Packets with their vehicles and flows, as reports of single packets with no position or channel."""
     if not packets:
         return Columns([], {}, {}, {})
     ids, flow_ids, fields = zip(*packets, strict=True)
@@ -52,7 +52,7 @@ def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Int
 
 
 def as_reports(vehicles: Columns, packets: Columns | None) -> Columns:
-    """Reports that give a problem these vehicles and packets: one for each packet, or else for the vehicle."""
+    """Reports that give a problem these vehicles and packets: one for each packet, or else vehicle."""
     if not packets:
         return vehicles
     demands, vehicle = demands_of(vehicles, packets)

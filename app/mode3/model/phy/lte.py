@@ -50,7 +50,8 @@ def nonstandard(subchannels: int, bandwidth_mhz: float, contiguous: bool) -> str
 def riv(start: Any, width: Any, subchannels: int) -> Ints:
     """The resource indication value of each run of subchannels (TS 36.213, 14.1.1.4C)."""
     mirrored = subchannels * (subchannels - width + 1) + (subchannels - 1 - start)
-    return np.where(width - 1 <= subchannels // 2, subchannels * (width - 1) + start, mirrored)
+    value: Ints = np.where(width - 1 <= subchannels // 2, subchannels * (width - 1) + start, mirrored)
+    return value
 
 
 def frame_numbers(time_ms: Ints) -> tuple[Ints, Ints]:

@@ -73,7 +73,7 @@ def check(fleet: Fleet, grants: Grants | Sequence[Claim]) -> Verdict:
 def _carried(
     fleet: Fleet, sent: Claimed, malformed: list[RowFault]
 ) -> tuple[Floats, Bools, list[RowFault], list[str]]:
-    """Type I: each row's rate, whether it is in band, and the faults of transport blocks and warnings on them."""
+    """Type I: each row's rate, whether it is in band, and its transport block's faults and warnings."""
     pool, rows, row = fleet.settings.pool, fleet.rows, sent.row
     held, quality = held_by(sent.mask, pool.subchannels), fleet.quality_at(rows.vehicle[row], sent.subframe)
     capacity = capacity_mbps(quality, fleet.row_is_cqi[row], pool.subchannel_bandwidth_mhz)

@@ -63,7 +63,7 @@ _FIELDS: dict[str, Any] = {
 _OfGrant: Any = create_model("_OfGrant", **_FIELDS)
 
 
-class GrantColumns(_OfGrant):  # type: ignore[misc]
+class GrantColumns(_OfGrant):
     """A row for each grant, or for each packet answered.
 
     A number that does not apply is null (in Python -1, or NaN for `arrival_ms`), and such a text is empty.

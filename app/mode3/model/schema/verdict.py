@@ -82,7 +82,7 @@ class Violations(BaseModel):
     type_3: list[Violation] = Field(description="One vehicle in several subframes.")
     type_4: list[Violation] = Field(description="Two vehicles one hop apart on one subchannel.")
     malformed: list[Violation] = Field(
-        description="A grant that is missing, doubled or outside its delay budget, or that the pool cannot give."
+        description="A grant that is missing, doubled, outside its budget, or not the pool's to give."
     )
 
 

@@ -53,9 +53,14 @@ def table_mbps(fleet: Fleet, rows: Ints) -> Floats:
 
 
 def widest_run(fleet: Fleet, rows: Ints) -> Ints:
-    """The most adjacent subchannels that each one's channel lets it use, in any subframe."""
-    vehicle = fleet.rows.vehicle[rows]
-    usable = capacity_mbps(expand(fleet.quality[vehicle]), fleet.is_cqi[vehicle], 1) > 0
+    """The most adjacent subchannels that each one's channel lets it use, in any subframe of its budget."""
+    vehicle, times_ms = fleet.rows.vehicle[rows], fleet.period.subframe_ms
+    outside = (times_ms < fleet.rows.arrival_ms[rows, None]) | (
+        times_ms >= fleet.rows.deadline_ms[rows, None]
+    )
+    usable = (capacity_mbps(expand(fleet.quality[vehicle]), fleet.is_cqi[vehicle], 1) > 0) & ~outside[
+        ..., None
+    ]
     count = usable.cumsum(axis=2)
     since_gap = count - np.maximum.accumulate(count * ~usable, axis=2)
     widest: Ints = since_gap.max(axis=(1, 2))

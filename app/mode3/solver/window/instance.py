@@ -140,7 +140,7 @@ class Instance:
         return self.score(rows, self.best_utility[rows])
 
     def _levels(self) -> Levels:
-        """Who sends, priority by priority, by urgency and the rules against starvation; then who is in band."""
+        """Who sends: by priority, urgency and the rules against starvation. Then who is in band."""
         priority, overdue = self.rows.priority, np.maximum(self.waited - (PATIENCE_WINDOWS - 1), 0)
         tiers = [(priority == value).astype(np.int64) for value in sorted(set(priority.tolist()))]
         urgent = [self.urgency >= value for value in sorted(set(self.urgency.tolist()), reverse=True)]

@@ -67,7 +67,8 @@ def losses_of(instance: Instance) -> Losses:
 
 
 def _in_order(some: Ints, road: Floats) -> Ints:
-    return some.take(road[some, ALONG].argsort(kind="stable"))
+    order: Ints = road[some, ALONG].argsort(kind="stable")
+    return some[order]
 
 
 def _links(instance: Instance, radio: RadioSettings) -> tuple[Ints, tuple[tuple[int, float], ...]]:

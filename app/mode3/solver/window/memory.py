@@ -62,15 +62,16 @@ def _look_up(table: _Table, ids: list[str]) -> _Table:
     if ids == table.ids and len(set(ids)) == len(ids):
         return table
     index = dict(zip(table.ids, range(len(table.ids)), strict=True))
-    rows = np.fromiter(map(index.get, ids, repeat(-1)), np.int64, len(ids))
-    return table._make(
-        [ids, *(np.concatenate(p)[rows] for p in zip(table[1:], _NEWCOMER[type(table)], strict=True))]
-    )
+    rows: Ints = np.fromiter(map(index.get, ids, repeat(-1)), np.int64, len(ids))
+    columns: list[Any] = [
+        np.concatenate(both)[rows] for both in zip(table[1:], _NEWCOMER[type(table)], strict=True)
+    ]
+    return type(table)(ids, *columns)
 
 
 def take(table: _Table, chosen: Ints) -> _Table:
     columns: list[Any] = list(table[1:])
-    return table._make([[table.ids[i] for i in chosen.tolist()], *(column[chosen] for column in columns)])
+    return type(table)([table.ids[i] for i in chosen.tolist()], *(column[chosen] for column in columns))
 
 
 class Memory(NamedTuple):

@@ -55,7 +55,8 @@ def groups_of(labels: Ints) -> list[Ints]:
 
 def spans(starts: Ints, counts: Ints) -> Ints:
     """So many indices from each start, one run after another."""
-    return np.arange(counts.sum()) + (starts - counts.cumsum() + counts).repeat(counts)
+    indices: Ints = np.arange(counts.sum()) + (starts - counts.cumsum() + counts).repeat(counts)
+    return indices
 
 
 @inline
