@@ -14,9 +14,11 @@ from benchmarks.measuring import service_mb
 from benchmarks.problems import FIRST_SEED, ROADS, road
 from mode3.terminal import print_table
 from mode3_client import Client
+from mode3_sim.live.freeway import Announcer
 from mode3_sim.live.paper import run_fleet
 from mode3_sim.radio.settings import Radio
 from mode3_sim.service import local_service
+from mode3_sim.traffic.load import STANDARD_CYCLE, Load
 from mode3_sim.traffic.scenarios import Freeway
 
 PERIOD_S = 0.1
@@ -82,6 +84,18 @@ def with_packets(url, seconds, road):
     return in_rounds(url, seconds, {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}, rounds())
 
 
+def with_offsets(url, seconds, road):
+    """The same as flows, each with its own offset, reported ahead on the Unix clock."""
+
+    def rounds():
+        announcer, began_s = Announcer(Load(STANDARD_CYCLE, offsets=True), FIRST_SEED), monotonic()
+        for frame in road.frames(FIRST_SEED):
+            if frame.window + 1 > (monotonic() - began_s) / PERIOD_S:  # or else its time has passed
+                yield announcer.reports(frame)
+
+    return in_rounds(url, seconds, {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}, rounds())
+
+
 def in_rounds(url, seconds, settings, rounds):
     """One request with everyone's reports in every period, while the fleet follows the cell's stream."""
     with ThreadPoolExecutor(1) as thread, Client(url, "bench") as client:
@@ -105,6 +119,7 @@ FLEETS = {
     "road2030": partial(with_tables, scenario=road(40, 80, 30)),
     "freeway394": partial(with_positions, road=Freeway(123)),
     "freeway2000": partial(with_positions, road=Freeway(123, length_m=16_260)),
+    "offsets2000": partial(with_offsets, road=Freeway(123, length_m=16_260)),
     "packets394": partial(with_packets, road=Freeway(123)),
 }
 

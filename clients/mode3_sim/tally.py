@@ -1,6 +1,7 @@
 """What a cell issued, added up window by window."""
 
 from collections import Counter
+from collections.abc import Mapping
 from statistics import fmean
 
 import numpy as np
@@ -15,6 +16,7 @@ class Tally:
 
     def __init__(self) -> None:
         self.statuses = Counter(granted=0, degraded=0, denied=0)
+        self.reasons: Counter[str] = Counter()  # of those not granted
         self.formats: Counter[tuple[int, int, int]] = Counter()  # of packets sent: bytes, width and MCS
         self.conflicts = self.changes = self.optimal_windows = 0
         self.solve_ms: list[float] = []
@@ -23,9 +25,8 @@ class Tally:
 
     def add(self, result: ColumnResult, window: int) -> None:
         grants = result.grants
-        for name in ("send_ms", "repeat_send_ms", "repeat_subframe", "repeat_first_subchannel"):
-            vars(grants).setdefault(name, np.full(len(grants), -1))
         self.statuses.update(grants.status.tolist())
+        self.reasons.update(grants.reason[grants.reason != ""].tolist())
         packet_bytes = np.rint(grants.rate_mbps * 1000 / 8).astype(int)  # the rate is its bits in 1 ms
         formats = np.column_stack([packet_bytes, grants.width, grants.mcs])[grants.mcs >= 0]
         self.formats.update(map(tuple, formats.tolist()))
@@ -40,6 +41,12 @@ class Tally:
     def mean_expected_prr(self, first_window: int = 0) -> float | None:
         expected = [(prr, grants) for window, prr, grants in self._expected if window >= first_window]
         return fmean(*zip(*expected, strict=True)) if expected else None
+
+
+def grants_in_words(statuses: Mapping[str, int], reasons: Mapping[str, int]) -> str:
+    why = ", ".join(f"{count} {reason}" for reason, count in reasons.items())
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+    return f"Grants: {counts} ({why})" if why else f"Grants: {counts}"
 
 
 def _transmissions(grants: GrantColumns) -> tuple[list[str], Ints, Ints]:

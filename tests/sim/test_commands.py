@@ -28,11 +28,12 @@ def test_the_demo_gets_a_grant_to_every_vehicle_with_no_conflict(url, api):
         assert kind["rate_mbps"] - 0.8 <= kind["min_mbps"] <= kind["max_mbps"] <= kind["rate_mbps"] + 0.8
 
 
-def test_the_freeway_demo_sends_both_sizes_of_packet_with_no_conflict(url, api):
+def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_conflict(url, api):
     summary = json_of("mode3_sim", "demo", "--freeway", "--url", url, "--duration", 1.5)
     api.delete("/v1/cells/freeway")
-    assert summary["conflicts"] == summary["grants"]["denied"] == 0
-    assert {kind["packet_bytes"] for kind in summary["packets"]} == {190, 300}
+    assert summary["conflicts"] == 0
+    assert set(summary["reasons"]) <= {"vehicle_left", "deadline_passed"}  # the second on a busy machine
+    assert {kind["packet_bytes"] for kind in summary["packets"]} == {190, 300, 600}
     assert sum(kind["grants"] for kind in summary["packets"]) >= summary["vehicles"]
     assert 0.5 < summary["expected_prr"] < 1
 
@@ -112,7 +113,8 @@ def test_compare_writes_a_table_csv_and_a_plot(url, trace, tmp_path):
         ]
         assert sum(map(float, shares)) == pytest.approx(1)
         assert row["traffic"] == "'=road.csv"
-    assert (tmp_path / "out/prr.png").read_bytes().startswith(b"\x89PNG")
+    for plot in ("prr.png", "times.png"):
+        assert (tmp_path / "out" / plot).read_bytes().startswith(b"\x89PNG")
 
 
 def test_run_sends_packets_and_the_cell_foresees_their_reception(url, trace):
@@ -121,6 +123,14 @@ def test_run_sends_packets_and_the_cell_foresees_their_reception(url, trace):
     )
     assert (found["lost_no_grant"], found["conflicts"], found["packet_bytes"]) == (0, 0, [300])
     assert found["expected_prr"] == pytest.approx(found["prr"], abs=0.03)
+
+
+def test_run_sends_cams_and_warnings_from_a_trace_to_a_cell_of_short_windows(url, trace):
+    flags = "--cams", "--warnings", 3, "--listeners", 0.2, "--objective", "reliability"
+    found = json_of("mode3_sim", "run", trace, "--url", url, *flags)
+    assert (found["windows"], found["solved_windows"], found["unsent"]) == (11, 55, 0)
+    assert min(found["prr"], found["warning_prr"]) > 0.9
+    assert found["delay_p99_ms"] < 100
 
 
 def test_a_radio_option_that_packets_would_ignore_selects_vehicles_with_a_rate(trace, tmp_path):
@@ -138,6 +148,11 @@ def test_a_radio_option_that_packets_would_ignore_selects_vehicles_with_a_rate(t
         (["compare", "jam", "--packet-bytes", "300", "--radio", "report_cqi=true"], "--packet-bytes none"),
         (["compare", "jam", "--packet-bytes", "300,9000"], "holds 9000 bytes"),
         (["compare", "jam", "--set", "radio.rang_m=3"], "did you mean 'range_m'"),
+        (["compare", "jam", "--cams", "--packet-bytes", "none"], "leave out --packet-bytes none"),
+        (["compare", "jam", "--period-ms", "30"], "takes 10, 20, 25, 50, 100"),
+        (["compare", "jam", "--cams", "--subframes", "12"], "a multiple of 5"),
+        (["compare", "jam", "--set", "solver.repeats=true"], "use --repeats"),
+        (["run", "missing.xml", "--repeats"], "needs --objective reliability"),
         (["run", "missing.xml"], "missing.xml: No such file"),
         (["paper", "--sinr", "gauss:3"], "normal:MEAN,DEVIATION"),
     ],

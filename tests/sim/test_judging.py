@@ -1,13 +1,19 @@
 """What a scheduler gets wrong shows in the figures."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from mode3.cell.local import LocalCell
 from mode3_sim.radio.air import Sends
 from mode3_sim.radio.settings import Radio
+from mode3_sim.schedulers.served import Served
+from mode3_sim.study.cell import cell_settings
 from mode3_sim.study.simulation import Setting, simulate
 from mode3_sim.traffic.frame import Frame
 from mode3_sim.traffic.load import Load
+from mode3_sim.traffic.scenarios import Freeway
 
 STILL = Radio(shadowing_db=0, fading_m=0)
 PAIR = np.array([[0.0, 0], [50, 0]])
@@ -86,3 +92,62 @@ def test_moves_widths_and_the_loss_with_no_interference():
     )
     figures = judged(scheduler, frames, 600).figures()
     assert [figures[key] for key in ("moved", "width", "floor_loss", "prr")] == [1 / 2, 9 / 6, 1 / 2, 1 / 8]
+
+
+def audited(frames, load, spoil=lambda result: None, radio=STILL, copies=1, **changes):
+    """The faults and the figures of a cell whose results pass through `spoil`."""
+
+    class Spoilt(LocalCell):
+        def step(self, reports):
+            spoil(result := super().step(reports))
+            return result
+
+    setting = Setting(radio, radio.pool(100), 320, load=load, copies=copies)
+    settings = cell_settings(setting, changes, objective="reliability", time_limit_ms=5)
+    served = Served(Spoilt(settings), radio, load, setting.subframes(0), copies)
+    figures = simulate(frames, setting, {0: served}, 0)[0].figures()
+    return {fault: count for fault, count in served.faults().items() if count}, figures
+
+
+def keep_rows(rows):
+    def spoil(result):
+        if result.window == 1:
+            vars(result.grants).update({name: column[rows] for name, column in result.grants})
+
+    return spoil
+
+
+def postpone(result):
+    if result.window == 1:
+        result.grants.subframe[0], result.grants.send_ms[0] = 99, 199
+
+
+@pytest.mark.parametrize(
+    ("spoil", "faults", "lost"),
+    [
+        (keep_rows([0, 1]), {}, 0),
+        (keep_rows([1]), {"never_answered": 1}, 1),
+        (keep_rows([0, 0, 1]), {"answered_twice": 1, "conflicts": 1}, 0),
+        (postpone, {"outside_budget": 1}, 1),
+    ],
+)
+def test_the_simulator_itself_counts_a_cells_wrong_answers(spoil, faults, lost):
+    found, figures = audited(pair(3), Load((300,), delay_budget_ms=20), spoil)
+    assert (found, figures["lost_no_grant"]) == (faults, lost / 6)
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        Load((300, 190), offsets=True, delay_budget_ms=20, listeners=0.2),
+        Load((300,), offsets=True, warnings_per_s=2, period_ms=10),
+        Load(cams=True, warnings_per_s=2, period_ms=20),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("uplink", [{}, {"report_loss": 0.3, "report_delay_ms": 30}], ids=["sure", "lossy"])
+def test_a_cell_answers_each_packet_once_as_vehicles_come_and_go(load, uplink):
+    frames = [frame for frame in islice(Freeway(150, 300, length_m=300).frames(0), 14) if frame.window != 8]
+    faults, figures = audited(frames, load, radio=Radio(**uplink))
+    assert faults == {}
+    assert (figures["unsent"] > 0) == bool(uplink)

@@ -153,10 +153,12 @@ def test_on_a_crowded_road_reliability_beats_mrd_which_beats_the_sum_rate():
     assert [outcomes[name].faults.get("conflicts") for name in names] == [0, None, 0, None]
 
 
-@pytest.mark.parametrize("packet_bytes", [(), (300, 190, 4000)])
-def test_a_cell_in_this_process_grants_what_a_services_does(url, packet_bytes):
+@pytest.mark.parametrize(
+    "load", [Load(), Load((300, 190, 4000)), Load((300,), True, warnings_per_s=1, period_ms=50)], ids=str
+)
+def test_a_cell_in_this_process_grants_what_a_services_does(url, load):
     radio, road = Radio(report_loss=0.5, report_delay_ms=100), Freeway(60, length_m=1400)
-    setting = Setting(radio, radio.pool(12), road.range_m, load=Load(packet_bytes))
+    setting = Setting(radio, radio.pool(12), road.range_m, load=load)
     changes = {"report_ttl_ms": 200, "solver.time_limit_ms": 10}
 
     def frames(seed):  # in each window, one more has left

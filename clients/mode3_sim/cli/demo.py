@@ -13,6 +13,7 @@ from mode3_sim.cli import options
 from mode3_sim.live.freeway import FREEWAY, run_freeway
 from mode3_sim.live.paper import SCENARIO, run_fleet
 from mode3_sim.service import service_at
+from mode3_sim.tally import grants_in_words
 
 _USUAL_PORT = 8000
 _BUSY_SHARE = 0.05
@@ -33,14 +34,15 @@ def demo(
     seed: options.Seed = 0,
     as_json: JsonFlag = False,
     freeway: Annotated[
-        bool, typer.Option("--freeway", help="Run moving traffic that sends packets, under `reliability`.")
+        bool,
+        typer.Option("--freeway", help="Run moving traffic with flows and warnings, under `reliability`."),
     ] = False,
 ) -> None:
     """Run the paper's 40 vehicles, or a freeway, in real time. Exits with 1 on a conflict."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped container sums up too
     if freeway:
         run, describe, usual_cell = run_freeway, _describe_packets, "freeway"
-        fleet = f"{FREEWAY.vehicles} vehicles on {FREEWAY.length_m / 1000:g} km of freeway send a packet"
+        fleet = f"{FREEWAY.vehicles} vehicles on {FREEWAY.length_m / 1000:g} km of freeway report their flows"
     else:
         run, describe, usual_cell = run_fleet, _describe_rates, "demo"
         fleet = "40 vehicles in 4 clusters report"
@@ -91,8 +93,8 @@ def _describe_packets(summary: dict[str, Any]) -> None:
     print_table(
         ["Bytes", "subchannels", "MCS", "grants"], (list(kind.values()) for kind in summary["packets"])
     )
-    out.print("Grants: {granted} granted, {degraded} degraded, {denied} denied".format(**summary["grants"]))
-    out.print(f"Moved: {summary['moved_share']:.1%} of the vehicles in a window")
+    out.print(grants_in_words(summary["grants"], summary["reasons"]))
+    out.print(f"Moved: {summary['moved_share']:.1%} of the packets")
     if summary["expected_prr"] is not None:
         out.print(
             f"Expected packet reception ratio within {FREEWAY.range_m:g} m: {summary['expected_prr']:.3f}"

@@ -20,6 +20,7 @@ from mode3_sim.schedulers.audit import IN_WORDS
 from mode3_sim.schedulers.served import Served
 from mode3_sim.study.cell import cell_settings
 from mode3_sim.study.simulation import Setting, simulate
+from mode3_sim.tally import grants_in_words
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
 from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.scenarios import Freeway
@@ -112,6 +113,7 @@ def run(
         "pool": pool,
         "objective": objective.value,
         "grants": dict(tally.statuses),
+        "reasons": dict(tally.reasons),
         "optimal_windows": tally.optimal_windows,
         "solved_windows": len(tally.solve_ms),
         "median_solve_ms": median(tally.solve_ms),
@@ -132,7 +134,7 @@ def _describe(summary: dict[str, Any]) -> None:
     vehicles, windows = counted(summary["vehicles"], "vehicle"), counted(summary["windows"], "window")
     for line in (
         f"{vehicles}, {windows}, " + "pool {pool.subframes}×{pool.subchannels}, objective {objective}",
-        "Grants: {grants[granted]} granted, {grants[degraded]} degraded, {grants[denied]} denied",
+        grants_in_words(summary["grants"], summary["reasons"]),
         "Solves: {optimal_windows} of {solved_windows} optimal, median {median_solve_ms:.1f} ms",
         IN_WORDS,
     ):

@@ -1,31 +1,34 @@
-"""Moving traffic with packets in real time. One client reports for everyone, and listens to the cell."""
+"""Moving traffic with flows in real time. One client reports for everyone, and listens to the cell."""
 
 from collections.abc import Callable
+from time import time
 from typing import Any
-
-import numpy as np
 
 from mode3_client import Client
 from mode3_sim.live.running import PERIOD_S, Run
-from mode3_sim.traffic.frame import Frame
-from mode3_sim.traffic.load import STANDARD_CYCLE
+from mode3_sim.traffic.frame import PERIOD_MS, Frame
+from mode3_sim.traffic.load import STANDARD_CYCLE, Load
+from mode3_sim.traffic.packets import Applications, Kind
+from mode3_sim.traffic.reports import joined, packet_reports, regular_reports, rows_of
 from mode3_sim.traffic.scenarios import Freeway
 
 FREEWAY = Freeway(length_m=2000)
+LOAD = Load(STANDARD_CYCLE, offsets=True, warnings_per_s=0.1, listeners=0.05)
 _SETTINGS = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}
-_AMBULANCES = 2
+_AHEAD_MS = 3 * PERIOD_MS  # a window is solved during the one before, and takes the reports from before that
 
 
-def _reports(frame: Frame) -> dict[str, Any]:
-    """A vehicle keeps its row, which sets its place in the cycle of sizes."""
-    row = np.arange(len(frame.ids))
-    columns = {
-        "vehicle_id": frame.ids,
-        "position_m": frame.position_m.round(1),
-        "packet_bytes": np.take(STANDARD_CYCLE, row + frame.window, mode="wrap"),
-        "priority": np.where(row < _AMBULANCES, 1, 5),
-    }
-    return {"columns": columns}
+class Announcer:
+    """Reports each frame's packets ahead of their births, on the Unix clock. Frame 0 is now."""
+
+    def __init__(self, load: Load, seed: int) -> None:
+        self._applications, self._origin_ms = Applications(load, seed), round(time() * 1000) + _AHEAD_MS
+
+    def reports(self, frame: Frame) -> dict[str, Any]:
+        packets, start_ms = self._applications.advance(frame), self._origin_ms + frame.window * PERIOD_MS
+        single = (packets.kind != Kind.PERIODIC) & (packets.earlier < 0)
+        singles = rows_of(packet_reports(frame, packets, start_ms), single)
+        return {"columns": joined(regular_reports(frame, packets, start_ms), singles)}
 
 
 def run_freeway(
@@ -33,17 +36,17 @@ def run_freeway(
 ) -> dict[str, Any]:
     """Drive the traffic for this long, or until Ctrl-C, and sum up."""
     cell, frames = connect(), FREEWAY.frames(seed)
-    run = Run(cell, cell.configure(_SETTINGS).state)
+    run, announcer = Run(cell, cell.configure(_SETTINGS).state), Announcer(LOAD, seed)
 
     def drive() -> None:
         frame = next(frames)
-        cell.report(_reports(frame))
+        cell.report(announcer.reports(frame))
         while run.next_period():
             before = frame.ids
             frame = next(later for later in frames if later.window + 1 > run.elapsed_s / PERIOD_S)
             for name in set(before).difference(frame.ids):
                 cell.leave(name)
-            cell.report(_reports(frame))
+            cell.report(announcer.reports(frame))
 
     elapsed_s, tally = run.keep_up([drive], [], [], duration_s, on_tick), run.tally
     return {
@@ -51,6 +54,7 @@ def run_freeway(
         "seconds": round(elapsed_s, 2),
         **run.figures(),
         "grants": dict(tally.statuses),
+        "reasons": dict(tally.reasons),
         "packets": [
             {"packet_bytes": packet_bytes, "width": width, "mcs": mcs, "grants": grants}
             for (packet_bytes, width, mcs), grants in sorted(tally.formats.items())

@@ -61,6 +61,8 @@ class Uplink:
         count = len(frame.ids)
         if not (self._loss or self._delay_windows):
             return np.arange(count), list(columns)
+        if self._in_flight and self._in_flight[-1][0].window + 1 < frame.window:
+            self._in_flight.clear()  # their vehicles all left meanwhile
         self._in_flight.append((frame, self._rng.random(count) >= self._loss, columns))
         heard, latest = np.zeros(count, bool), [np.empty_like(column) for column in columns]
         while self._in_flight and self._in_flight[0][0].window + self._delay_windows <= frame.window:

@@ -46,9 +46,10 @@ class Audit:
         return answers
 
     def _ask(self, reports: NamedColumns, start_ms: int) -> None:
-        """A periodic flow is owed nothing that expired before the cell heard of it. NaN is no packet."""
+        """A periodic flow is owed nothing that expired before the cell heard of it."""
         deadline_ms = reports["arrival_ms"] + reports["delay_budget_ms"]
         owed = (deadline_ms > start_ms) | (reports["interval_ms"] == 0)
+        owed &= reports.get("packet_bytes", 1) > 0
         asked = packet_ids(reports)
         for row in np.flatnonzero(owed).tolist():
             if asked[row] not in self._answered[asked[row][2] // 1000]:

@@ -10,7 +10,7 @@ from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.reporting import Uplink, band_mbps, channel_tables
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
-from mode3_sim.schedulers.audit import Audit, packet_ids
+from mode3_sim.schedulers.audit import Audit, PacketId, packet_ids
 from mode3_sim.tally import Tally
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry
 from mode3_sim.traffic.load import Load
@@ -36,21 +36,21 @@ class Served:
         stayed = frame.ids if frame.window == self._last.window + 1 else []
         for name in sorted(set(self._last.ids).difference(stayed)):
             self._cell.leave(name)
+        if self._load.is_timed and self._last.ids and not stayed:
+            self._idle(frame, packets)
         self._start_ms += PERIOD_MS
         regular = self._regular(frame, packets, links, self._last.ids if stayed else [])
         offered = packet_reports(frame, packets, self._start_ms)
         row_of = {packet: row for row, packet in enumerate(packet_ids(offered))}
-        sends, period_ms = Sends.silence(len(packets), self._copies), self._subframes.period_ms
-        for now_ms in range(0, PERIOD_MS, period_ms):
+        sends = Sends.silence(len(packets), self._copies)
+        for now_ms in range(0, PERIOD_MS, self._subframes.period_ms):
             reports = regular
             if self._load.is_timed:
                 reports = rows_of(offered, (packets.told_ms == now_ms) & (packets.kind != Kind.PERIODIC))
                 reports = reports if now_ms else joined(regular, reports)
-            result, start_ms = self._cell.step({"columns": reports}), self._start_ms + now_ms
-            self.tally.add(result, frame.window)
-            answers = self._audit.check(reports, dict(result.grants), start_ms, start_ms + period_ms)
+            grants, answers = self._step(frame, reports, now_ms)
             rows = np.array([row_of.get(packet, -1) for packet in answers], int)
-            self._enter(result.grants, rows, now_ms, packets, sends)
+            self._enter(grants, rows, now_ms, packets, sends)
         self._last = frame
         return sends
 
@@ -74,6 +74,20 @@ class Served:
             quality = "cqi" if self._radio.report_cqi else "sinr_db"
             reports[quality] = channel_tables(self._radio, links, sensed_mw)
         return dict(zip(reports, self._uplink.carry(frame, *reports.values())[1], strict=True))
+
+    def _idle(self, frame: Frame, packets: Offered) -> None:
+        """One empty frame stands for a time with no vehicle. In it the cell denies what it still owed."""
+        self._start_ms += PERIOD_MS
+        nothing = rows_of(packet_reports(frame, packets, 0), np.zeros(len(packets), bool))
+        for now_ms in range(0, PERIOD_MS, self._subframes.period_ms):
+            self._step(frame, nothing, now_ms)
+
+    def _step(self, frame: Frame, reports: NamedColumns, now_ms: int) -> tuple[GrantColumns, list[PacketId]]:
+        """Run the window that begins this far into the frame. Gives its grants, and their packets."""
+        result, start_ms = self._cell.step({"columns": reports}), self._start_ms + now_ms
+        self.tally.add(result, frame.window)
+        end_ms = start_ms + self._subframes.period_ms
+        return result.grants, self._audit.check(reports, dict(result.grants), start_ms, end_ms)
 
     def _enter(self, grants: GrantColumns, rows: Ints, now_ms: int, packets: Offered, sends: Sends) -> None:
         """Enter a window's grants in `sends`. `rows` are their packets; -1 for one unborn or expired."""

@@ -29,14 +29,14 @@ def packet_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColumn
 
 
 def regular_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColumns:
-    """A row for each vehicle: its position, and its periodic packet of this frame if it has one."""
+    """A row for each vehicle: its position, and its periodic packet of this frame, or else 0 bytes."""
     count, born = len(frame.ids), (packets.kind == Kind.PERIODIC) & (packets.earlier < 0)
     reports = {
         "vehicle_id": np.array(frame.ids),
         "position_m": frame.position_m.round(2),
         "flow_id": FLOW_IDS[[Kind.PERIODIC] * count],
         "packet_bytes": np.zeros(count, np.int64),
-        "arrival_ms": np.full(count, np.nan),
+        "arrival_ms": np.full(count, float(start_ms)),
         "interval_ms": np.full(count, PERIOD_MS),
         "delay_budget_ms": np.full(count, PERIOD_MS),
         "priority": np.full(count, _PRIORITIES[Kind.PERIODIC]),
