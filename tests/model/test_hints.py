@@ -27,6 +27,11 @@ def as_columns(report):
     ("name", "advice"),
     [
         ("period_ms", "the setting 'period_ms'"),
+        ("period_ms", "did you mean 'interval_ms'"),
+        ("latency_ms", "did you mean 'delay_budget_ms'"),
+        ("offset_ms", "did you mean 'arrival_ms'"),
+        ("lat", "did you mean 'latitude_deg'"),
+        ("longitude", "did you mean 'longitude_deg'"),
         ("power_dbm", "the setting 'radio.power_dbm'"),
         ("txPower", "the setting 'radio.power_dbm'"),
         ("range_m", "the setting 'radio.range_m'"),

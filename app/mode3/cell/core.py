@@ -48,22 +48,18 @@ class Core:
         self._elapsed_ms += windows * self.settings.period_ms
 
     def begin(self, deadline_s: float | None = None) -> WindowJob:
-        settings, number, period, flows = (
-            self.settings,
-            self.next_window,
-            self._next_period(),
-            self.roster.flows,
-        )
+        settings, flows = self.settings.around(self.roster.origin), self.roster.flows
+        number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
         packets, orphans = flows.due(period, self.roster)
-        self._begun = period, reports, packets, orphans
+        self._begun = settings, period, reports, packets, orphans
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
         return WindowJob(number, settings, fleet, self._memory, settings.time_limit_ms, deadline_s)
 
     def finish(self, solved: Scheduled) -> Window:
-        settings, summary, grants, self._memory = self.settings, solved.summary, solved.grants, solved.memory
-        period, reports, packets, orphans = self._begun
+        summary, grants, self._memory = solved.summary, solved.grants, solved.memory
+        settings, period, reports, packets, orphans = self._begun
         summary.start_ms = period.start_ms
         if not reports and self._stepped:
             summary.warn(_NOBODY)

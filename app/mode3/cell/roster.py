@@ -8,6 +8,8 @@ from mode3.model.batch.flows import Flows
 from mode3.model.batch.latest import LatestReports
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.period import Period
+from mode3.model.batch.positions import first_origin, require_one_kind
+from mode3.model.schema.place import PlaneOrigin
 from mode3.model.schema.settings import Settings
 
 
@@ -19,6 +21,7 @@ class Roster:
         self._latest, self.flows = LatestReports(), Flows(limits)
         self._unscheduled: set[str] = set()
         self._clusters: set[str] = set()  # those in use, and some that were
+        self.origin: PlaneOrigin | None = None  # the first position, while positions are in degrees
 
     def __len__(self) -> int:
         return len(self._latest.ids)
@@ -32,8 +35,10 @@ class Roster:
         """Take all of the reports, or raise InputError and take none. The last two times are the flows'."""
         reports.check(settings, field)
         self._limits.check_size(len(self) + len(set(reports.ids) - self._latest.ids), settings.pool)
+        origin = self._origin_with(reports, field)
         self._admit_clusters(reports)
         reports = self.flows.accept(reports, self._latest, period, heard_ms, field)
+        self.origin = origin
         self._latest.note(reports, now_ms)
         self._unscheduled.update(reports.ids)
 
@@ -66,12 +71,26 @@ class Roster:
         self._unscheduled.clear()
         return self._latest.merged()
 
+    def _origin_with(self, reports: Columns, field: str) -> PlaneOrigin | None:
+        """The plane stays while any vehicle is attached. Metres and degrees cannot share it."""
+        origin, offered = self.origin if len(self) else None, first_origin(reports)
+        if offered:
+            require_one_kind(reports, reports, field)
+        changes_kind = reports.has("position_m").any() if origin else offered
+        if not changes_kind:
+            return origin
+        require_one_kind(reports, self._others(reports), field)
+        return offered
+
+    def _others(self, reports: Columns) -> Columns:
+        """The latest reports of the vehicles that these do not speak for."""
+        held, replaced = self._latest.merged(), set(reports.ids)
+        return held.take(np.flatnonzero([name not in replaced for name in held.ids]))
+
     def _admit_clusters(self, reports: Columns) -> None:
         """The clusters in use are counted only when they might be too many."""
         new = self._limits.check_clusters(reports) - self._clusters
         if len(self._clusters) + len(new) <= self._limits.max_clusters:
             self._clusters |= new
             return
-        held, replaced = self._latest.merged(), set(reports.ids)
-        others = held.take(np.flatnonzero([name not in replaced for name in held.ids]))
-        self._clusters = self._limits.check_clusters(Columns.join([others, reports]))
+        self._clusters = self._limits.check_clusters(Columns.join([self._others(reports), reports]))

@@ -4,9 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mode3.arrays import Floats
 from mode3.model.batch.fleet import Fleet
+from mode3.model.geometry.projection import TRUE_WITHIN_M
 from mode3.model.phy.lte import NAMED_POOLS, SUBFRAME_MS
 from mode3.model.schema.fields import counted
+from mode3.model.schema.place import ETSI_CURE
+
+_BEYOND_MAPS_M = 2.1e7  # no common map of the globe has larger coordinates
+_USE_DEGREES = "give latitude_deg and longitude_deg instead"
 
 
 def warnings_of(fleet: Fleet) -> Iterator[str]:
@@ -24,6 +30,7 @@ def warnings_of(fleet: Fleet) -> Iterator[str]:
             f"There is no position_m from {fleet.ids[unplaced[0]]!r}{others}. Only its clusters keep such a "
             "vehicle from others; report positions to have all spaced out."
         )
+    yield from _doubts_on_positions(fleet)
     idle_ms = period.length_ms - settings.pool.subframes * SUBFRAME_MS
     if idle_ms and fleet.ids and vars(settings.pool) in NAMED_POOLS.values():
         yield (
@@ -35,3 +42,31 @@ def warnings_of(fleet: Fleet) -> Iterator[str]:
             f"No answer is given to {counted(fleet.later, 'packet')} that this window is too early for: it "
             f"runs from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms."
         )
+
+
+def _doubts_on_positions(fleet: Fleet) -> Iterator[str]:
+    largest = np.fmax.reduce(abs(fleet.position_m), axis=None, initial=0)
+    if fleet.settings.origin_deg:
+        away_m = np.nan_to_num(np.hypot(*fleet.position_m.T))
+        if away_m.max(initial=0) > TRUE_WITHIN_M:
+            yield (
+                f"Vehicle {fleet.ids[away_m.argmax()]!r} is over {TRUE_WITHIN_M // 1000} km from the plane's "
+                f"origin at {fleet.settings.origin_deg}, and distances there come out too long. Check both "
+                "positions; set plane_origin, or use a cell for each region."
+            )
+    elif 0 < largest <= 180 and _huddled(fleet.position_m):
+        yield f"Most values of position_m are within 1 m of each other. If they are degrees, {_USE_DEGREES}."
+    elif largest > _BEYOND_MAPS_M and not (fleet.position_m % 1 > 0).any():
+        yield (
+            f"The values of position_m are whole numbers up to {largest:.0f}, as in a CAM. If so, "
+            f"{_USE_DEGREES}, and {ETSI_CURE}."
+        )
+
+
+def _huddled(position_m: Floats) -> bool:
+    """Whether most positions differ, but by less than vehicles can. The date line makes no difference."""
+    points = position_m[~np.isnan(position_m[:, 0])]
+    middle = np.sort(points, axis=0)[len(points) // 2]
+    apart = np.hypot(*((points - middle + 180) % 360 - 180).T)
+    apart = apart[apart > 1e-9]
+    return bool(2 * np.count_nonzero(apart < 1) > len(apart))

@@ -97,12 +97,14 @@ class Columns:
         return Columns(self.ids, names, numbers, self.tables)
 
     def misfits(self, settings: Settings) -> dict[int, tuple[str, str]]:
-        """The rows whose tables or packets do not fit the settings, each with the field and the reason."""
+        """The rows that do not fit the settings, each with the field and the reason."""
         found: dict[int, tuple[str, str]] = {}
         for name, tables in self.tables.items():
             for rows, stack in tables.stacks:
                 if message := misfit(stack.shape[1:], settings.pool):
                     found |= dict.fromkeys(rows.tolist(), (name, message))
+        if refusal := settings.refusal_of_positions():
+            found |= dict.fromkeys(self.has(refusal[0]).nonzero()[0].tolist(), refusal)
         # The paper's printed models have no listeners either.
         packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]
         if len(packets) and (message := settings.refusal_of_packets()):

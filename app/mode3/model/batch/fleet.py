@@ -15,6 +15,7 @@ from mode3.model.batch.latest import LatestReports
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.packets import demands_of
 from mode3.model.batch.period import Period
+from mode3.model.batch.positions import first_origin, positions_m
 from mode3.model.batch.rows import Rows
 from mode3.model.schema.packed import Stored, expand
 from mode3.model.schema.report import Report
@@ -48,6 +49,7 @@ class Fleet:
     ) -> "Fleet":
         """The fleet of a problem, whose reports must fit the pool."""
         vehicles, period = read_reports(reports), Period.of(settings, vars(settings).get("start_ms"))
+        settings = settings.around(first_origin(vehicles))
         if not vehicles.timed.any():
             return cls.in_window(settings, period, vehicles)
         flows = Flows(limits)
@@ -66,8 +68,8 @@ class Fleet:
         rows = Rows.of(demands, vehicle, settings.tolerance_mbps, period)
         channel = _quality(vehicles, settings.pool), vehicles.has("cqi")
         clusters = [names or () for names in vehicles.entries("clusters")]
-        timed = bool(vehicles.timed.any())
-        return cls(settings, vehicles.ids, rows, period, *channel, clusters, vehicles["position_m"], timed)
+        position_m, timed = positions_m(vehicles, settings), bool(vehicles.timed.any())
+        return cls(settings, vehicles.ids, rows, period, *channel, clusters, position_m, timed)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.intake import is_columns, read_reports
+from mode3.model.batch.positions import require_one_kind
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.fields import Input, as_documents, optional, whole_number_in
 from mode3.model.schema.parse import read
@@ -65,7 +66,7 @@ class Problem(Settings):
     @model_validator(mode="after")
     def _reports_fit(self) -> Self:
         if self.vehicles:
-            read_reports(self.vehicles).check(self, "vehicles")
+            _check(read_reports(self.vehicles), self)
         return self
 
     @classmethod
@@ -78,11 +79,16 @@ class Problem(Settings):
         return advice.get(name) or super().advise(name)
 
 
+def _check(reports: Columns, settings: Settings) -> None:
+    reports.check(settings, "vehicles")
+    require_one_kind(reports, reports, "vehicles")
+
+
 def read_problem(data: object, field: str = "") -> tuple[Problem, Columns]:
     """A problem's settings and its reports, without making a `Report` of each."""
     try:
         settings, reports = _read_parts(data)
-        reports.check(settings, "vehicles")
+        _check(reports, settings)
         return settings, reports
     except InputError as error:
         raise error.within(field) from None

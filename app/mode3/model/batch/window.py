@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import isnan
 
 import numpy as np
 from pydantic_core import to_json
@@ -11,6 +12,7 @@ from mode3.model.batch.encoding import Encoded
 from mode3.model.batch.flows import Flows
 from mode3.model.batch.packets import as_reports
 from mode3.model.batch.period import Period
+from mode3.model.batch.positions import positions_m
 from mode3.model.batch.rows import Rows
 from mode3.model.schema.settings import CellSettings, Settings
 from mode3.model.schema.state import CellInfo, VehicleView
@@ -60,7 +62,9 @@ class Window:
             "tolerance_mbps": rows.tolerance_mbps.tolist(),
             "priority": rows.priority.tolist(),
             "clusters": [names or () for names in reports.entries("clusters")],
-            "position_m": reports.entries("position_m"),
+            "position_m": [
+                None if isnan(x) else (x, y) for x, y in positions_m(reports, self.settings).tolist()
+            ],
         }
         vehicles = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         for name in VehicleView.model_fields.keys() - columns.keys():

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
-from mode3.model.schema.fields import NUMBER, show
+from mode3.model.schema.fields import NUMBER, Input, show
 
 _FARTHEST_M = 1e9
 _NUMBERS = (int, float, np.integer, np.floating)
@@ -47,3 +47,10 @@ _POSITION_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 2,
 Position = Annotated[tuple[float, float], BeforeValidator(_without_height), WithJsonSchema(_POSITION_SCHEMA)]
 Latitude = Annotated[float, Field(ge=-90, le=90), BeforeValidator(partial(_in_degrees, 90)), NUMBER]
 Longitude = Annotated[float, Field(ge=-180, le=180), BeforeValidator(partial(_in_degrees, 180)), NUMBER]
+
+
+class PlaneOrigin(Input):
+    """The point of the globe that becomes [0, 0] on the plane, where x is east and y is north."""
+
+    latitude_deg: Latitude
+    longitude_deg: Longitude

@@ -12,7 +12,7 @@ from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list, optional
 from mode3.model.schema.hints import meant_field
 from mode3.model.schema.packed import WORTH_PACKING, pack
-from mode3.model.schema.place import Position
+from mode3.model.schema.place import Latitude, Longitude, Position
 from mode3.model.schema.settings import LATEST_MS, CellSettings, Pool, Tolerance
 from mode3.model.schema.table import CQI, SINR, CqiTable, SinrTable, Table, misfit
 
@@ -74,8 +74,15 @@ def require_complete(given: Set[str], vehicle_id: str | None = None) -> None:
         raise InputError([ErrorDetail(field=timed[0], vehicle_id=vehicle_id, message=message)])
     if tables > 1 or not (tables or packet):
         raise ValueError("give exactly one of sinr_db and cqi: a table, a list or one number")
-    if not given & {"clusters", "position_m"}:
-        raise ValueError("give clusters (a list of ids), or position_m ([x, y]) to derive them from")
+    if ("latitude_deg" in given) != ("longitude_deg" in given):
+        raise ValueError("give both latitude_deg and longitude_deg")
+    if given >= {"position_m", "latitude_deg"}:
+        raise ValueError("give position_m, or latitude_deg and longitude_deg, but not both")
+    if not given & {"clusters", "position_m", "latitude_deg"}:
+        raise ValueError(
+            "give clusters (a list of ids), or position_m ([x, y]) to derive them from, "
+            "or latitude_deg and longitude_deg"
+        )
 
 
 class Report(Input):
@@ -107,7 +114,7 @@ class Report(Input):
     delay_budget_ms: DelayBudget | None = optional(
         "It goes on air before this has passed. Default: the interval, at most 100; 100 for one packet."
     )
-    clusters: ClusterIds | None = Field(None, description="Without them, `position_m` is needed.")
+    clusters: ClusterIds | None = Field(None, description="Without them, a position is needed.")
     sinr_db: SinrTable | None = Field(
         None,
         description="An L×K table, a flat list of L·K, K values for every subframe, one wideband number, "
@@ -118,6 +125,10 @@ class Report(Input):
     position_m: Position | None = Field(
         None, description="[x, y] on a plane. A third value, the height, is ignored."
     )
+    latitude_deg: Latitude | None = optional(
+        "With `longitude_deg`, instead of `position_m`. North is positive."
+    )
+    longitude_deg: Longitude | None = optional("East is positive. Both are on WGS 84, as GPS gives them.")
 
     @model_validator(mode="before")
     @classmethod

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from mode3.model.phy import lte
 from mode3.model.phy.lte import BLOCK_MHZ, LEAST_BLOCKS, MAX_SUBCHANNELS, MOST_BLOCKS, NAMED_POOLS
 from mode3.model.schema.fields import NUMBER, Input, absent, show
+from mode3.model.schema.place import PlaneOrigin
 from mode3.model.schema.radio import RadioSettings
 
 MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
@@ -149,6 +150,9 @@ class Settings(Input):
     solver: SolverSettings = SolverSettings()
     # Left out while it has its default, as is `change_price`: version 0.1 refuses a setting that it lacks.
     radio: RadioSettings = Field(RadioSettings(), exclude_if=RadioSettings().__eq__)
+    plane_origin: PlaneOrigin | None = Field(
+        None, exclude_if=absent, description="For positions in degrees. Default: the first of them."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -174,6 +178,25 @@ class Settings(Input):
     def window_ms(self) -> int:
         """The length of a window. A problem need not state it."""
         return vars(self).get("period_ms") or max(PERIOD_MS, self.pool.subframes * lte.SUBFRAME_MS)
+
+    @property
+    def origin_deg(self) -> tuple[float, float] | None:
+        """The latitude and longitude of the plane's origin, if the settings fix one."""
+        origin = self.plane_origin
+        return (origin.latitude_deg, origin.longitude_deg) if origin else None
+
+    def around(self, origin: PlaneOrigin | None) -> Self:
+        """The settings with this origin, unless they fix their own."""
+        return self.model_copy(update={"plane_origin": origin}) if origin and not self.origin_deg else self
+
+    def refusal_of_positions(self) -> tuple[str, str] | None:
+        """The field in which a report cannot give its position, and why."""
+        if self.origin_deg:
+            return (
+                "position_m",
+                "is in metres, but the settings are in degrees; give latitude_deg and longitude_deg",
+            )
+        return None
 
     def refusal_of_packets(self) -> str | None:
         """Why a report cannot have `packet_bytes`, or None if it can."""
