@@ -18,6 +18,13 @@ STILL = Radio(shadowing_db=0, fading_m=0)
 OTHERS = 1 - np.eye(2)
 
 
+class PlainChannel(Channel):
+    """Every vehicle has one packet."""
+
+    def advance(self, now):
+        return super().advance(now, Applications(Load(), 0).advance(now))
+
+
 def frame(*x_m, window=0):
     return Frame(window, [f"v{i}" for i in range(len(x_m))], np.array([[x, 0.0] for x in x_m]))
 
@@ -30,7 +37,7 @@ def on_air(now, links, subframe, start, width, radio=STILL, packet_bytes=()):
 
 def air(x_m, places):
     now = frame(*x_m)
-    return on_air(now, Channel(STILL, 0).advance(now), *np.array(places).T, [1] * len(x_m))
+    return on_air(now, PlainChannel(STILL, 0).advance(now), *np.array(places).T, [1] * len(x_m))
 
 
 def fate_at_second(heard):
@@ -63,7 +70,7 @@ def test_emission_has_the_mirror_image_and_the_carrier_leak():
 
 def test_shadowing_is_mutual_and_decorrelates_with_the_change_in_a_links_length():
     radio, x_m = Radio(fading_m=0), np.arange(200) * 10.0
-    channel, shadows_db = Channel(radio, 0), []
+    channel, shadows_db = PlainChannel(radio, 0), []
     for behind_m, ahead_m in ((0, 0), (500, 500), (500, 525)):  # a convoy, which then splits in two
         links = channel.advance(frame(*x_m + np.repeat([behind_m, ahead_m], 100)))
         assert np.allclose(links.received_mw[0], links.received_mw[0].T, rtol=1e-4, atol=0)
@@ -79,7 +86,7 @@ def test_a_signal_reaches_a_parallel_street_only_around_two_corners():
     # Two streets 250 m apart, 100 m past a crossing; then the first street again, and the cross street.
     position_m = np.array([[316.5, 125], [316.5, 375], [416.5, 125], [216.5, 155]])
     radio = Radio(shadowing_db=0, nlos_shadowing_db=0, fading_m=0)
-    received_mw = Channel(radio, 0).advance(Urban.frame(0, np.zeros(4, int), position_m)).received_mw[0]
+    received_mw = PlainChannel(radio, 0).advance(Urban.frame(0, np.zeros(4, int), position_m)).received_mw[0]
     # 450 m of street lose 126.18 dB, and a corner with legs of 100 and 250 m adds 149.06 − 121.82.
     loss_db = radio.radiated_dbm - 10 * np.log10(received_mw[0, 1:])
     assert loss_db == pytest.approx([180.66, 100.06, 119.21], abs=0.02)
@@ -116,17 +123,19 @@ def test_a_receiver_adds_the_sinrs_of_the_copies_that_it_hears(shares, receiver_
 
 def test_a_repeat_interferes_like_any_transmission():
     now, starts = frame(0, 100, 200), np.zeros((2, 3), int)
-    heard = on_air(now, Channel(STILL, 0, 2).advance(now), [[1, 2, 0], [-1, -1, 1]], starts, [1, 1, 1])
+    heard = on_air(now, PlainChannel(STILL, 0, 2).advance(now), [[1, 2, 0], [-1, -1, 1]], starts, [1, 1, 1])
     assert fate_at_second(heard) == Fate.INTERFERENCE
 
 
 def test_copies_share_their_shadowing_and_fade_apart():
     now, pairs = frame(*np.arange(100) * 10.0), ~np.eye(100, dtype=bool)
-    shadowed, faded = (Channel(Radio(fading_m=m), 0, 2).advance(now).received_mw[:, pairs] for m in (0, 3))
+    shadowed, faded = (
+        PlainChannel(Radio(fading_m=m), 0, 2).advance(now).received_mw[:, pairs] for m in (0, 3)
+    )
     assert (shadowed[0] == shadowed[1]).all()
     assert (faded / shadowed).std(axis=1) == pytest.approx([3**-0.5] * 2, abs=0.02)
     assert np.corrcoef(faded / shadowed)[0, 1] == pytest.approx(0, abs=0.03)
-    assert (faded[0] == Channel(Radio(), 0).advance(now).received_mw[0, pairs]).all()
+    assert (faded[0] == PlainChannel(Radio(), 0).advance(now).received_mw[0, pairs]).all()
 
 
 @pytest.mark.parametrize(
@@ -145,10 +154,21 @@ def test_the_control_message_decodes_where_the_data_does_not(x_m, other, decoded
     assert (heard.control_decoded(np.array([1]))[2][0, 0] > 0) == decoded
 
 
+def test_a_packet_keeps_its_fading_while_it_waits():
+    channel, applications = Channel(Radio(shadowing_db=0), 0), Applications(Load((300,), offsets=True), 0)
+    first = frame(0, 50, 100)
+    second = Frame(1, first.ids[::-1], first.position_m[::-1])
+    before, after = (
+        channel.advance(now, applications.advance(now)).received_mw[0] for now in (first, second)
+    )
+    assert (after[:3, ::-1] == before).all()
+    assert not np.isin(after[3:][after[3:] > 0], before).any()
+
+
 def test_fading_keeps_the_mean_power():
     x_m, pairs = np.arange(150) * 10.0, ~np.eye(150, dtype=bool)
     faded, still = (
-        Channel(Radio(shadowing_db=0, fading_m=m), 0).advance(frame(*x_m)).received_mw[0, pairs]
+        PlainChannel(Radio(shadowing_db=0, fading_m=m), 0).advance(frame(*x_m)).received_mw[0, pairs]
         for m in (1, 0)
     )
     assert ((faded / still).mean(), (faded / still).std()) == pytest.approx((1, 1), abs=0.03)
@@ -196,7 +216,10 @@ def test_a_late_report_reaches_the_row_of_its_vehicle_unless_that_has_left():
 
 
 def test_a_pair_keeps_its_shadowing_as_others_come_and_go_far_from_the_origin():
-    channel, place_m = Channel(Radio(fading_m=0), 0), np.array([[0, 0], [50.1, 0], [90, 0], [70, 0]]) + 5e6
+    channel, place_m = (
+        PlainChannel(Radio(fading_m=0), 0),
+        np.array([[0, 0], [50.1, 0], [90, 0], [70, 0]]) + 5e6,
+    )
     before = channel.advance(Frame(0, ["a", "b", "c"], place_m[:3]))
     after = channel.advance(Frame(1, ["b", "new", "a"], place_m[[1, 3, 0]]))
     assert after.distance_m[2, 0] == pytest.approx(50.1, abs=1e-3)
@@ -207,7 +230,7 @@ def test_a_pair_keeps_its_shadowing_as_others_come_and_go_far_from_the_origin():
 def test_what_is_heard_is_the_sum_over_a_subframes_senders(count):
     rng, radio = np.random.default_rng(count), Radio(emission=False)
     now = frame(*rng.uniform(0, 2000, count))
-    links = Channel(radio, 0, 2).advance(now)
+    links = PlainChannel(radio, 0, 2).advance(now)
     subframe, start = rng.integers(-1, 4, (2, count)), rng.integers(3, size=(2, count))
     width, expected_mw = rng.integers(1, 4, count), np.zeros((4, 5, count))
     for copy, i in np.argwhere(subframe >= 0):

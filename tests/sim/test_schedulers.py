@@ -30,7 +30,8 @@ def placed(baseline, position_m, subframes, width, seed=0, subchannels=5):
     """Each vehicle's subframe and start, with the paper's traffic."""
     radio = Radio(subchannels=subchannels)
     frame = Frame(0, [f"v{i}" for i in range(len(position_m))], position_m)
-    packets, links = Applications(Load(), 0).advance(frame), Channel(radio, 0).advance(frame)
+    packets = Applications(Load(), 0).advance(frame)
+    links = Channel(radio, 0).advance(frame, packets)
     sends = baseline(radio, Subframes(subframes), seed, width).allocate(frame, packets, links)
     return sends.subframe[0], sends.start[0]
 
@@ -74,8 +75,8 @@ def test_ordered_deals_along_the_road_whichever_way_that_runs(heading, width, st
 def test_mode_4_avoids_a_reservation_whose_data_it_cannot_decode():
     radio = Radio(subchannels=1, shadowing_db=0, fading_m=0, threshold_db=20)
     frame = Frame(0, ["chooser", "other"], np.array([[0.0, 0], [300, 0]]))
-    links, mode4 = Channel(radio, 0).advance(frame), Mode4(radio, Subframes(3), 0, 1)
     packets = Applications(Load(), 0).advance(frame)
+    links, mode4 = Channel(radio, 0).advance(frame, packets), Mode4(radio, Subframes(3), 0, 1)
     mode4.allocate(frame, packets, links)
     mode4._reserves[:] = False, True
     sends = Sends(np.array([[0, 1]]), np.zeros((1, 2), int), np.ones(2, int))
@@ -118,7 +119,8 @@ def test_a_baseline_sends_each_packet_once_in_its_budget_and_not_before_it_knows
     baseline = BASELINES[name](radio, subframes, 0, 2, copies)
     applications, channel, times_sent = Applications(load, 0), Channel(radio, 0, 2), np.zeros(0, int)
     for frame in islice(Freeway(60, length_m=1000).frames(0), 12):
-        packets, links = applications.advance(frame), channel.advance(frame)
+        packets = applications.advance(frame)
+        links = channel.advance(frame, packets)
         sends = baseline.allocate(frame, packets, links)
         baseline.listen(ReceivedPower(radio, 100, links, packets, sends))
         sent, send_ms = sends.subframe >= 0, sends.subframe

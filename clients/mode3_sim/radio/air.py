@@ -62,7 +62,7 @@ class ReceivedPower:
         copy, packet = (sends.subframe >= 0).nonzero()
         shares = spectra(self.radio)[sends.start[copy, packet], sends.width[packet] - 1]
         resources = sends.subframe[copy, packet, None] * subchannels + np.arange(subchannels)
-        received_mw = self.links.received_mw[copy, self.packets.vehicle[packet]]
+        received_mw = self.links.received_mw[copy, packet]
         heard_mw: Floats = _spread(shares, resources, self._subframes * subchannels) @ received_mw
         return heard_mw.reshape(self._subframes, subchannels, -1)
 
@@ -97,7 +97,7 @@ class ReceivedPower:
         """(rows, N): one copy's SNR and SINR, and who was sending meanwhile."""
         radio, sends = self.radio, self.sends
         subframe, start, width = sends.subframe[copy, rows], sends.start[copy, rows], sends.width[rows]
-        signal_mw = self.links.received_mw[copy, self.packets.vehicle[rows]]
+        signal_mw = self.links.received_mw[copy, rows]
         noise_mw = (radio.noise_mw * width[:, None]).astype(np.float32)
         others_mw = self.heard_mw[subframe, start]
         for k in range(1, width.max(initial=1)):
@@ -115,7 +115,7 @@ class ReceivedPower:
         """
         radio, sends = self.radio, self.sends
         copy, packet = (sends.subframe >= 0).nonzero()
-        received_mw = self.links.received_mw[copy[:, None], self.packets.vehicle[packet, None], receivers]
+        received_mw = self.links.received_mw[copy[:, None], packet[:, None], receivers]
         data_mw = received_mw / sends.width[packet, None]  # in one subchannel
         subframe, size = sends.subframe[copy, packet], self._subframes * radio.subchannels
         first = subframe * radio.subchannels + sends.start[copy, packet]

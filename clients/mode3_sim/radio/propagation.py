@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import inf, log, log10
+from math import inf, log, log10, prod
 
 import numpy as np
 
 from mode3.arrays import Floats
 from mode3.model.phy.propagation import CARRIER_GHZ, NEAREST_M, los_loss_db
 from mode3_sim.radio.settings import Radio
-from mode3_sim.traffic.frame import Frame, carry, distances_m
+from mode3_sim.traffic.frame import Frame, carry, distances_m, earlier_index
+from mode3_sim.traffic.packets import Offered
 
 _LEVELS = 2**16
 
@@ -39,7 +40,7 @@ class Links:
     """Every pair in one frame, from sender to receiver. Copies share the shadowing, and fade apart."""
 
     distance_m: Floats  # (N, N)
-    received_mw: Floats  # (copies, N, N), of the sender's whole power; 0 from a vehicle to itself
+    received_mw: Floats  # (copies, P, N): of each packet's whole power; 0 at its own sender
 
 
 @lru_cache(maxsize=8)
@@ -57,13 +58,14 @@ class Channel:
 
     def __init__(self, radio: Radio, seed: int, copies: int = 1) -> None:
         self._radio, self._rng = radio, np.random.default_rng([seed, 1])
-        self._fading = [self._rng, np.random.default_rng([seed, 9])][:copies]
+        self._gain: Floats = np.zeros((copies, 0, 0), np.float32)
+        self._rngs = [self._rng, np.random.default_rng([seed, 9])][:copies]
         self._ids: list[str] = []
         self._distance_m: Floats = np.zeros((0, 0), np.float32)
         self._shadow: Floats = np.zeros((0, 0), np.float32)  # in standard deviations
 
-    def advance(self, frame: Frame) -> Links:
-        radio, sight = self._radio, frame.line_of_sight
+    def advance(self, frame: Frame, packets: Offered) -> Links:
+        radio, sight, before = self._radio, frame.line_of_sight, self._ids
         distance_m = distances_m(frame.position_m)
         shadow = self._shadowing(frame.ids, distance_m)
         loss_db = los_loss_db(distance_m, radio.path_loss) + radio.shadowing_db * shadow
@@ -76,24 +78,33 @@ class Channel:
             loss_db = np.where(sight, loss_db, hidden_db + radio.nlos_shadowing_db * shadow)
         mean_mw = np.exp((radio.radiated_dbm - loss_db) * (log(10) / 10))
         np.fill_diagonal(mean_mw, 0)
-        received_mw = np.repeat(mean_mw[None], len(self._fading), axis=0)
-        if radio.fading_m:
-            for copy_mw, rng in zip(received_mw, self._fading, strict=True):
-                copy_mw *= _draw(rng, _quantiles(radio.fading_m), len(frame.ids))
-        return Links(distance_m, received_mw)
+        return Links(distance_m, mean_mw[packets.vehicle] * self._fading(packets, before, frame.ids))
+
+    def _fading(self, packets: Offered, before: list[str], ids: list[str]) -> Floats:
+        """A packet keeps its draw while it waits, so that every scheduler meets the same luck."""
+        shape = len(self._rngs), len(packets), len(ids)
+        if not self._radio.fading_m:
+            return np.ones(shape, np.float32)
+        gain = np.array([_draw(rng, _quantiles(self._radio.fading_m), shape[1:]) for rng in self._rngs])
+        if waited := np.count_nonzero(packets.earlier >= 0):  # these come first
+            receiver = earlier_index(before, ids)
+            kept = self._gain[:, packets.earlier[:waited]].take(receiver, axis=2)
+            np.copyto(gain[:, :waited], kept, where=receiver >= 0)
+        self._gain = gain
+        return gain
 
     def _shadowing(self, ids: list[str], distance_m: Floats) -> Floats:
         """One value for each pair, which decorrelates with the change in their distance."""
         change_m = abs(distance_m - carry(self._distance_m, self._ids, ids, inf, axes=2))
         correlation = np.exp(change_m / -self._radio.decorrelation_m)
-        fresh = _draw(self._rng, _quantiles(None), len(ids))
+        fresh = _draw(self._rng, _quantiles(None), distance_m.shape)
         shadow: Floats = (fresh + fresh.T) * np.sqrt((1 - correlation**2) / 2)
         shadow += correlation * carry(self._shadow, self._ids, ids, 0, axes=2)
         self._ids, self._distance_m, self._shadow = ids, distance_m, shadow
         return shadow
 
 
-def _draw(rng: np.random.Generator, quantiles: Floats, count: int) -> Floats:
-    """(count, count). Looking 16 random bits up is several times faster than numpy's own samplers."""
-    bits = rng.bit_generator.random_raw(count**2 // 4 + 1).view(np.uint16)
-    return quantiles.take(bits[: count**2].reshape(count, count), mode="wrap")
+def _draw(rng: np.random.Generator, quantiles: Floats, shape: tuple[int, ...]) -> Floats:
+    """Looking 16 random bits up is several times faster than numpy's own samplers."""
+    bits = rng.bit_generator.random_raw(prod(shape) // 4 + 1).view(np.uint16)
+    return quantiles.take(bits[: prod(shape)].reshape(shape), mode="wrap")

@@ -33,7 +33,7 @@ class Pairs:
 
         by_width = needed_sinr(radio, packets.size_bytes)[:, 1:] * np.arange(1, radio.subchannels + 1)
         heard_mw = (links.received_mw * (links.received_mw >= radio.sensitivity_mw)).sum(axis=0)
-        weak = heard_mw[packets.vehicle] < by_width.min(axis=1, keepdims=True) * radio.noise_mw
+        weak = heard_mw < by_width.min(axis=1, keepdims=True) * radio.noise_mw
         self.hopeless: Ints = np.count_nonzero(weak & self.near[packets.vehicle], axis=1)  # for each packet
 
 

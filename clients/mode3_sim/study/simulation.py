@@ -46,7 +46,8 @@ def simulate(
     measures = {name: Measures(setting.range_m, subframes) for name in schedulers}
     gone: dict[Name, Bools] = {name: np.zeros(0, bool) for name in schedulers}  # the packets already sent
     for frame in frames:
-        packets, links = applications.advance(frame), channel.advance(frame)
+        packets = applications.advance(frame)
+        links = channel.advance(frame, packets)
         measured = frame.window >= setting.warm_up_windows
         pairs = Pairs(radio, setting.range_m, frame, packets, links) if measured else None
         for name, scheduler in schedulers.items():
