@@ -152,6 +152,7 @@ def test_a_radio_option_that_packets_would_ignore_selects_vehicles_with_a_rate(t
         (["compare", "jam", "--period-ms", "30"], "takes 10, 20, 25, 50, 100"),
         (["compare", "jam", "--cams", "--subframes", "12"], "a multiple of 5"),
         (["compare", "jam", "--set", "solver.repeats=true"], "use --repeats"),
+        (["compare", "jam", "--repeats", "--packet-bytes", "none"], "give --packet-bytes"),
         (["run", "missing.xml", "--repeats"], "needs --objective reliability"),
         (["run", "missing.xml"], "missing.xml: No such file"),
         (["paper", "--sinr", "gauss:3"], "normal:MEAN,DEVIATION"),

@@ -104,7 +104,7 @@ def compare(
         (), offsets, cams, delay_budget_ms, warnings_per_s, warning_bytes, warning_budget_ms, listeners
     )
     load = packets.completed(load, packet_bytes, period_ms, radio, plain=packets.STANDARD)
-    packets.check_pool(subframes, load)
+    packets.check(load, subframes, repeats)
     setting = Setting(
         radio, radio.pool(subframes), range_m, round(warm_up * _WINDOWS_PER_S), load, 1 + repeats
     )

@@ -74,8 +74,9 @@ def completed(load: Load, sizes: str | None, period_ms: int | None, radio: Radio
     return load
 
 
-def check_pool(subframes: int, load: Load) -> None:
-    """Every window has the same subframes."""
+def check(load: Load, subframes: int, repeats: bool) -> None:
+    if repeats and not load.sizes_bytes:
+        raise InputError("--repeats is for packets, and these vehicles ask for a rate; give --packet-bytes")
     if subframes % (windows := PERIOD_MS // load.period_ms):
         raise InputError(
             f"--subframes counts those of 100 ms, which has {windows} windows of {load.period_ms} ms; "

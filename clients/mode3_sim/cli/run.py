@@ -75,13 +75,15 @@ def run(
     load = Load(
         (), offsets, cams, delay_budget_ms, warnings_per_s, warning_bytes, warning_budget_ms, listeners
     )
-    load = packets.completed(load, packet_bytes, period_ms, radio, plain=packets.NONE)
+    load = packets.completed(
+        load, packet_bytes, period_ms, radio, packets.STANDARD if repeats else packets.NONE
+    )
     if repeats and objective is not Objective.RELIABILITY:
         raise InputError("--repeats needs --objective reliability")
     trace = options.open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible)
     enough = PERIOD_MS if load.is_timed or repeats else 10 * ceil(max(1, trace.most_at_once) / 10)
     pool = radio.pool(subframes or min(PERIOD_MS, enough))
-    packets.check_pool(pool.subframes, load)
+    packets.check(load, pool.subframes, repeats)
     seen: set[str] = set()
     windows = 0
 
