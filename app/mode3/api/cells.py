@@ -15,6 +15,7 @@ from mode3.api.schema import any_of, json_reply, operation, ref
 from mode3.cell.errors import Refusal
 from mode3.cell.retries import Expected
 from mode3.model.batch.intake import read_reports
+from mode3.model.batch.period import START_HEADER
 from mode3.model.batch.problem import ReportColumns, Step, read_step
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.grant_columns import ColumnResult
@@ -74,13 +75,18 @@ def _counting_refusals(request: Request) -> Iterator[None]:
     ),
 )
 async def post_reports(request: Request, cell: CellId) -> Response:
-    """One report, a list or columns, taken whole or not at all. A vehicle's first report attaches it."""
+    """One report, a list or columns, taken whole or not at all. A vehicle's first report attaches it.
+
+    The reply's header `Mode3-Start-Ms` is the `start_ms` of the window that takes them.
+    """
     with _counting_refusals(request):
         document = document_of(request, await body_of(request))
         found = cell_of(request, cell)
         reports = read_reports(document)
-        found.report(reports)
-    return reply(b'{"accepted":%d}' % len(reports), 202, found)
+        start_ms = found.report(reports)
+    accepted = reply(b'{"accepted":%d}' % len(reports), 202, found)
+    accepted.headers[START_HEADER] = str(start_ms)
+    return accepted
 
 
 @router.get("", **operation({200: json_reply("Every cell.", {"type": "array", "items": ref(CellInfo)})}))

@@ -11,6 +11,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from mode3.api.errors import refuse
+from mode3.model.batch.period import START_HEADER
 from mode3.model.schema.state import EPOCH_HEADER
 
 _COOKIE = "mode3_session"
@@ -53,7 +54,7 @@ class GuardOrigin:
             allow_methods=["*"],
             allow_headers=["*"],
             allow_private_network=True,
-            expose_headers=[EPOCH_HEADER, "Retry-After"],
+            expose_headers=[EPOCH_HEADER, START_HEADER, "Retry-After"],
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

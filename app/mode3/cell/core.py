@@ -31,10 +31,12 @@ class Core:
         self._memory = Memory()
         self.timetable = Timetable(settings.period_ms, 0)  # only a real-time cell goes by it
 
-    def report(self, reports: Columns, field: str = "") -> None:
+    def report(self, reports: Columns, field: str = "") -> int:
+        """Returns when the window that takes them begins."""
         period = self._next_period()
         heard_ms = period.start_ms if self._stepped else time() * 1000
         self.roster.accept(reports, self.settings, self._now_ms(), period, heard_ms, field)
+        return period.start_ms
 
     def configure(self, settings: CellSettings) -> None:
         self.roster.refit(settings)

@@ -59,7 +59,7 @@ class Flow:
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
         """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
         arrival_ms, interval_ms, budget_ms = report[:3]
-        self._advance(max(arrival_ms - SAME_MS, heard_ms - budget_ms))
+        self.advance(max(arrival_ms - SAME_MS, heard_ms - budget_ms))
 
         def replaced(packet: Packet) -> bool:
             if interval_ms and packet.arrival_ms + min(packet.delay_budget_ms, budget_ms) <= heard_ms:
@@ -83,7 +83,7 @@ class Flow:
     def due(self, period: Period, crowded: bool) -> list[Packet]:
         """The packets that have arrived by the end of a window, less those better kept for a later one."""
         end_ms = period.end_ms
-        self._advance(end_ms)
+        self.advance(end_ms)
         return [p for p in self.waiting if p.arrival_ms < end_ms and not self._keeps(p, period, crowded)]
 
     def answer(self, arrival_ms: float, send_ms: float) -> None:
@@ -107,7 +107,8 @@ class Flow:
         roomy = arrival_ms + budget_ms - end_ms >= whole_ms / 4
         return roomy and self.delay_ms < budget_ms and arrival_ms + self.delay_ms > end_ms - 0.5
 
-    def _advance(self, until_ms: float) -> None:
+    def advance(self, until_ms: float) -> None:
+        """Let the pattern's packets that arrive before then join those that wait."""
         while (arrival_ms := self.next_arrival_ms) < until_ms and (pattern := self.latest):
             if (leap_ms := until_ms - arrival_ms - _LONGEST_LEAP_MS) > 0:
                 self.born += ceil(leap_ms / pattern.interval_ms)

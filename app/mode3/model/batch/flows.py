@@ -36,8 +36,7 @@ class Flows:
     ) -> Columns:
         """Take the flows out of reports, in order, or raise InputError and take none.
 
-        `period` is that of the next window. Returns what to note in `latest`: each vehicle's last report, in
-        which a timed vehicle asks for nothing.
+        `period` is that of the next window. Returns what to note in `latest`.
         """
         named = {reports.ids[row] for row in reports.timed.nonzero()[0].tolist()}
         if not named and not self:
@@ -74,7 +73,7 @@ class Flows:
             del self._left[name]
         for name in rates:
             self.leave(name)
-        return _last_of_each(reports, self.timed)
+        return last_of_each(reports, self.timed)
 
     def leave(self, vehicle_id: str) -> None:
         if (flows := self.timed.pop(vehicle_id, None)) is not None:
@@ -137,7 +136,8 @@ class Flows:
         return self.timed[name] if name in self.timed else self._left.get(name, (0, {}))[1]
 
 
-def _last_of_each(reports: Columns, timed: Container[str]) -> Columns:
+def last_of_each(reports: Columns, timed: Container[str]) -> Columns:
+    """Each vehicle's last report, in which a timed vehicle asks for nothing."""
     last = {name: row for row, name in enumerate(reports.ids)}
     if len(last) < len(reports):
         reports = reports.take(np.fromiter(last.values(), np.intp))

@@ -7,6 +7,9 @@ from mode3.arrays import Ints
 from mode3.model.phy.resources import offsets_ms
 from mode3.model.schema.settings import Settings
 
+# On the reply to reports: when the window that takes them begins.
+START_HEADER = "Mode3-Start-Ms"
+
 
 class Period(NamedTuple):
     """The time that a window covers."""

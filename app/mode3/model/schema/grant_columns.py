@@ -89,9 +89,21 @@ class GrantColumns(_OfGrant):
         return isinstance(other, GrantColumns) and self.model_dump() == other.model_dump()
 
     def rows(self, vehicle_ids: Iterable[object]) -> Ints:
-        """Where these vehicles are in each column. Raises KeyError for one that has no grant."""
-        row = {name: index for index, name in enumerate(self.vehicle_id.tolist())}
-        return np.array([row[read_id(name)] for name in vehicle_ids], np.intp)
+        """Where these vehicles are in each column. Raises KeyError for one that has no row, or several."""
+        ids, wanted = self.vehicle_id.tolist(), list(map(read_id, vehicle_ids))
+        row = {name: index for index, name in enumerate(ids)}
+        several = (
+            {name for index, name in enumerate(ids) if row[name] != index} if len(row) < len(ids) else ()
+        )
+        for name in wanted:
+            if name not in row or name in several:
+                raise KeyError(f"vehicle {name!r} has {ids.count(name)} rows; with flows, use owners(ids)")
+        return np.array([row[name] for name in wanted], np.intp)
+
+    def owners(self, vehicle_ids: Iterable[object]) -> Ints:
+        """For each row, where its vehicle first is among these; -1 if it is not, as when it has left."""
+        index = {name: i for i, name in reversed(list(enumerate(map(read_id, vehicle_ids))))}
+        return np.array([index.get(name, -1) for name in self.vehicle_id.tolist()], np.intp)
 
     def claims(self) -> list[dict[str, Any]]:
         """The grants as the verifier takes them."""
