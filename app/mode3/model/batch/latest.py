@@ -37,8 +37,11 @@ class LatestReports:
     def forget(self, vehicle_id: str) -> None:
         self._heard_ms.pop(vehicle_id, None)
 
+    def silent(self, since_ms: float) -> list[str]:
+        return [name for name, heard_ms in self._heard_ms.items() if heard_ms <= since_ms]
+
     def expire(self, silent_since_ms: float, spared: Collection[str] = ()) -> None:
-        for name in [name for name, heard_ms in self._heard_ms.items() if heard_ms <= silent_since_ms]:
+        for name in self.silent(silent_since_ms):
             if name not in spared:
                 del self._heard_ms[name]
 
