@@ -132,6 +132,43 @@ def test_packets_show_their_size_mcs_and_width_in_place_of_a_band(url, page):
         client.delete()
 
 
+def test_a_vehicle_shows_its_flows_and_each_packet_with_its_delay(url, page):
+    car = {"vehicle_id": "car", "position_m": [0, 0]}
+    cam = car | {"flow_id": "cam", "packet_bytes": 300, "arrival_ms": 7.5, "interval_ms": 50}
+    denm = car | {"flow_id": "denm", "packet_bytes": 600, "interval_ms": 0, "delay_budget_ms": 20}
+    listener = {"vehicle_id": "bus", "position_m": [50, 0], "packet_bytes": 0}
+    with Client(url, "timed") as client:
+        client.configure(clock="stepped", pool="lte_10mhz", solver={"objective": "reliability"})
+        results = [client.step([listener, cam, denm | {"vehicle_id": "gone", "arrival_ms": 900}])]
+        page.goto(f"{url}/#cell=timed")
+        page.select_option("#vehicle", "car")
+        client.leave("gone")
+        results.append(client.step([denm | {"arrival_ms": 40}, denm | {"arrival_ms": 130}]))
+
+        packets = [p for result in results for g in result.grants if g.vehicle_id == "car" for p in g.packets]
+        fates = [f"sent at {p.send_ms} ms" if p.send_ms else "denied, deadline_passed" for p in packets]
+        expect(page.locator("#timeline title")).to_have_text(
+            [
+                f"{p.flow_id}: arrived at {p.arrival_ms:g} ms, {fate}"
+                for p, fate in zip(packets, fates, strict=True)
+            ]
+        )
+        assert [row.split() for row in page.locator("#flows tr").all_inner_texts()] == [
+            ["cam", "300", "50", "50", "5"],
+            ["denm", "600", "once", "20", "5"],
+        ]
+        longest_ms = max(int(p.send_ms - p.arrival_ms) for p in packets if p.send_ms)
+        expect(page.locator("#delays-note")).to_contain_text(f"longest {longest_ms}")
+        held = [["car", p.subframe, k] for p in results[1].grants[0].packets for k in p.subchannels]
+        assert sorted(page.evaluate(GRID)) == sorted(held)
+        expect(page.locator("#shortfalls")).to_contain_text("vehicle_left")
+
+        page.select_option("#vehicle", "bus")
+        expect(page.locator("#summary")).to_have_text("It only listens.")
+        assert page.errors == []
+        client.delete()
+
+
 def test_the_api_page_loads_nothing_from_another_host(url, page):
     page.goto(f"{url}/docs")
     expect(page.locator("body")).to_contain_text("/v1/solve")

@@ -15,7 +15,7 @@ export function drawMap(scene, width) {
   renderChart(byId("map"), HEIGHT, layers);
 }
 
-function map({ located, area, vehicles, sites, site }, width) {
+function map({ located, area, vehicles, timed, sites, site }, width) {
   const [left, bottom] = [46, HEIGHT - 20];
   let [xs, ys] = area;
   const perPixel = [(xs[1] - xs[0]) / (width - left - 8), (ys[1] - ys[0]) / (bottom - 6)];
@@ -38,6 +38,7 @@ function map({ located, area, vehicles, sites, site }, width) {
   const rings = urgent.map(([cx, cy]) => ["circle", { cx, cy, r: radius + 4, class: "ring" }]);
   const missing = vehicles.length - located.length;
   const notes = ["in metres", stretched && "not to scale", missing && `${missing} with no position`, rings.length && "ringed: high priority"];
+  if (timed) notes.push("hollow: silent");
   if (site) notes.push("squares: sites");
   const masts = sites.flatMap((each) => mast(each, x(each.position_m[0]), y(each.position_m[1]), each === site, sites.length));
   return [notes.filter(Boolean).join(", "), [axes, rings, marks, masts]];
