@@ -20,7 +20,8 @@ def solve(problem: Problem | Mapping[str, Any], *, deterministic: bool = False) 
     With `deterministic`, the time limit is counted in units of work and not on the clock, so that
     the same problem always gets the same grants. Raises InputError for a problem that is not valid.
     """
-    from mode3.solver import Budget, prepare, schedule
+    from mode3.sites import schedule
+    from mode3.solver import Budget, prepare
 
     settings, reports = read_problem(problem)
     prepare()

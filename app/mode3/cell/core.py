@@ -54,14 +54,15 @@ class Core:
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
         packets, orphans = flows.due(period, self.roster)
-        self._begun = settings, period, reports, packets, orphans
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
-        return WindowJob(number, settings, fleet, self._memory, settings.time_limit_ms, deadline_s)
+        limit_ms = settings.limit_ms_for(len(fleet.rows))
+        self._begun = settings, period, limit_ms, reports, packets, orphans
+        return WindowJob(number, settings, fleet, self._memory, limit_ms, deadline_s)
 
     def finish(self, solved: Scheduled) -> Window:
         summary, grants, self._memory = solved.summary, solved.grants, solved.memory
-        settings, period, reports, packets, orphans = self._begun
+        settings, period, limit_ms, reports, packets, orphans = self._begun
         summary.start_ms = period.start_ms
         if not reports and self._stepped:
             summary.warn(_NOBODY)
@@ -70,7 +71,8 @@ class Core:
         self.roster.flows.answer(grants.answers())
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
-        return Window(self.next_window - 1, settings, period, reports, packets, Encoded(summary, grants))
+        answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site
+        return Window(self.next_window - 1, settings, period, limit_ms, reports, packets, *answer)
 
     @property
     def _stepped(self) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.flow import is_busy
 from mode3.model.batch.flows import Flows
+from mode3.model.batch.intake import read_reports
 from mode3.model.batch.latest import LatestReports
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.period import Period
@@ -21,6 +22,7 @@ class Roster:
         self._latest, self.flows = LatestReports(), Flows(limits)
         self._unscheduled: set[str] = set()
         self._clusters: set[str] = set()  # those in use, and some that were
+        self._room = 0  # with sites: so many more reports cannot overfill any
         self.origin: PlaneOrigin | None = None  # the first position, while positions are in degrees
 
     def __len__(self) -> int:
@@ -34,11 +36,11 @@ class Roster:
     ) -> None:
         """Take all of the reports, or raise InputError and take none. The last two times are the flows'."""
         reports.check(settings, field)
-        self._limits.check_size(len(self) + len(set(reports.ids) - self._latest.ids), settings.pool)
         origin = self._origin_with(reports, field)
+        room = self._admit_vehicles(reports, settings.around(origin))
         self._admit_clusters(reports)
         reports = self.flows.accept(reports, self._latest, period, heard_ms, field)
-        self.origin = origin
+        self.origin, self._room = origin, room
         self._latest.note(reports, now_ms)
         self._unscheduled.update(reports.ids)
 
@@ -59,8 +61,10 @@ class Roster:
         unfit = {reports.ids[row] for row in reports.misfits(settings)}
         if settings.refusal_of_packets():
             unfit.update(name for name, own in self.flows.timed.items() if is_busy(own))
-        self._limits.check_size(len(reports) - len(unfit), settings.pool)
+        kept = reports.take(np.flatnonzero([name not in unfit for name in reports.ids]))
+        self._limits.check_fleet(kept, settings.around(self.origin))
         self.flows.check_period(settings.window_ms)
+        self._room = 0
         for name in unfit:
             self.detach(name)
 
@@ -84,8 +88,20 @@ class Roster:
 
     def _others(self, reports: Columns) -> Columns:
         """The latest reports of the vehicles that these do not speak for."""
-        held, replaced = self._latest.merged(), set(reports.ids)
+        if (replaced := set(reports.ids)).issuperset(self._latest.ids):
+            return read_reports([])
+        held = self._latest.merged()
         return held.take(np.flatnonzero([name not in replaced for name in held.ids]))
+
+    def _admit_vehicles(self, reports: Columns, settings: Settings) -> int:
+        """The vehicles of each site are counted only when they might be too many. Returns the room left."""
+        if not settings.sites:
+            self._limits.check_size(len(self) + len(set(reports.ids) - self._latest.ids), settings.pool)
+            return 0
+        if len(reports) <= self._room:
+            return self._room - len(reports)
+        others = self._others(reports)
+        return self._limits.check_fleet(Columns.join([others, reports]) if others else reports, settings)
 
     def _admit_clusters(self, reports: Columns) -> None:
         """The clusters in use are counted only when they might be too many."""

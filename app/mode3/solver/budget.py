@@ -27,6 +27,7 @@ class _Meter:
     deterministic: bool
     started_s: float = field(default_factory=perf_counter)
     counted_ms: float = 0.0
+    cut_short: int = 0
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,14 @@ class Budget:
 
     def count(self, work: Work, amount: float = 1) -> None:
         self._meter.counted_ms += work.value * amount
+
+    @property
+    def cut_short(self) -> int:
+        """The most rows for which any step had hardly any time."""
+        return self._meter.cut_short
+
+    def fall_short(self, rows: int) -> None:
+        self._meter.cut_short = max(self._meter.cut_short, rows)
 
     def affords(self, work: Work) -> float:
         """How much of this work is left."""

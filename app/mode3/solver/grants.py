@@ -8,6 +8,7 @@ from mode3.model.phy.rates import capacity_mbps
 from mode3.model.phy.resources import held_by
 from mode3.solver.window.capacities import table_mbps
 from mode3.solver.window.instance import Instance, Resources, Solution
+from mode3.solver.window.taken import taken_in
 
 
 def grants_of(instance: Instance, solution: Solution) -> Grants:
@@ -26,13 +27,13 @@ def grants_of(instance: Instance, solution: Solution) -> Grants:
     if (short := resources.utility < 0).any():
         status[short] = np.where(subframe[short] < 0, DENIED, DEGRADED)
         reason[short] = REASONS.index("subchannels_taken")
-        hopeless = (instance.best_utility < 0) & (status == DEGRADED)
+        hopeless, unable = (instance.best_alone < 0) & (status == DEGRADED), instance.best_alone == -np.inf
         reason[hopeless] = REASONS.index("band_unreachable")
         reason[hopeless & is_packet] = REASONS.index("channel_too_weak")
         reason[_crowded_out(instance, resources)] = REASONS.index("cluster_full")
-        reason[~instance.can_send] = REASONS.index("no_usable_subchannel")
+        reason[unable] = REASONS.index("no_usable_subchannel")
         if blocks is not None:
-            stuck = (is_packet & ~instance.can_send).nonzero()[0]
+            stuck = (is_packet & unable).nonzero()[0]
             has_room = table_mbps(fleet, stuck).any(axis=(1, 2))  # though on no run that is wide enough
             reason[stuck[has_room | (blocks.mcs[stuck] < 0).all(axis=1)]] = REASONS.index("packet_too_large")
     return Grants(fleet.senders, status, subframe, mask, rate_mbps, reason, numbers)
@@ -42,7 +43,7 @@ def _crowded_out(instance: Instance, resources: Resources) -> Ints:
     """The denied whose cluster-mates hold every subframe that they could use."""
     clusters, denied = instance.own_clusters, resources.subframe < 0
     member = instance.everyone.repeat(instance.cluster_counts)
-    held = np.zeros((clusters.max() + 1, instance.pool.subframes + 1), bool)  # the extra one absorbs the -1s
+    held = np.pad(taken_in(instance.fleet) != 0, ((0, 0), (0, 1)))  # the extra subframe absorbs the -1s
     held[clusters, resources.subframe[member]] = True
     counts = instance.cluster_counts[denied]
     taken = np.logical_or.reduceat(held[clusters[denied[member]], :-1], counts.cumsum() - counts)

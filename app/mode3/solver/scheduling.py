@@ -73,7 +73,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         grants=[],
         expected_prr=allocated.expected_prr,
         interference=allocated.interference,
-        warnings=[*warnings_of(fleet), *(verdict.warnings or [])] or None,
+        warnings=[*warnings_of(fleet, allocated.cut_short), *(verdict.warnings or [])] or None,
         start_ms=fleet.period.start_ms if "send_ms" in grants.numbers else None,
         changed=changed if memory else None,
     )
@@ -84,7 +84,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
     if memory:
         grants, places = grants.adding({"since": places.since}), merged(memory.places, places, fleet)
     usual_cost = known.usual_cost + _SMOOTHING * (allocated.usual_cost - known.usual_cost)
-    return Scheduled(summary, grants, Memory(places, known.motion, usual_cost))
+    return Scheduled(summary, grants, known._replace(places=places, usual_cost=usual_cost))
 
 
 def _named(fleet: Fleet, grants: Grants) -> Grants:

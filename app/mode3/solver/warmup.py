@@ -1,5 +1,6 @@
 """Gets the solver ready, so that no window waits for the compiler or for a library to load."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -8,6 +9,7 @@ from scipy.sparse import csc_array
 
 from mode3.compiled import compiling
 from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.neighbours import Neighbours
 from mode3.model.batch.problem import read_problem
 from mode3.solver.allocation import Effort
 from mode3.solver.budget import Budget
@@ -15,6 +17,8 @@ from mode3.solver.exact.engines import load_cp_sat, load_glop
 from mode3.solver.exact.probing import survivors
 from mode3.solver.exact.program import Program
 from mode3.solver.scheduling import schedule
+from mode3.solver.window.instance import Instance
+from mode3.solver.window.memory import Memory
 
 
 @cache
@@ -28,6 +32,7 @@ def prepare(effort: Effort = Effort.FULL) -> None:
         one = np.ones(1, np.int64)
         survivors(Program(csc_array([[1.0]]), one, one), np.zeros(1), np.zeros(1), 0)
         rehearse_reliability()
+        _rehearse_neighbours()
 
 
 def rehearse_chains(effort: Effort) -> None:
@@ -41,6 +46,16 @@ def rehearse_reliability() -> None:
     """Everyone has room, though some must share a subframe."""
     _solve_twice("reliability", [{"clusters": i, "cqi": 15} for i in range(3)], Effort.SEARCH)
     _solve_twice("reliability", [{"cqi": 15}], Effort.SEARCH)  # with a derived cluster
+
+
+def _rehearse_neighbours() -> None:
+    """A vehicle that must keep out of a subframe of its own."""
+    fleet = Fleet.of(
+        *read_problem({"vehicles": [{"vehicle_id": 0, "rate_mbps": 1, "cqi": 9, "clusters": 0}]})
+    )
+    zero, nobody = np.zeros(1, np.int64), np.zeros((0, 2))
+    fleet = replace(fleet, neighbours=Neighbours(nobody, nobody, zero, zero, zero + 1, zero, zero - 1))
+    Instance(fleet, Memory().recall(fleet))
 
 
 def _solve_twice(objective: str, vehicles: list[dict[str, Any]], effort: Effort) -> None:

@@ -10,13 +10,21 @@ from mode3.model.geometry.projection import TRUE_WITHIN_M
 from mode3.model.phy.lte import NAMED_POOLS, SUBFRAME_MS
 from mode3.model.schema.fields import counted
 from mode3.model.schema.place import ETSI_CURE
+from mode3.model.schema.settings import Settings
 
 _BEYOND_MAPS_M = 2.1e7  # no common map of the globe has larger coordinates
+_FEW = 0.1  # of the rows
 _USE_DEGREES = "give latitude_deg and longitude_deg instead"
 
 
-def warnings_of(fleet: Fleet) -> Iterator[str]:
+def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
+    """`cut_short` is how many rows the search had hardly any time for."""
     settings, clustering, period = fleet.settings, fleet.clustering, fleet.period
+    if cut_short > _FEW * len(fleet.rows):
+        yield (
+            "The search was cut off well short, so a much better allocation may exist. "
+            f"{_cure_of_haste(settings)}."
+        )
     if clustering.derived and clustering.range_m < settings.cluster_range_m:
         yield (
             f"The cluster range shrank from {settings.cluster_range_m:g} m to {clustering.range_m:.1f} m "
@@ -42,6 +50,13 @@ def warnings_of(fleet: Fleet) -> Iterator[str]:
             f"No answer is given to {counted(fleet.later, 'packet')} that this window is too early for: it "
             f"runs from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms."
         )
+
+
+def _cure_of_haste(settings: Settings) -> str:
+    more_cores = "add sites, or workers for them" if settings.sites else "share the vehicles among sites"
+    if vars(settings).get("clock") == "realtime":
+        return f"Use a stepped cell, or {more_cores}; or raise solver.time_limit_ms and period_ms"
+    return "Raise solver.time_limit_ms" + ("" if settings.sites else f", or {more_cores}")
 
 
 def _doubts_on_positions(fleet: Fleet) -> Iterator[str]:

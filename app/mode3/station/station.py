@@ -71,7 +71,7 @@ class Station:
         if not old and len(self.cells) >= self.limits.max_cells:
             raise Refusal("too_many", f"no room for another cell: {self.limits.advice('max_cells')}")
         reports = old.roster.fitting(settings) if old else read_reports([])
-        self.limits.check_size(len(reports), settings.pool)
+        self.limits.check_fleet(reports, settings)
         if old:
             old.close()
         self.cells[name] = cell = Cell(name, settings, self._shared)

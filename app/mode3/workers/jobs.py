@@ -11,7 +11,8 @@ from mode3.model.rules.verifier import check
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.fields import whole_number_in
 from mode3.model.schema.settings import CellSettings
-from mode3.solver import Budget, Effort, Memory, Scheduled, schedule
+from mode3.sites import schedule
+from mode3.solver import Budget, Effort, Memory, Scheduled
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from mode3.model.batch.tables import Tables
 from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.report import DEFAULT_FLOW, DEFAULTS, FLOW_FIELDS, NUMBER_FIELDS, WHOLE_FIELDS, Report
 from mode3.model.schema.settings import Settings
+from mode3.model.schema.sites import unknown_sites
 from mode3.model.schema.table import misfit
 
 
@@ -105,10 +106,22 @@ class Columns:
                     found |= dict.fromkeys(rows.tolist(), (name, message))
         if refusal := settings.refusal_of_positions():
             found |= dict.fromkeys(self.has(refusal[0]).nonzero()[0].tolist(), refusal)
+        found |= self._unserved(settings)
         # The paper's printed models have no listeners either.
         packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]
         if len(packets) and (message := settings.refusal_of_packets()):
             found |= dict.fromkeys(packets.tolist(), ("packet_bytes", message))
+        return found
+
+    def _unserved(self, settings: Settings) -> dict[int, tuple[str, str]]:
+        found: dict[int, tuple[str, str]] = {}
+        if named := self.names.get("site_id"):
+            unknown = unknown_sites(settings.sites, set(named) - {None})
+            found = {row: ("site_id", unknown[name]) for row, name in enumerate(named) if name in unknown}
+        if settings.sites:
+            placed = self.has("position_m") | self.has("latitude_deg") | self.has("site_id")
+            fault = "site_id", "is required where there are sites, unless the report gives a position"
+            found |= dict.fromkeys(np.flatnonzero(~placed).tolist(), fault)
         return found
 
     def check(self, settings: Settings, field: str) -> None:

@@ -75,6 +75,7 @@ class Encoded:
             "reason": _each(grants.reason, lambda code: REASONS[code] or ""),
             "advice": _each(grants.reason, lambda code: ADVICE.get(REASONS[code], "")),
             **named,
+            **({} if grants.site_id is None else {"site_id": grants.site_id}),
             **grants.numbers,
         }
 
@@ -83,18 +84,21 @@ class Encoded:
         if not count:
             return []
         ids, end = _items(grants.ids), b"}" if window is None else b',"window":%d}' % window
+        if grants.site_id:
+            field = {name: b',"site_id":%b' % to_json(name) if name else b"" for name in set(grants.site_id)}
+            ids = [name + field[site_id] for name, site_id in zip(ids, grants.site_id, strict=True)]
         if grants.flow_id is None:
             pieces = [b'{"vehicle_id":'] * count, ids, *_pieces(grants), [end] * count
             return list(map(b"".join, zip(*pieces, strict=True)))
         answers = list(map(b"".join, zip(*_pieces(grants), _packet_names(grants), strict=True)))
         rank = np.where(grants.subframe < 0, np.inf, grants.subframe).tolist()
         each = []
-        for name, group in groupby(range(count), ids.__getitem__):
+        for _, group in groupby(range(count), grants.ids.__getitem__):
             rows = list(group)
             first = answers[rows[0] if len(rows) == 1 else min(rows, key=rank.__getitem__)]
             if grants.flow_id[rows[0]]:
                 first += b',"packets":[{%b}]' % b"},{".join([answers[row][1:] for row in rows])
-            each.append(b'{"vehicle_id":%b%b%b' % (name, first, end))
+            each.append(b'{"vehicle_id":%b%b%b' % (ids[rows[0]], first, end))
         return each
 
 

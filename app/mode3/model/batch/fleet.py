@@ -13,6 +13,7 @@ from mode3.model.batch.flows import Flows
 from mode3.model.batch.intake import read_reports
 from mode3.model.batch.latest import LatestReports
 from mode3.model.batch.limits import Limits
+from mode3.model.batch.neighbours import Neighbours
 from mode3.model.batch.packets import demands_of
 from mode3.model.batch.period import Period
 from mode3.model.batch.positions import first_origin, positions_m
@@ -42,6 +43,8 @@ class Fleet:
     position_m: Floats  # (N, 2), NaN where not reported
     timed: bool  # whether any vehicle has flows, or only listens
     later: int = 0  # in a problem: the packets that arrive after its window
+    named_sites: Sequence[str | None] = ()  # empty if nobody names one
+    neighbours: Neighbours | None = None  # of one site's fleet, whose clustering then covers them too
 
     @classmethod
     def of(
@@ -69,7 +72,10 @@ class Fleet:
         channel = _quality(vehicles, settings.pool), vehicles.has("cqi")
         clusters = [names or () for names in vehicles.entries("clusters")]
         position_m, timed = positions_m(vehicles, settings), bool(vehicles.timed.any())
-        return cls(settings, vehicles.ids, rows, period, *channel, clusters, position_m, timed)
+        sites = vehicles.names.get("site_id", ())
+        return cls(
+            settings, vehicles.ids, rows, period, *channel, clusters, position_m, timed, named_sites=sites
+        )
 
     def __len__(self) -> int:
         return len(self.ids)

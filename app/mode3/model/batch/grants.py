@@ -57,6 +57,7 @@ class Grants:
     # Where any vehicle has flows: the packet that each answers, or "" and NaN for a plain report.
     flow_id: list[str] | None = None
     arrival_ms: Floats = field(default_factory=lambda: np.zeros(0))
+    site_id: list[str] | None = None  # with sites; "" for a vehicle that has left
 
     @classmethod
     def denying(cls, ids: list[str], reason: Reason) -> "Grants":
@@ -74,6 +75,8 @@ class Grants:
         columns = self.status[rows], self.subframe[rows], self.mask[rows], self.rate_mbps[rows]
         numbers = {name: column[rows] for name, column in self.numbers.items()}
         taken = Grants([self.ids[i] for i in rows.tolist()], *columns, self.reason[rows], numbers)
+        if self.site_id is not None:
+            taken = replace(taken, site_id=[self.site_id[i] for i in rows.tolist()])
         if self.flow_id is None:
             return taken
         return taken.naming([self.flow_id[i] for i in rows.tolist()], self.arrival_ms[rows])
@@ -89,6 +92,9 @@ class Grants:
         }
         columns = map(joined, ("status", "subframe", "mask", "rate_mbps", "reason"))
         grants = replace(cls([name for part in parts for name in part.ids], *columns), numbers=numbers)
+        if any(part.site_id is not None for part in parts):
+            site_id = [name for part in parts for name in part.site_id or [""] * len(part.ids)]
+            grants = replace(grants, site_id=site_id)
         if all(part.flow_id is None for part in parts):
             return grants
         flow_id = [name for part in parts for name in part.flow_id or [""] * len(part.ids)]
@@ -125,4 +131,6 @@ class Grants:
                 if value >= 0:
                     grant.__dict__[name] = value
                     grant.__pydantic_fields_set__.add(name)
+        for grant, site_id in zip(grants, self.site_id or (), strict=False):
+            grant.site_id = site_id
         return grants

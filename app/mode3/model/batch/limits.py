@@ -6,6 +6,8 @@ import numpy as np
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt
 
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.layout import layout_of
+from mode3.model.batch.positions import first_origin, positions_m
 from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.fields import counted
 from mode3.model.schema.parse import load_json, to_utf8
@@ -25,7 +27,8 @@ class Limits(BaseModel):
 
     max_body_mb: PositiveFloat = Field(32, description="Size of a request body.")
     max_nesting: PositiveInt = Field(16, description="Depth of lists and objects in a body.")
-    max_vehicles: PositiveInt = Field(5000, description="Vehicles in a cell or a problem.")
+    max_vehicles: PositiveInt = Field(5000, description="Vehicles in a cell or a problem, or in each site.")
+    max_vehicles_with_sites: PositiveInt = Field(50_000, description="Vehicles in all of its sites together.")
     max_packets: PositiveInt = Field(50_000, description="Packets that may come due in one window.")
     max_pending_packets: PositiveInt = Field(1024, description="Packets of one flow that await an answer.")
     max_clusters: PositiveInt = Field(5000, description="Named clusters in a cell or a problem.")
@@ -52,7 +55,8 @@ class Limits(BaseModel):
         marks = _structure(plain).replace(b'""', b"")
         objects, lists = marks.count(b"{"), marks.count(b"[")
         room = self.max_vehicles + 100
-        packets = _PARTS_PER_PACKET * self.max_packets
+        # The body may be for a cell with sites, though not with a table of lists for each of its vehicles.
+        packets = _PARTS_PER_PACKET * (self.max_packets + self.max_vehicles_with_sites)
         loose = max(lists, marks.count(b'"'))
         if objects > _OBJECTS_PER_VEHICLE * room + packets or loose > _LISTS_PER_VEHICLE * room + packets:
             found = f"the body has {objects} objects and {lists} lists, too many for the vehicles allowed"
@@ -70,20 +74,46 @@ class Limits(BaseModel):
             for key in ("problem", "vehicles", "reports", "columns", "vehicle_id"):
                 if key in document:
                     self._check_lists(document[key])
-        elif isinstance(document, list) and len(document) > self.max_vehicles + self.max_packets:
+        elif isinstance(document, list) and len(document) > self._most_vehicles + self.max_packets:
             raise self.too_large(f"{len(document)} reports, beyond all vehicles and packets", "max_vehicles")
+
+    @property
+    def _most_vehicles(self) -> int:
+        return max(self.max_vehicles, self.max_vehicles_with_sites)
 
     def check_settings(self, settings: Settings) -> None:
         if (settings.solver.time_limit_ms or 0) > self.max_time_limit_ms:
             message = f"{settings.time_limit_ms:.12g} ms is too long: {self.advice('max_time_limit_ms')}"
             raise InputError([ErrorDetail(field="solver.time_limit_ms", message=message)])
 
-    def check_size(self, vehicles: int, pool: Pool) -> None:
+    def check_fleet(self, reports: Columns, settings: Settings) -> int:
+        """Returns how many more vehicles are sure to fit, wherever they are."""
+        if len(last := dict(zip(reports.ids, range(len(reports)), strict=True))) < len(reports):
+            reports = reports.take(np.fromiter(last.values(), np.intp))
+        if not settings.sites or not reports:
+            fullest, place = len(reports), ""
+        elif len(reports) > self.max_vehicles_with_sites:
+            raise self.too_large(f"{len(reports)} vehicles", "max_vehicles_with_sites")
+        else:
+            layout, position_m = (
+                layout_of(settings),
+                positions_m(reports, settings.around(first_origin(reports))),
+            )
+            codes, counts = np.unique(
+                layout.assign(position_m, reports.entries("site_id")), return_counts=True
+            )
+            fullest, place = int(counts.max()), f" in site {layout.ids(codes[[counts.argmax()]])[0]!r}"
+        self.check_size(fullest, settings.pool, place)
+        room = min(self.max_vehicles, self.max_patterns // (settings.pool.subframes * settings.pool.sets))
+        return min(room - fullest, self.max_vehicles_with_sites - len(reports) if settings.sites else room)
+
+    def check_size(self, vehicles: int, pool: Pool, place: str = "") -> None:
+        """Of one solve: a site's, or that of a cell without sites."""
         if vehicles > self.max_vehicles:
-            raise self.too_large(f"{vehicles} vehicles", "max_vehicles")
+            raise self.too_large(f"{vehicles} vehicles{place}", "max_vehicles")
         if (patterns := vehicles * pool.subframes * pool.sets) > self.max_patterns:
             factors = map(counted, (vehicles, pool.subframes, pool.sets), ("vehicle", "subframe", "set"))
-            raise self.too_large(f"{' × '.join(factors)} = {patterns} patterns", "max_patterns")
+            raise self.too_large(f"{' × '.join(factors)} = {patterns} patterns{place}", "max_patterns")
 
     def check_clusters(self, reports: Columns) -> set[str]:
         """The clusters that they name."""
@@ -98,7 +128,7 @@ class Limits(BaseModel):
 
     def check_problem(self, settings: Settings, reports: Columns) -> None:
         self.check_settings(settings)
-        self.check_size(len(set(reports.ids)), settings.pool)
+        self.check_fleet(reports, settings)
         self.check_clusters(reports)
 
 

@@ -1,15 +1,19 @@
 """A published window, and the documents that are made from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
+from typing import Any
 
 import numpy as np
 from pydantic_core import to_json
 
+from mode3.arrays import Ints
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.encoding import Encoded
 from mode3.model.batch.flows import Flows
+from mode3.model.batch.layout import layout_of
 from mode3.model.batch.packets import as_reports
 from mode3.model.batch.period import Period
 from mode3.model.batch.positions import positions_m
@@ -27,9 +31,12 @@ class Window:
     number: int
     settings: CellSettings
     period: Period
+    limit_ms: float
     reports: Columns  # one for each vehicle
     packets: Columns  # of the timed vehicles: those that were due, whether or not they were answered
     encoded: Encoded
+    site_ids: Sequence[str]  # the sites that served anyone
+    site: Ints  # with sites: each vehicle's, as an index into those
     step_key: str | None = None  # of the step that asked for it by number
 
     @cached_property
@@ -43,7 +50,7 @@ class Window:
     def problem_json(self, as_columns: bool = False) -> bytes:
         """The problem that it solved, with the cell's time limit written out."""
         settings = self.settings.model_dump(include=set(Settings.model_fields))
-        settings["solver"]["time_limit_ms"] = self.settings.time_limit_ms
+        settings["solver"]["time_limit_ms"] = self.limit_ms
         reports = as_reports(self.reports, self.packets)
         if self.settings.solver.repeats or self.reports.timed.any():
             settings |= {"period_ms": self.period.length_ms, "start_ms": self.period.start_ms}
@@ -73,9 +80,18 @@ class Window:
                     vehicle[name] = value
         for row in reports.timed.nonzero()[0].tolist():
             vehicles[row]["flows"] = flows.view(reports.ids[row])
+        for vehicle, site in zip(vehicles, self.site.tolist() if self.settings.sites else (), strict=False):
+            vehicle["site_id"] = self.site_ids[site]
         info = cell.model_copy(update=dict(self.settings))
-        return b'{"cell":%b,"vehicles":%b,"result":%b}' % (
+        return b'{"cell":%b,"vehicles":%b,"result":%b%b}' % (
             to_json(info),
             to_json(vehicles),
             self.encoded.result_json(),
+            b',"sites":%b' % to_json(self._sites()) if self.settings.sites else b"",
         )
+
+    def _sites(self) -> list[dict[str, Any]]:
+        sites, layout = self.settings.sites, layout_of(self.settings)
+        ids = [site.site_id for site in sites] if isinstance(sites, tuple) else self.site_ids
+        places = zip(ids, layout.position_m(layout.codes(ids)).tolist(), strict=True)
+        return [{"site_id": name, "position_m": position_m} for name, position_m in places]

@@ -114,6 +114,7 @@ class Report(Input):
     delay_budget_ms: DelayBudget | None = optional(
         "It goes on air before this has passed. Default: the interval, at most 100; 100 for one packet."
     )
+    site_id: Id | None = optional("With `sites`: the one that serves it. Default: the nearest.")
     clusters: ClusterIds | None = Field(None, description="Without them, a position is needed.")
     sinr_db: SinrTable | None = Field(
         None,

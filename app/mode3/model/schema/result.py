@@ -79,6 +79,7 @@ class Grant(Transmission, _Addressed):
     """One vehicle's resources for one window. Fields that do not apply are left out."""
 
     window: int | None = optional("In a cell: the window, from 0.")
+    site_id: str | None = optional("With `sites`: the one that serves the vehicle.")
     flow_id: str | None = optional("With `packets`: of the first one sent, like the grant's other fields.")
     arrival_ms: float | None = optional("With `packets`: when that one was ready.")
     send_ms: int | None = optional("With `packets` or repeats: when it goes on air, on the cell's clock.")
@@ -104,6 +105,9 @@ class Result(BaseModel):
     window: int | None = optional("In a cell: the window, from 0.")
     start_ms: int | None = optional("In a cell, and with flows: when the window begins.")
     changed: int | None = optional("In a cell: the vehicles, or packets, that do not hold their place.")
+    handovers: int | None = optional(
+        "In a cell with `sites`: the vehicles that have another site than before."
+    )
 
     def warn(self, warning: str) -> None:
         self.warnings = [*(self.warnings or []), warning]

@@ -11,11 +11,14 @@ from mode3.model.phy.lte import BLOCK_MHZ, LEAST_BLOCKS, MAX_SUBCHANNELS, MOST_B
 from mode3.model.schema.fields import NUMBER, Input, absent, show
 from mode3.model.schema.place import PlaneOrigin
 from mode3.model.schema.radio import RadioSettings
+from mode3.model.schema.sites import Site, Sites
 
 MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
 LONE_TIME_LIMIT_MS = 10_000.0
 SHARE_OF_PERIOD = 0.8
 PERIOD_MS = 100
+ROWS_IN_A_PERIOD = 2000  # that one core keeps up with
+_MOST_GROWN_MS = 60_000.0
 LATEST_MS = 4 * 10**12  # Unix time until 2096; a float holds such a time to half a microsecond
 
 PoolName = Literal["lte_10mhz", "lte_20mhz"]
@@ -86,7 +89,9 @@ class SolverSettings(Input):
     """What to optimise, and for how long."""
 
     time_limit_ms: Annotated[float, Field(gt=0, le=86_400_000), NUMBER] | None = Field(
-        None, description="Covers the whole solve. Default: 80% of the period in a cell, else 10 s."
+        None,
+        description="Covers the whole solve. Default: 10 s; in a cell 80% of the period, and more for a "
+        "stepped one with over 2,000 packets or rates.",
     )
     admission: Literal["best_effort", "strict"] = Field(
         "best_effort", description="`strict` denies everyone unless every band can be met."
@@ -153,6 +158,9 @@ class Settings(Input):
     plane_origin: PlaneOrigin | None = Field(
         None, exclude_if=absent, description="For positions in degrees. Default: the first of them."
     )
+    sites: Sites = Field(
+        None, exclude_if=absent, description="eNodeBs that share out the vehicles: a list of them, or a grid."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -172,6 +180,13 @@ class Settings(Input):
             )
         if self.solver.repeats and (refusal := self.refusal_of_packets()):
             raise ValueError(f"solver.repeats is for packets, but {refusal} without repeats")
+        if self.sites and self.solver.formulation != "relaxed":
+            raise ValueError(
+                f"formulation {self.solver.formulation!r} is the paper's model, which has one eNodeB; "
+                "leave sites out, or use formulation 'relaxed'"
+            )
+        if self.plane_origin and self._first_site and self._first_site.position_m:
+            raise ValueError("plane_origin is for degrees, but the sites are in metres; leave it out")
         return self
 
     @property
@@ -182,12 +197,19 @@ class Settings(Input):
     @property
     def origin_deg(self) -> tuple[float, float] | None:
         """The latitude and longitude of the plane's origin, if the settings fix one."""
-        origin = self.plane_origin
-        return (origin.latitude_deg, origin.longitude_deg) if origin else None
+        origin = self.plane_origin or self._first_site
+        if origin is None or origin.latitude_deg is None or origin.longitude_deg is None:
+            return None
+        return origin.latitude_deg, origin.longitude_deg
+
+    @property
+    def _first_site(self) -> Site | None:
+        return self.sites[0] if isinstance(self.sites, tuple) else None
 
     def around(self, origin: PlaneOrigin | None) -> Self:
         """The settings with this origin, unless they fix their own."""
-        return self.model_copy(update={"plane_origin": origin}) if origin and not self.origin_deg else self
+        own = self.plane_origin or self._first_site
+        return self.model_copy(update={"plane_origin": origin}) if origin and not own else self
 
     def refusal_of_positions(self) -> tuple[str, str] | None:
         """The field in which a report cannot give its position, and why."""
@@ -196,6 +218,8 @@ class Settings(Input):
                 "position_m",
                 "is in metres, but the settings are in degrees; give latitude_deg and longitude_deg",
             )
+        if self._first_site:
+            return "latitude_deg", "is in degrees, but the sites are in metres; give both the same way"
         return None
 
     def refusal_of_packets(self) -> str | None:
@@ -240,3 +264,16 @@ class CellSettings(Settings):
     @property
     def time_limit_ms(self) -> float:
         return self.solver.time_limit_ms or SHARE_OF_PERIOD * self.period_ms
+
+    def limit_ms_for(self, rows: int) -> float:
+        """The time limit of a window with so many packets or rates. Only a stepped cell's default grows."""
+        if self.solver.time_limit_ms or self.clock != "stepped":
+            return self.time_limit_ms
+        # In one solve under `reliability`, each newcomer is weighed against all the others.
+        power = 2 if self.solver.objective == "reliability" and not self.sites else 1
+        grown_ms = SHARE_OF_PERIOD * PERIOD_MS * (rows / ROWS_IN_A_PERIOD) ** power
+        return (
+            max(self.time_limit_ms, min(grown_ms, _MOST_GROWN_MS))
+            if rows > ROWS_IN_A_PERIOD
+            else self.time_limit_ms
+        )

@@ -53,7 +53,7 @@ def _read_sites(value: Any, info: ValidationInfo) -> object:
             f'expected a list of sites, each with site_id and position_m, or {{"spacing_m": 1732}}; '
             f"got {show(value)}"
         )
-    listed: Any = as_documents(value, "site")
+    listed: Any = as_documents(value, "sites")
     if len(listed) > MOST_LISTED:
         raise ValueError(f"{len(listed)} sites are more than the {MOST_LISTED} of a list; give spacing_m")
     sites = _LIST.validate_python(listed, context=info.context)

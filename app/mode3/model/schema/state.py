@@ -65,7 +65,15 @@ class VehicleView(BaseModel):
     priority: int = DEFAULT_PRIORITY
     clusters: list[str] = Field(description="As reported. Derived ones are in the result.")
     position_m: tuple[float, float] | None
+    site_id: str | None = optional("With `sites`: the one that serves it.")
     flows: list[FlowView] | None = optional("For a vehicle with flows, whose own `packet_bytes` is then 0.")
+
+
+class SiteView(BaseModel):
+    """Where a site stands, on the vehicles' plane."""
+
+    site_id: str
+    position_m: tuple[float, float]
 
 
 class View(BaseModel):
@@ -74,6 +82,7 @@ class View(BaseModel):
     cell: CellInfo
     vehicles: list[VehicleView]
     result: Result
+    sites: list[SiteView] | None = optional("With `sites`; of a grid, those that serve a vehicle.")
 
 
 class Health(BaseModel):

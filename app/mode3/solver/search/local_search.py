@@ -13,6 +13,7 @@ from mode3.solver.window.topology import spans
 
 _ROUND_STEPS = 2000  # under a millisecond, after which the clock is read
 _STEPS_EACH = 30  # for each row that lacks something, in a large fleet's round
+_LEAST_STEPS_EACH = 3  # with fewer, the search was cut off well short
 _KEENEST = 100  # every other round in a large fleet is for those with the most to gain
 _COUNTS_MS = 1  # that the counts get however late it is, since a first answer may deny needlessly
 _WORTHWHILE = 1e-4  # of the total utility
@@ -61,12 +62,15 @@ def _raise_counts(
         lacking = grid.resources.utility[rows] < np.minimum(chains.best_utility[rows], below)
         round_steps = max(_ROUND_STEPS, _STEPS_EACH * int(lacking.sum())) if lacking.any() else 0
         left = most = share * patience * round_steps
-        part = budget.share(share)
+        part, spent = budget.share(share), 0
         while left > 0 and part.left_ms > 0:
             steps = int(min(_ROUND_STEPS, left, part.affords(Work.EJECTION))) + 1
             rises, taken = run_chains(instance.demands, instance.levels, grid, chains, rows, steps, goal, 0.0)
             part.count(Work.EJECTION, taken)
             left = 0 if taken < steps else most if rises else left - taken
+            spent += taken
+        if left > 0 and spent < _LEAST_STEPS_EACH * lacking.sum():
+            budget.fall_short(int(lacking.sum()))
 
 
 def _raise_utility(
@@ -80,7 +84,7 @@ def _raise_utility(
 ) -> None:
     total = np.maximum(grid.resources.utility[rows], 0).sum()
     left = most = patience * max(_ROUND_STEPS, 10 * len(rows))
-    keenest = False
+    keenest, spent = False, 0
     while left > 0 and budget.left_ms > 0:
         steps, seeds = int(min(_ROUND_STEPS, budget.affords(Work.EJECTION))), rows
         if keenest := not keenest and len(rows) > _KEENEST:
@@ -91,7 +95,10 @@ def _raise_utility(
             instance.demands, instance.levels, grid, chains, seeds, steps, TO_GAIN_UTILITY, heat
         )
         budget.count(Work.EJECTION, taken)
+        spent += taken
         left = 0 if taken < max(steps, 1) else left - taken
         now = np.maximum(grid.resources.utility[rows], 0).sum()
         if left > 0 and now > total * (1 + _WORTHWHILE):
             total, left = now, most
+    if left > 0 and not heat and len(rows) > _KEENEST and spent < _LEAST_STEPS_EACH * len(rows):
+        budget.fall_short(int((grid.resources.utility[rows] < chains.best_utility[rows]).sum()))

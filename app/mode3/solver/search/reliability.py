@@ -6,12 +6,13 @@ from mode3.arrays import Floats, Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.search.annealing import anneal
 from mode3.solver.search.grid import ResourceGrid, move
-from mode3.solver.search.senders import ROUNDING, Scene, Senders, survey
+from mode3.solver.search.senders import ROUNDING, Scene, Senders, across_borders, survey
 from mode3.solver.search.sweeps import Trellis, assign_subchannels, assign_subframes
 from mode3.solver.window.instance import Instance
 from mode3.solver.window.losses import BEHIND, losses_of
 
 _MOVES_EACH = 25
+_LEAST_MOVES_EACH = 5  # with fewer, the search was cut off well short
 _MOVES_EACH_NEWCOMER = 150
 # After so many moves, newcomers or pairs of sets, the clock is read.
 _ROUND_MOVES, _ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
@@ -39,11 +40,13 @@ class ReliabilitySearch:
             some, waiting = waiting[:_ROUND_NEWCOMERS], waiting[_ROUND_NEWCOMERS:]
             assign_subframes(scene, some, best)
             budget.count(Work.PAIR, len(some) * (scene.senders.sizes + 4).sum())
+        budget.fall_short(len(waiting))
 
     def improve(self, budget: Budget) -> None:
         scene, shared = self._survey(_FORESIGHT_WINDOWS)
         price, settled = self._instance.fleet.settings.solver.change_price, scene.senders.previous >= 0
-        if avoidable := shared.sum() + self._needless(scene.senders):
+        across = across_borders(scene.losses, scene.senders, self._grid.resources.subframe)
+        if avoidable := shared.sum() + across + self._needless(scene.senders):
             usual = avoidable / len(scene.losses.located)
             scene.senders.price[settled] = _PRICE * usual**0.5 if price is None else price
             self._assign_subchannels(scene, shared, budget.share(0.5))
@@ -83,6 +86,8 @@ class ReliabilitySearch:
             gain += anneal(scene, tried, heat, cooled)
             budget.count(Work.MOVE, tried)
             done += tried
+        if done < _LEAST_MOVES_EACH * len(losses.located):
+            budget.fall_short(len(losses.located))
         if gain <= ROUNDING:
             move(grid, instance.everyone, start)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.solver.search.grid import ResourceGrid, occupy
-from mode3.solver.window.losses import Losses, pair_loss
+from mode3.solver.window.losses import Losses, fixed_loss, pair_loss
 from mode3.solver.window.utilities import Demands, is_previous
 
 ROUNDING = 1e-9  # receptions: a gain this small is none
@@ -57,10 +57,11 @@ def transmit(scene: Scene, row: int, target: int, held: int, utility: float) -> 
 
 @inline
 def own_cost(scene: Scene, row: int, subframe: int, held: int) -> float:
-    """What a resource costs with nobody else in the subframe."""
-    sets = scene.demands.sets
+    """What a resource costs with no other row in the subframe, but only what neighbouring sites send."""
+    losses, sets = scene.losses, scene.demands.sets
+    beside = fixed_loss(losses, row, subframe, held, losses.link[row, sets.width[held]])
     away = not is_previous(scene.demands, row, subframe, sets.mask[held])
-    return float(scene.losses.hedged[row, sets.width[held]] + scene.senders.price[row] * away)
+    return float(losses.hedged[row, sets.width[held]] + scene.senders.price[row] * away + beside)
 
 
 @inline
@@ -81,6 +82,16 @@ def cost_of(scene: Scene, row: int, subframe: int, held: int, partner: int) -> f
     link = scene.losses.link[row, scene.demands.sets.width[held]]
     shared = shared_cost(scene.losses, scene.senders, row, subframe, held, link, partner)
     return own_cost(scene, row, subframe, held) + shared
+
+
+@kernel
+def across_borders(losses: Losses, senders: Senders, subframe: Ints) -> float:
+    """The rows' half of what they and a site's neighbours cost one another."""
+    total = 0.0
+    for row in losses.located:
+        if subframe[row] >= 0:
+            total += fixed_loss(losses, row, subframe[row], senders.held[row], senders.link[row])
+    return total / 2
 
 
 @kernel

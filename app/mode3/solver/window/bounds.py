@@ -13,8 +13,11 @@ def bound_mbps(instance: Instance, solution: Solution) -> float:
     if instance.reliable:
         return _thrifty_bound_mbps(instance, solution)
     bound = solution.bound
+    if instance.fleet.neighbours:  # who might have been elsewhere
+        bound = instance.best_alone.clip(0).sum()
     if instance.demands.stay_bonus:  # utilities then hold more than rates
-        bound = min(bound, shortlist(instance.demands._replace(stay_bonus=0.0), 1, 0)[1].clip(0).sum())
+        plain = instance.demands._replace(stay_bonus=0.0, blocked=instance.rows.blocked)
+        bound = min(bound, shortlist(plain, 1, 0)[1].clip(0).sum())
     # A rate's utility is rounded, and a packet's is short by its width.
     return float(bound + len(instance.rows) * instance.pool.subchannels) / BPS_PER_MBPS
 
@@ -25,7 +28,8 @@ def _thrifty_bound_mbps(instance: Instance, solution: Solution) -> float:
     best = expand(np.fmax.reduce(fleet.quality, axis=(1, 2)))
     best_mbps = capacity_mbps(best, fleet.is_cqi, instance.pool.subchannel_bandwidth_mhz)[rows.vehicle]
     most_mbps = np.maximum(rows.demand_mbps - rows.tolerance_mbps, 0) + best_mbps
-    if not instance.improvable(resources.utility).any():  # then the optimum, too, gives each just this many
+    if not (instance.improvable(resources.utility).any() or instance.hindered(resources)):
+        # Then the optimum, too, gives each just this many.
         most_mbps = np.minimum(most_mbps, np.bitwise_count(resources.mask) * best_mbps)
     most_mbps = np.where(rows.packet_bytes > 0, rows.demand_mbps, most_mbps)
-    return float(most_mbps[instance.best_utility >= 0].sum())
+    return float(most_mbps[instance.best_alone >= 0].sum())

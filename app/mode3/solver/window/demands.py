@@ -46,7 +46,7 @@ def demands_of(fleet: Fleet, blocks: Blocks | None, room: Blocks | None, memory:
     stay_bonus = 0.0 if reliable else float(round((solver.change_price or 0) * BPS_PER_MBPS))
     sets = sets_of(pool)
     table = np.empty((2, len(sets.mask), pool.subframes))
-    previous = _previous_resources(fleet, memory)
+    previous = previous_resources(fleet, memory)
     channel = capacities_of(fleet), fleet.rows.blocked
     return Demands(*channel, is_packet, terms, narrowest, *previous, stay_bonus, sets, table)
 
@@ -81,7 +81,7 @@ def _packet_terms(fleet: Fleet, blocks: Blocks, room: Blocks, reliable: bool) ->
     return terms
 
 
-def _previous_resources(fleet: Fleet, memory: Memory) -> tuple[Ints, Ints]:
+def previous_resources(fleet: Fleet, memory: Memory) -> tuple[Ints, Ints]:
     """Last window's resources, as far as the pool still has them."""
     pool, solver, (subframe, mask) = fleet.settings.pool, fleet.settings.solver, memory.places[1:3]
     fits = (subframe >= 0) & (subframe < pool.subframes) & (mask >> pool.subchannels == 0)

@@ -10,6 +10,7 @@ from mode3.model.batch.fleet import Fleet
 from mode3.solver.window.demands import blocks_of, demands_of, room_of
 from mode3.solver.window.memory import Memory
 from mode3.solver.window.patterns import Patterns, shortlist
+from mode3.solver.window.taken import blocked_around
 from mode3.solver.window.topology import groups_of, reach_of, spans
 
 # Denied for this many windows, a row goes first even if fewer then send. Without that,
@@ -82,6 +83,8 @@ class Instance:
         self.blocks = blocks_of(fleet)
         self.room = room_of(fleet, self.blocks, memory)
         self.demands = demands_of(fleet, self.blocks, self.room, memory)
+        if fleet.neighbours:
+            self.demands = self.demands._replace(blocked=blocked_around(fleet, self.reach))
         most = min(max(_SHORTLISTED // len(self.rows), _SHORTLIST[0]), _SHORTLIST[1])
         self.shortlist, self.best_utility, self.pattern_counts = shortlist(self.demands, most, self.seed)
         self.can_send: Bools = self.best_utility > -np.inf
@@ -109,7 +112,7 @@ class Instance:
     def listeners(self) -> frozenset[tuple[int, ...]]:
         """The clusters of each vehicle that has no row."""
         starts, clusters = self.fleet.clustering.starts, self.fleet.clustering.clusters
-        silent = np.flatnonzero(np.bincount(self.rows.vehicle, minlength=len(self.fleet)) == 0)
+        silent = np.flatnonzero(np.bincount(self.rows.vehicle, minlength=len(starts) - 1) == 0)
         return frozenset(tuple(clusters[starts[i] : starts[i + 1]].tolist()) for i in silent.tolist())
 
     @cached_property
@@ -117,6 +120,17 @@ class Instance:
         """Those who can send. Of equal rank, those in many clusters have the least choice, and go first."""
         order = np.lexsort((-self.cluster_counts, -self.waited, -self.levels.precedence))
         return order[self.can_send[order]]
+
+    @cached_property
+    def best_alone(self) -> Floats:
+        """Each row's best utility, if there were no neighbours."""
+        if not self.fleet.neighbours:
+            return self.best_utility
+        return shortlist(self.demands._replace(blocked=self.rows.blocked), 1, 0)[1]
+
+    def hindered(self, resources: Resources) -> bool:
+        """Whether neighbours may be what keeps any row from its best. A proof then holds only among them."""
+        return bool(self.fleet.neighbours and (resources.utility < self.best_alone).any())
 
     def improvable(self, utility: Floats) -> Bools:
         """Who would add to the score in a better resource than one of this utility."""

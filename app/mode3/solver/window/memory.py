@@ -41,19 +41,20 @@ class Motion(NamedTuple):
     position_m: Floats = np.zeros((0, 2))
     step_m: Floats = np.zeros((0, 2))  # in one window; NaN until it has moved
     set_off: Bools = np.zeros(0, bool)  # it has just been seen to move for the first time
+    site: Ints = _NONE  # an index into the memory's `site_ids`, or -1
 
     def seeing(self, position_m: Floats) -> "Motion":
         """Once its vehicles have reported these positions."""
         latest_m = position_m - self.position_m
         set_off = np.isnan(self.step_m[:, 0]) & (abs(latest_m).sum(axis=1) > 0)
         step_m = np.where(set_off[:, None], latest_m, self.step_m + _SMOOTHING * (latest_m - self.step_m))
-        return Motion(self.ids, position_m, step_m, set_off)
+        return Motion(self.ids, position_m, step_m, set_off, self.site)
 
 
 _Table = TypeVar("_Table", Places, Motion)
 _NEWCOMER = {
     Places: [np.array([value]) for value in (-1, 0, -1, 0, -1, 0, -1, 0, 0, np.nan, -1.0)],
-    Motion: [np.full((1, 2), np.nan), np.full((1, 2), np.nan), np.zeros(1, bool)],
+    Motion: [np.full((1, 2), np.nan), np.full((1, 2), np.nan), np.zeros(1, bool), np.array([-1])],
 }
 
 
@@ -80,13 +81,14 @@ class Memory(NamedTuple):
     places: Places = Places()
     motion: Motion = Motion()
     usual_cost: float = 0.0  # the receptions that a packet has lately cost others and itself
+    site_ids: Sequence[str] = ()
 
     def recall(self, fleet: Fleet) -> "Memory":
         motion, rows = _look_up(self.motion, fleet.ids), fleet.rows
         if fleet.settings.solver.objective == "reliability":
             motion = motion.seeing(fleet.position_m)
         if not fleet.timed:
-            return Memory(_look_up(self.places, fleet.ids), motion, self.usual_cost)
+            return self._replace(places=_look_up(self.places, fleet.ids), motion=motion)
         flows = zip(fleet.senders, rows.flow_id.tolist(), strict=True)
         places = _look_up(
             self.places, [v if flow in ("", DEFAULT_FLOW) else f"{v}\n{flow}" for v, flow in flows]
@@ -101,7 +103,7 @@ class Memory(NamedTuple):
             room_bytes=np.where(renewed, rows.packet_bytes, places.room_bytes),
             room_age=np.where(renewed, 0, places.room_age + 1),
         )
-        return Memory(places, motion, self.usual_cost)
+        return self._replace(places=places, motion=motion)
 
 
 def issued(before: Places, fleet: Fleet, grants: Grants, window: int) -> tuple[Places, int]:

@@ -1,0 +1,105 @@
+"""Where every row sends so far: as its site has decided, or until then as in the last window."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mode3.arrays import Ints
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
+from mode3.model.batch.neighbours import Neighbours
+from mode3.model.geometry.clustering import Clustering
+from mode3.model.phy.resources import run_of
+from mode3.solver import Memory
+from mode3.solver.window.demands import previous_resources
+from mode3.solver.window.memory import Motion, Places
+from mode3.solver.window.topology import spans
+
+
+class Board:
+    """It cuts out each site's part of the window, and takes the answers."""
+
+    def __init__(self, fleet: Fleet, known: Memory) -> None:
+        self._fleet, self._known = fleet, known
+        self._settings = fleet.settings.model_copy(update={"sites": None})
+        subframe, mask = previous_resources(fleet, known)
+        places = known.places._replace(subframe=subframe, mask=mask)
+        self._places = Places._make([places.ids, *map(np.array, places[1:])])
+        self._first_row = fleet.rows.vehicle.searchsorted(np.arange(len(fleet) + 1))
+        self._bytes = np.maximum(fleet.rows.packet_bytes, known.places.room_bytes * (fleet.rows.mcs < 0))
+        self._marked = np.zeros(len(fleet), bool)
+        self.grants = Grants.denying(fleet.senders, "solver_fault")
+
+    def rows_of(self, vehicles: Ints) -> Ints:
+        return spans(self._first_row[vehicles], self._row_counts(vehicles))
+
+    def part(self, own: Ints, in_reach: Ints, in_sight: Ints) -> tuple[Fleet, Memory]:
+        """The fleet of some vehicles, among those others. It names nobody, since names are slow to send."""
+        whole, motion, rows = self._fleet, self._known.motion, self.rows_of(own)
+        near = self._without(in_reach, own)
+        others = np.concatenate([near, self._without(in_sight, in_reach)])
+        vehicle = np.arange(len(own)).repeat(self._row_counts(own))
+        fleet = replace(
+            whole,
+            settings=self._settings,
+            ids=[""] * len(own),
+            rows=replace(whole.rows.take(rows), vehicle=vehicle),
+            quality=whole.quality[own],
+            is_cqi=whole.is_cqi[own],
+            named_clusters=[],
+            named_sites=[],
+            position_m=whole.position_m[own],
+            neighbours=self._neighbours(others, len(own)) if len(others) else None,
+        )
+        vars(fleet)["clustering"] = self._clusters(np.concatenate([own, near]), len(others) - len(near))
+        places = Places._make([[""] * len(rows), *(np.take(column, rows) for column in self._places[1:])])
+        moving = Motion._make([fleet.ids, *(np.take(column, own, axis=0) for column in motion[1:])])
+        return fleet, Memory(places, moving, self._known.usual_cost)
+
+    def post(self, rows: Ints, answer: Grants) -> None:
+        grants, places = self.grants, self._places
+        for name in ("status", "subframe", "mask", "rate_mbps", "reason"):
+            getattr(grants, name)[rows] = getattr(answer, name)
+        for name in answer.numbers:
+            if name not in grants.numbers:
+                grants.numbers[name] = np.full(len(grants.ids), -1)
+        for name, column in grants.numbers.items():
+            column[rows] = answer.numbers.get(name, -1)
+        places.subframe[rows], places.mask[rows] = answer.subframe, answer.mask
+        places.status[rows] = answer.status
+        places.repeat_gap[rows] = np.maximum(answer.numbers.get("repeat_subframe", -1) - answer.subframe, 0)
+        places.repeat_start[rows] = answer.numbers.get("repeat_first_subchannel", -1)
+
+    def _row_counts(self, vehicles: Ints) -> Ints:
+        return self._first_row[vehicles + 1] - self._first_row[vehicles]
+
+    def _without(self, vehicles: Ints, left_out: Ints) -> Ints:
+        self._marked[left_out] = True
+        kept: Ints = vehicles[~self._marked[vehicles]]
+        self._marked[left_out] = False
+        return kept
+
+    def _neighbours(self, others: Ints, first: int) -> Neighbours:
+        places, whole, pool = self._places, self._fleet, self._settings.pool
+        rows, vehicle = self.rows_of(others), first + np.arange(len(others)).repeat(self._row_counts(others))
+        sending = places.subframe[rows] >= 0
+        rows, vehicle = rows[sending], vehicle[sending]
+        subframe, mask = places.subframe[rows], places.mask[rows]
+        if self._settings.solver.repeats:
+            gap, start, width = places.repeat_gap[rows], places.repeat_start[rows], run_of(mask)[1]
+            twice = (gap > 0) & (subframe + gap < pool.subframes) & (start + width <= pool.subchannels)
+            rows, vehicle = np.append(rows, rows[twice]), np.append(vehicle, vehicle[twice])
+            subframe = np.append(subframe, (subframe + gap)[twice])
+            mask = np.append(mask, (1 << width[twice]) - 1 << start[twice])
+        motion = whole.position_m[others], self._known.motion.step_m[others]
+        return Neighbours(*motion, vehicle, subframe, mask, self._bytes[rows], whole.rows.mcs[rows])
+
+    def _clusters(self, vehicles: Ints, beyond_reach: int) -> Clustering:
+        """The whole cell's clusters, numbered anew, of these vehicles; and none for so many more."""
+        whole = self._fleet.clustering
+        counts = whole.starts[vehicles + 1] - whole.starts[vehicles]
+        clusters = whole.clusters[spans(whole.starts[vehicles], counts)]
+        clusters -= clusters.min()
+        number = (np.bincount(clusters) > 0).cumsum() - 1
+        starts = np.concatenate([[0], counts, np.zeros(beyond_reach, np.int64)]).cumsum()
+        return Clustering(int(number[-1]) + 1, starts, number[clusters], {}, whole.range_m)

@@ -1,0 +1,138 @@
+"""A window's rounds: the colours in turn, and then any evictions across borders.
+
+The rounds do no solving, and wait for nothing. Each turn is yielded to the caller, which sends the answers
+back. So the grants are the same in one process, on several, and on a cluster.
+"""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from mode3 import solver
+from mode3.arrays import Ints
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import GRANTED
+from mode3.sites.board import Board
+from mode3.sites.borders import Borders
+from mode3.sites.evictions import disputes
+from mode3.sites.serving import serve
+from mode3.sites.turns import SiteJob, Turn, solve_batch
+from mode3.solver import Allocated, Budget, Effort, Memory, Scheduled
+from mode3.solver.budget import Work
+from mode3.solver.window.topology import groups_of
+
+T = TypeVar("T")
+Rounds = Generator[Turn, list[Allocated], T]
+_SETUP_MS = 1.0  # of counted work that each job gets beyond its share, so that a small site can search too
+_SUMMING_UP = 4  # times a vehicle's work, for verifying and assessing the whole
+
+
+def schedule(
+    fleet: Fleet, budget: Budget, memory: Memory | None = None, effort: Effort = Effort.FULL, window: int = 0
+) -> Scheduled:
+    """One window in this process, with sites or without."""
+    if not fleet.settings.sites:
+        return solver.schedule(fleet, budget, memory, effort, window)
+    steps = rounds(fleet, budget, memory, effort, window)
+    try:
+        turn = next(steps)
+        while True:
+            turn = steps.send(solve_batch(turn.batches(1)[0], effort))
+    except StopIteration as done:
+        scheduled: Scheduled = done.value
+        return scheduled
+
+
+def rounds(
+    fleet: Fleet, budget: Budget, memory: Memory | None, effort: Effort, window: int
+) -> Rounds[Scheduled]:
+    """One window of a fleet with sites. The merged grants are verified as a whole."""
+    known = (memory or Memory()).recall(fleet)
+    served = serve(fleet, known)
+    known = known._replace(motion=known.motion._replace(site=served.site), site_ids=served.ids)
+    if len(fleet.rows) and effort in (Effort.FULL, Effort.SEARCH):
+        allocated = yield from _Negotiation(fleet, budget, known, window).allocate()
+    else:
+        allocated = solver.allocate(fleet, budget, known, effort, window)
+    site_id = np.array(served.ids, object)[served.site[fleet.rows.vehicle]].tolist()
+    allocated = allocated._replace(grants=replace(allocated.grants, ids=fleet.senders, site_id=site_id))
+    scheduled = solver.issue(fleet, allocated, known, memory, window)
+    scheduled.summary.handovers = served.handovers if memory else None
+    scheduled.summary.solve_ms = round(budget.wall_ms, 3) if fleet.ids else 0
+    return scheduled
+
+
+class _Negotiation:
+    """From the sites' answers to one allocation."""
+
+    def __init__(self, fleet: Fleet, budget: Budget, known: Memory, window: int) -> None:
+        self._fleet, self._known, self._window = fleet, known, window
+        self._work_ms = budget.left_ms / len(fleet.rows) if budget.deterministic else 0  # for each row
+        self._clock = None if budget.deterministic else budget.keeping(Work.VEHICLE, _SUMMING_UP * len(fleet))
+        self._board = Board(fleet, known)
+
+    def allocate(self) -> Rounds[Allocated]:
+        fleet, senders = self._fleet, np.flatnonzero(np.bincount(self._fleet.rows.vehicle))
+        sites = [senders[group] for group in groups_of(self._known.motion.site[senders])]
+        borders, answers, waiting = Borders(fleet, sites), [], len(fleet.rows)
+        for colour in groups_of(borders.colours()):
+            jobs = [self._job(sites[site], borders, site) for site in colour.tolist()]
+            rows = sum(len(job.fleet.rows) for job in jobs)
+            answers += yield from self._turn(jobs, [sites[site] for site in colour], rows / waiting)
+            waiting -= rows
+            if any(answer.status in ("infeasible", "unknown") for answer in answers):
+                return (yield from self._as_one())
+        evicted = yield from self._evict()
+        return self._merge(answers, evicted)
+
+    def _job(self, own: Ints, borders: Borders, group: int) -> SiteJob:
+        fleet, memory = self._board.part(own, borders.in_reach(group), borders.in_sight(group))
+        return SiteJob(fleet, memory, self._work_ms * len(fleet.rows) + _SETUP_MS)
+
+    def _turn(self, jobs: list[SiteJob], owners: list[Ints], share: float) -> Rounds[list[Allocated]]:
+        answers = yield Turn(jobs, self._window, self._limit_ms(share))
+        for own, answer in zip(owners, answers, strict=True):
+            self._board.post(self._board.rows_of(own), answer.grants)
+        return answers
+
+    def _limit_ms(self, share: float) -> float | None:
+        return max(0.0, self._clock.left_ms * share) if self._clock else None
+
+    def _as_one(self) -> Rounds[Allocated]:
+        """Under strict admission, a site that fails among fixed neighbours proves nothing about the whole."""
+        job = SiteJob(self._fleet, self._known, self._work_ms * len(self._fleet.rows))
+        return (yield Turn([job], self._window, self._limit_ms(1)))[0]
+
+    def _evict(self) -> Rounds[bool]:
+        """Solve the claimants together with those whom they outrank, who may then have claims too."""
+        fleet, grants = self._fleet, self._board.grants
+        heard = np.zeros(len(fleet.rows), bool)
+        while fleet.settings.solver.admission != "strict":
+            claiming, parties = disputes(fleet, self._known, self._known.motion.site, grants, heard)
+            if not claiming.any():
+                break
+            heard |= claiming
+            own = parties.nonzero()[0]
+            yield from self._turn([self._job(own, Borders(fleet, [own]), 0)], [own], 1 / 2)
+        return bool(heard.any())
+
+    def _merge(self, answers: list[Allocated], evicted: bool) -> Allocated:
+        """A site proves only what would hold without neighbours, so the proofs and the bounds add up."""
+        grants, sizes = self._board.grants, [len(answer.grants.ids) for answer in answers]
+        expected_prr, interference = solver.assess(self._fleet, self._known, grants)
+        proved = all(answer.status == "optimal" for answer in answers) and not (evicted or interference)
+        bounds_mbps = (
+            max(answer.bound_mbps, answer.grants.rate_mbps[answer.grants.status == GRANTED].sum())
+            for answer in answers
+        )
+        return Allocated(
+            "optimal" if proved else "feasible",
+            grants,
+            float(sum(bounds_mbps)),
+            expected_prr,
+            interference,
+            usual_cost=float(np.average([answer.usual_cost for answer in answers], weights=sizes)),
+            cut_short=sum(answer.cut_short for answer in answers),
+        )

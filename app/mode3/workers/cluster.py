@@ -1,0 +1,199 @@
+"""A Dask cluster as a set of workers. Dask carries the jobs and knows who is there."""
+
+import asyncio
+import contextlib
+import gc
+import hashlib
+import logging
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import mode3
+from mode3.model.schema.errors import InputError
+from mode3.solver import prepare
+from mode3.telemetry.logs import log
+from mode3.workers.worker import SolverFault
+
+T = TypeVar("T")
+_ROLL_CALL_S = 0.5
+_ANSWER_S = 5.0  # for the scheduler
+_WARM_UP_S = 300.0  # for a worker, which may have to compile the solver
+
+
+@dataclass
+class _Member:
+    """A worker, from when the scheduler first lists it until it leaves or fails."""
+
+    threads: int
+    gone: "asyncio.Future[None]"
+    greeting: "asyncio.Task[None] | None" = None
+    ready: bool = False
+    refusal: str = ""
+    jobs: int = 0
+
+
+class Cluster:
+    """Jobs go only to workers that have this very mode3, and have warmed its solver."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--dask needs Dask; install mode3 with its extra, as in 'mode3[dask]'") from None
+        self._address, self._connect = address, Client
+        self._client: Any = None
+        self._members: dict[str, _Member] = {}
+        self._reachable = True
+        self._watch: asyncio.Task[None] | None = None
+
+    @property
+    def ready(self) -> int:
+        """How many jobs it can run side by side."""
+        return sum(member.threads for member in self._members.values() if member.ready)
+
+    async def start(self) -> None:
+        """Wait for the workers that are there now. Others may come at any time, and so may the scheduler."""
+        await self._call_the_roll()
+        if greetings := [member.greeting for member in self._members.values() if member.greeting]:
+            await asyncio.wait(greetings)
+        self._watch = asyncio.create_task(self._keep_watch())
+
+    async def close(self) -> None:
+        if self._watch:
+            self._watch.cancel()
+        await self._hang_up()
+
+    async def run(self, job: Callable[[Any], T], argument: Any, patience_s: float) -> T:
+        """Run a job on the worker that is least busy, or raise SolverFault."""
+        ready = {address: member for address, member in self._members.items() if member.ready}
+        if not ready:
+            raise SolverFault("unreachable", self._why_nobody())
+        address, member = min(ready.items(), key=lambda item: item[1].jobs / item[1].threads)
+        member.jobs += 1
+        answer = asyncio.ensure_future(self._perform(address, job, argument))
+        try:
+            either: list[asyncio.Future[Any]] = [answer, member.gone]
+            await asyncio.wait(either, timeout=patience_s, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            member.jobs -= 1
+            answered = not answer.cancel()
+        if answered and not (error := answer.exception()):
+            return answer.result()
+        if answered:
+            cause, detail = "died" if isinstance(error, OSError) else "raised", repr(error)
+        else:
+            cause, detail = ("died", "it left") if member.gone.done() else ("hung", "no answer in time")
+        if self._members.get(address) is member:
+            self._drop(address)  # if it is still there, it gets jobs again once it answers a new greeting
+        raise SolverFault(cause, f"Dask worker {address}: {detail}")
+
+    async def _perform(self, address: str, job: Callable[..., T], *arguments: Any) -> T:
+        # `submit` batches its messages, and so takes several times as long as a window can spare.
+        order = pickle.dumps((job, arguments), pickle.HIGHEST_PROTOCOL)
+        replies = await self._client.run(_obey, _source_digest(), order, workers=[address])
+        reply: T = pickle.loads(replies[address])
+        return reply
+
+    def _why_nobody(self) -> str:
+        if not self._reachable:
+            return f"the Dask cluster at {self._address} cannot be reached"
+        refusals = [member.refusal for member in self._members.values() if member.refusal]
+        return refusals[0] if refusals else f"the Dask cluster at {self._address} has no worker that is ready"
+
+    async def _keep_watch(self) -> None:
+        while True:
+            await asyncio.sleep(_ROLL_CALL_S)
+            await self._call_the_roll()
+
+    async def _call_the_roll(self) -> None:
+        try:
+            async with asyncio.timeout(_ANSWER_S):
+                if self._client is None:
+                    self._client = self._connect(self._address, asynchronous=True, set_as_default=False)
+                    await self._client
+                threads: dict[str, int] = await self._client.nthreads()
+        except Exception as error:  # whatever is wrong with the cluster, the cells go on without it
+            if self._reachable:
+                log(logging.ERROR, "dask_unreachable", address=self._address, detail=repr(error))
+            self._reachable = False
+            await self._hang_up()
+            return
+        self._reachable = True
+        for address in self._members.keys() - threads.keys():
+            log(logging.WARNING, "dask_worker_left", worker=address)
+            self._drop(address)
+        for address in sorted(threads.keys() - self._members.keys()):
+            member = _Member(threads[address], asyncio.get_running_loop().create_future())
+            self._members[address], member.greeting = (
+                member,
+                asyncio.create_task(self._greet(address, member)),
+            )
+
+    async def _greet(self, address: str, member: _Member) -> None:
+        ours = theirs = version("mode3")
+        try:
+            async with asyncio.timeout(_WARM_UP_S):
+                # The standard library answers this, so a worker with any mode3 or none can.
+                theirs = (await self._client.run(version, "mode3", workers=[address]))[address]
+                if theirs == ours:
+                    await self._perform(address, _warm_up)
+        except OSError:  # or a timeout; the next roll call tries again
+            del self._members[address]
+            return
+        except PackageNotFoundError:
+            fault = "has no mode3"
+        except _OtherBuild:
+            fault = f"has another build of mode3 {ours}"
+        except Exception as error:
+            fault = f"could not warm the solver ({error!r})"
+        else:
+            fault = "" if theirs == ours else f"has mode3 {theirs}"
+        if fault:
+            member.refusal = f"Dask worker {address} {fault}; install this service's mode3 {ours} on it"
+            log(logging.ERROR, "dask_worker_refused", worker=address, detail=member.refusal)
+        else:
+            member.ready = True
+            log(logging.INFO, "dask_worker_ready", worker=address, threads=member.threads)
+
+    def _drop(self, address: str) -> None:
+        member = self._members.pop(address)
+        member.gone.set_result(None)
+        if member.greeting:
+            member.greeting.cancel()
+
+    async def _hang_up(self) -> None:
+        for address in list(self._members):
+            self._drop(address)
+        client, self._client = self._client, None
+        if client is not None:
+            with contextlib.suppress(Exception):
+                await client.close(timeout=1)
+
+
+class _OtherBuild(Exception):
+    """A worker's mode3 has the service's version number, but not its code."""
+
+
+@cache
+def _source_digest() -> str:
+    files = sorted(Path(mode3.__file__).parent.rglob("*.py"), key=Path.as_posix)
+    return hashlib.sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()
+
+
+def _warm_up() -> None:
+    prepare()
+    gc.freeze()  # spares every later collection a walk over the libraries
+
+
+async def _obey(digest: str, order: bytes, dask_worker: Any) -> bytes:
+    """Runs on a worker. The job takes one of its threads, so that its heartbeat goes on."""
+    if digest != _source_digest():
+        raise _OtherBuild
+    job, arguments = pickle.loads(order)
+    reply = await asyncio.get_running_loop().run_in_executor(dask_worker.executor, job, *arguments)
+    return pickle.dumps(reply, pickle.HIGHEST_PROTOCOL)
