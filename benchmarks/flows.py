@@ -1,6 +1,7 @@
 """What flows and repeats cost a stepped cell in time, against the same road without them."""
 
 import argparse
+import gc
 from dataclasses import replace
 from itertools import islice
 from time import process_time
@@ -58,6 +59,7 @@ def measure(road, seed, windows):
         runs.append(
             (cell, Served(cell, radio, load, setting.subframes(seed), copies), Applications(load, seed))
         )
+    gc.freeze()  # as the service and its workers do
     for frame in islice(road.frames(seed), WARM_UP_WINDOWS + windows):
         for cell, served, applications in runs:
             if frame.window == WARM_UP_WINDOWS:

@@ -53,7 +53,7 @@ class Core:
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
-        packets, orphans = flows.due(period, self.roster)
+        packets, orphans = flows.due(period, self.roster.ids)
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
         limit_ms = settings.limit_ms_for(len(fleet.rows))

@@ -82,7 +82,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         summary.clusters = {name: [*map(id_of, group)] for name, group in derived.items()}
         summary.cluster_range_m = fleet.clustering.range_m
     if memory:
-        grants, places = grants.adding({"since": places.since}), merged(memory.places, places, fleet)
+        grants, places = grants.adding({"since": places.since}), merged(memory, places, fleet)
     usual_cost = known.usual_cost + _SMOOTHING * (allocated.usual_cost - known.usual_cost)
     return Scheduled(summary, grants, known._replace(places=places, usual_cost=usual_cost))
 

@@ -23,6 +23,25 @@ class Draft:
         self._rates: set[str] = set()  # those who still ask for one
         self.flows: dict[str, OwnFlows] = {}
         self.load = load
+        self._renewals: list[tuple[Flow, Packet]] = []
+
+    def take_if_routine(self, own: OwnFlows, flow_id: str, report: Packet) -> bool:
+        """Most reports bring a position alone, or a flow's next size. They need no copy and no check.
+
+        The report must be its vehicle's only one in the request.
+        """
+        if report.arrival_ms > self._period.start_ms + MOST_AHEAD_MS:
+            return False
+        if (flow := own.get(flow_id)) is None:
+            return not report.packet_bytes
+        if renewed := flow.is_renewed_by(report, self._heard_ms):
+            self._renewals.append((flow, report))
+        return renewed
+
+    def renew(self) -> None:
+        """Apply the routine reports, once the request is sure to be taken."""
+        for flow, report in self._renewals:
+            flow.latest, flow.born = report, 0
 
     def open(self, name: str, own: OwnFlows, has_rate: bool = False) -> None:
         self.flows[name] = own.copy()

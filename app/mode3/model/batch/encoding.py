@@ -18,6 +18,9 @@ from mode3.model.schema.result import Result
 
 GrantsAs = Literal["list", "columns"]
 _ALWAYS = [name for name, field in GrantColumns.model_fields.items() if field.is_required()]
+_OCCASIONAL: dict[str, Any] = {
+    name: field.default_factory for name, field in GrantColumns.model_fields.items() if name not in _ALWAYS
+}
 _NESTED = {"riv", "time_gap", "repeat_send_ms", "repeat_subframe", "repeat_first_subchannel"}
 
 
@@ -41,6 +44,8 @@ class Encoded:
             name: np.array(values, str) if isinstance(values, list) else values
             for name, values in self._columns().items()
         }
+        # Left to itself, pydantic would inspect each default's factory every time.
+        arrays |= {name: make(arrays) for name, make in _OCCASIONAL.items() if name not in arrays}
         fields: dict[str, Any] = vars(self.summary) | {"grants": GrantColumns.model_construct(**arrays)}
         return ColumnResult.model_construct(**fields)
 

@@ -56,6 +56,15 @@ class Flow:
         """Whether a packet of that time may have been answered without its being on record."""
         return len(self.answered_ms) >= REMEMBERED and arrival_ms < self.answered_ms[0] - SAME_MS
 
+    def is_renewed_by(self, report: Packet, heard_ms: float) -> bool:
+        """Whether a report only carries the pattern on from its next packet, and so drops or adds none."""
+        pattern, arrival_ms = self.latest, report.arrival_ms
+        if not (pattern and pattern.interval_ms and report.packet_bytes and report[1:3] == pattern[1:3]):
+            return False
+        if self.waiting and self.waiting[-1].arrival_ms >= arrival_ms - SAME_MS:
+            return False
+        return heard_ms - report.delay_budget_ms < arrival_ms <= self.next_arrival_ms
+
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
         """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
         arrival_ms, interval_ms, budget_ms = report[:3]
@@ -109,12 +118,15 @@ class Flow:
 
     def advance(self, until_ms: float) -> None:
         """Let the pattern's packets that arrive before then join those that wait."""
-        while (arrival_ms := self.next_arrival_ms) < until_ms and (pattern := self.latest):
+        if not ((pattern := self.latest) and pattern.interval_ms):
+            return
+        first_ms, interval_ms = pattern[:2]
+        while (arrival_ms := first_ms + self.born * interval_ms) < until_ms:
             if (leap_ms := until_ms - arrival_ms - _LONGEST_LEAP_MS) > 0:
-                self.born += ceil(leap_ms / pattern.interval_ms)
+                self.born += ceil(leap_ms / interval_ms)
             else:
+                self._owe(Packet(arrival_ms, *pattern[1:]) if self.born else pattern)
                 self.born += 1
-                self._owe(Packet(arrival_ms, *pattern[1:]))
 
     def _owe(self, packet: Packet) -> None:
         arrival_ms, answered_ms = packet.arrival_ms, self.answered_ms

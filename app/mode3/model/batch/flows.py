@@ -1,6 +1,8 @@
 """The flows of a cell's vehicles. Each packet that they bring is answered exactly once."""
 
-from collections.abc import Container, Iterable
+from collections import Counter
+from collections.abc import Container, Iterable, Set
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ class Flows:
     def __init__(self, limits: Limits | None = None) -> None:
         self._limits = limits
         self.timed: dict[str, OwnFlows] = {}
+        self._busy: dict[str, OwnFlows] = {}  # those of them that may have a packet to come
         self._left: dict[str, tuple[float, OwnFlows]] = {}  # with when it left, the earliest first
         self._load = 0  # summed over the flows
         self._reached_ms = -np.inf  # the end of the latest window
@@ -38,7 +41,7 @@ class Flows:
 
         `period` is that of the next window. Returns what to note in `latest`.
         """
-        named = {reports.ids[row] for row in reports.timed.nonzero()[0].tolist()}
+        named = set(compress(reports.ids, reports.timed.tolist()))
         if not named and not self:
             return reports
         draft = Draft(period, heard_ms, self._load, self._limits)
@@ -49,9 +52,17 @@ class Flows:
             if packet:
                 draft.take(name, DEFAULT_FLOW, packet, False)
 
-        faults, rates = [], []
+        faults, rates, rows_of = [], [], Counter(reports.ids)
         entries = reports.entries("flow_id"), packets_in(reports, period), reports.has("arrival_ms").tolist()
         for row, (name, flow_id, packet, dated) in enumerate(zip(reports.ids, *entries, strict=True)):
+            flow_id, own = flow_id or DEFAULT_FLOW, self.timed.get(name)
+            if (
+                packet
+                and own is not None
+                and rows_of[name] == 1
+                and draft.take_if_routine(own, flow_id, packet)
+            ):
+                continue
             if name not in draft.flows:
                 own = self._flows_of(name)
                 if not (name in named or name in self.timed or is_busy(own)):
@@ -60,15 +71,17 @@ class Flows:
                     rates.append(name)
                     continue
                 draft.open(name, own)
-            if objection := draft.objection(name, flow_id or DEFAULT_FLOW, packet):
+            if objection := draft.objection(name, flow_id, packet):
                 faults.append(reports.fault(row, field, *objection))
             elif packet:
-                draft.take(name, flow_id or DEFAULT_FLOW, packet, dated)
+                draft.take(name, flow_id, packet, dated)
         if faults:
             raise InputError(faults)
 
+        draft.renew()
         self._load = draft.load
         self.timed.update(draft.flows)
+        self._busy.update(draft.flows)
         for name in self._left.keys() & draft.flows.keys():
             del self._left[name]
         for name in rates:
@@ -76,6 +89,7 @@ class Flows:
         return last_of_each(reports, self.timed)
 
     def leave(self, vehicle_id: str) -> None:
+        self._busy.pop(vehicle_id, None)
         if (flows := self.timed.pop(vehicle_id, None)) is not None:
             for flow in flows.values():
                 flow.end(self._reached_ms)
@@ -85,18 +99,17 @@ class Flows:
         flows = (flow for own in self.timed.values() for flow in own.values())
         check_load(self._limits, sum(flow.load(period_ms) for flow in flows))
 
-    def due(
-        self, period: Period, attached: Container[str], everything: bool = False
-    ) -> tuple[Columns, Columns]:
+    def due(self, period: Period, attached: Set[str], everything: bool = False) -> tuple[Columns, Columns]:
         """The packets to schedule in the next window, and those of vehicles that have left."""
-        for name in [name for name in self.timed if name not in attached]:
+        for name in sorted(self.timed.keys() - attached):
             self.leave(name)
         active = [
             (name, flow_id, flow)
-            for name, own in self.timed.items()
+            for name, own in self._busy.items()
             for flow_id, flow in own.items()
             if flow.waiting or (flow.latest and flow.latest.interval_ms)
         ]
+        self._busy = {name: self.timed[name] for name, _, _ in active}
         crowded = not everything and self._load > 2 * len(period.subframe_ms)
         due = [(name, flow_id, each) for name, flow_id, flow in active for each in flow.due(period, crowded)]
         self._reached_ms = period.end_ms

@@ -4,7 +4,7 @@ from itertools import starmap
 
 import numpy as np
 
-from mode3.arrays import Ints
+from mode3.arrays import Floats, Ints
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.flow import Packet
 from mode3.model.batch.period import Period
@@ -13,14 +13,16 @@ from mode3.model.schema.report import USUAL_BUDGET_MS
 
 def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
     """What each report says of its flow, with the defaults filled in; None for a rate."""
-    interval_ms = np.nan_to_num(reports["interval_ms"], nan=period.length_ms)
+    if not reports:
+        return []
+
+    def given_or(name: str, usual: Floats | float) -> Floats:
+        return np.where(reports.has(name), reports[name], usual)
+
+    interval_ms = given_or("interval_ms", period.length_ms)
     usual_ms = np.where(interval_ms > 0, np.minimum(interval_ms, USUAL_BUDGET_MS), USUAL_BUDGET_MS)
-    columns = (
-        np.nan_to_num(reports["arrival_ms"], nan=period.start_ms),
-        interval_ms,
-        np.where(reports.has("delay_budget_ms"), reports["delay_budget_ms"], usual_ms),
-        *(reports[name] for name in Packet._fields[3:]),
-    )
+    times_ms = given_or("arrival_ms", period.start_ms), interval_ms, given_or("delay_budget_ms", usual_ms)
+    columns = *times_ms, *(reports[name] for name in Packet._fields[3:])
     packets: list[Packet | None] = list(starmap(Packet, np.array(columns).T.tolist()))
     for row in reports.has("rate_mbps").nonzero()[0].tolist():
         packets[row] = None

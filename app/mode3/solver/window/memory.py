@@ -130,14 +130,17 @@ def issued(before: Places, fleet: Fleet, grants: Grants, window: int) -> tuple[P
     return after._replace(since=np.where(denied, -1, since)), int(np.count_nonzero(moved & known))
 
 
-def merged(old: Places, new: Places, fleet: Fleet) -> Places:
+def merged(memory: Memory, new: Places, fleet: Fleet) -> Places:
     """The new places, and the old of those flows that had no answer in this window and may go on."""
     if not fleet.timed:
         return new
-    answered, attached = set(new.ids), set(fleet.ids)
-    recent = old.arrival_ms >= fleet.period.start_ms - LONGEST_INTERVAL_MS - LONGEST_BUDGET_MS
-    idle = [key not in answered and key.partition("\n")[0] in attached for key in old.ids]
-    old = take(old, np.flatnonzero(recent & np.array(idle, bool)))
+    old = memory.places
+    idle = ~np.fromiter(map(set(new.ids).__contains__, old.ids), bool, len(old.ids))
+    idle &= old.arrival_ms >= fleet.period.start_ms - LONGEST_INTERVAL_MS - LONGEST_BUDGET_MS
+    if memory.motion.ids != fleet.ids:
+        attached = set(fleet.ids)
+        idle &= np.array([key.partition("\n")[0] in attached for key in old.ids], bool)
+    old = take(old, np.flatnonzero(idle))
     return Places._make([[*old.ids, *new.ids], *map(np.concatenate, zip(old[1:], new[1:], strict=True))])
 
 
