@@ -31,7 +31,7 @@ def create_app(station: Station) -> FastAPI:
             await station.start()
             yield
         finally:
-            station.close()
+            await station.stop()
 
     app = FastAPIOffline(
         title="mode3",

@@ -48,6 +48,13 @@ class Borders:
             colour[group] = min(set(range(len(used) + 1)) - used)
         return colour
 
+    def wave(self) -> Ints:
+        """Other colours, and many more, in which each group comes after all near it that are before it."""
+        colour = np.full(self._too_near.shape[0], -1)
+        for group in range(len(colour)):
+            colour[group] = colour[_row(self._too_near, group)].max() + 1
+        return colour
+
 
 def _relation(rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
     return csr_array((np.ones(len(rows), bool), (rows, columns)), shape=shape)

@@ -36,10 +36,16 @@ def schedule(
     if not fleet.settings.sites:
         return solver.schedule(fleet, budget, memory, effort, window)
     steps = rounds(fleet, budget, memory, effort, window)
+    step = advance(steps, None)
+    while isinstance(step, Turn):
+        step = advance(steps, solve_batch(step.batches(1)[0], effort))
+    return step
+
+
+def advance(steps: Rounds[Scheduled], answers: list[Allocated] | None) -> Turn | Scheduled:
+    """Begin the rounds, or give them a turn's answers. Returns the next turn, or at last the window."""
     try:
-        turn = next(steps)
-        while True:
-            turn = steps.send(solve_batch(turn.batches(1)[0], effort))
+        return next(steps) if answers is None else steps.send(answers)
     except StopIteration as done:
         scheduled: Scheduled = done.value
         return scheduled
@@ -77,7 +83,7 @@ class _Negotiation:
         fleet, senders = self._fleet, np.flatnonzero(np.bincount(self._fleet.rows.vehicle))
         sites = [senders[group] for group in groups_of(self._known.motion.site[senders])]
         borders, answers, waiting = Borders(fleet, sites), [], len(fleet.rows)
-        for colour in groups_of(borders.colours()):
+        for colour in groups_of(borders.wave() if self._from_scratch else borders.colours()):
             jobs = [self._job(sites[site], borders, site) for site in colour.tolist()]
             rows = sum(len(job.fleet.rows) for job in jobs)
             answers += yield from self._turn(jobs, [sites[site] for site in colour], rows / waiting)
@@ -86,6 +92,15 @@ class _Negotiation:
                 return (yield from self._as_one())
         evicted = yield from self._evict()
         return self._merge(answers, evicted)
+
+    @property
+    def _from_scratch(self) -> bool:
+        """Whether most subframes are yet to be dealt out. That is best done from one end, if time allows."""
+        settings, motion = self._fleet.settings, self._known.motion
+        if settings.solver.objective != "reliability" or (self._clock and self._window):
+            return False
+        fresh = (self._known.places.status < 0) | motion.set_off[self._fleet.rows.vehicle]
+        return bool(fresh.mean() > 1 / 2)
 
     def _job(self, own: Ints, borders: Borders, group: int) -> SiteJob:
         fleet, memory = self._board.part(own, borders.in_reach(group), borders.in_sight(group))

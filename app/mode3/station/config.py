@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsError
 
 from mode3.model.batch.limits import Limits
@@ -17,6 +17,16 @@ from mode3.model.schema.parse import load_json, read, to_utf8
 from mode3.model.schema.settings import CellSettings
 
 _ORIGIN = re.compile(r"\*|null|[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
+_DASK_ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}")
+
+
+def _check_address(address: str) -> str:
+    if not _DASK_ADDRESS.fullmatch(address):
+        raise ValueError(
+            f"{address!r} is not the address of a Dask scheduler; give the one that `dask scheduler` prints, "
+            "as in tcp://10.0.0.5:8786"
+        )
+    return address
 
 
 def _read_origins(value: object) -> list[str]:
@@ -47,7 +57,12 @@ class Config(Input, Limits):
         description="Other sites whose pages may use the service, as in http://localhost:5173. Repeatable.",
     )
     record: Path | None = Field(None, description="A folder in which to keep every window, for replay.")
-    workers: int = Field(2, ge=1, le=256, description="Solver processes for real-time windows.")
+    workers: int = Field(
+        2, ge=1, le=256, description="Solver processes for real-time windows, and for sites."
+    )
+    dask: Annotated[str, AfterValidator(_check_address)] | None = Field(
+        None, description="A Dask scheduler whose workers solve the sites, as in tcp://10.0.0.5:8786."
+    )
     history_mb: PositiveFloat = Field(32, description="Memory for each cell's recent windows.")
     log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="What to log.")
     log_format: Literal["text", "json"] = Field("text", description="How to log.")

@@ -16,6 +16,7 @@ from mode3.station.config import Config
 from mode3.station.descriptors import CURE, make_room
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
+from mode3.workers.cluster import Cluster
 from mode3.workers.dispatch import Dispatcher, WindowSolver
 from mode3.workers.jobs import solve_window
 from mode3.workers.lanes import Workers
@@ -33,7 +34,9 @@ class Station:
         self.cells: dict[str, Cell] = {}
         self.metrics = Metrics()
         self._workers = Workers(config.workers, prepare, self._worker_lost)
-        dispatcher = Dispatcher(self._workers, self.metrics, solver)
+        self._cluster = cluster = Cluster(config.dask) if config.dask else None
+        self.metrics.dask_threads.set_function(lambda: cluster.ready if cluster else 0)
+        dispatcher = Dispatcher(self._workers, self.metrics, solver, cluster)
         self._shared = Shared(self.limits, self.metrics, dispatcher, config.history_mb * 2**20, config.record)
         self._solving = asyncio.Semaphore(config.max_running_solves)
         self._solves = self._streams = 0
@@ -43,6 +46,8 @@ class Station:
     async def start(self) -> None:
         prepare(Effort.SEARCH)  # for the fallback; and before the workers, which then find it compiled
         await self._workers.start()
+        if self._cluster:
+            await self._cluster.start()
         for name, settings in ({"default": CellSettings()} | self.config.cells).items():
             await self.put(name, settings)
 
@@ -52,6 +57,12 @@ class Station:
         for cell in self.cells.values():
             cell.close()
         self._workers.close()
+
+    async def stop(self) -> None:
+        """Close, and leave the cluster."""
+        self.close()
+        if self._cluster:
+            await self._cluster.close()
 
     def cell(self, name: str) -> Cell:
         if name not in self.cells:

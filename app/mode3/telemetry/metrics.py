@@ -40,7 +40,10 @@ class Metrics:
         self.refused_reports = counter("refused_reports", "Requests with reports that were refused.")
         self.recording_errors = counter("recording_errors", "Windows that could not be recorded.")
         self.streams = Gauge("streams", "Open event streams and long polls.", [], "mode3", registry=registry)
-        for cause in ("raised", "died", "hung", "busy", "suspended"):
+        self.dask_threads = Gauge(
+            "dask_threads", "Of the workers that are ready.", [], "mode3", registry=registry
+        )
+        for cause in ("raised", "died", "hung", "busy", "suspended", "unreachable"):
             self.solver_faults.labels(cause)
 
     def observe(self, cell: str, window: Window, pending: int) -> None:

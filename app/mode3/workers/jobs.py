@@ -11,7 +11,7 @@ from mode3.model.rules.verifier import check
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.fields import whole_number_in
 from mode3.model.schema.settings import CellSettings
-from mode3.sites import schedule
+from mode3.sites import Rounds, rounds, schedule
 from mode3.solver import Budget, Effort, Memory, Scheduled
 
 
@@ -36,15 +36,19 @@ def allocate(
     window: int = 0,
 ) -> Scheduled:
     """One window in a run of them, and what to remember for the next."""
-    if deadline_s is not None:
-        limit_ms = min(limit_ms, (deadline_s - perf_counter()) * 1000)
-    budget = Budget.start(limit_ms, deterministic=deadline_s is None)
+    budget = _budget(limit_ms, deadline_s)
     try:
         scheduled = schedule(fleet, budget, memory, effort, window)
     except InputError as error:  # a cell's window has no request to refuse
         scheduled = schedule(fleet, budget, memory, Effort.REFUSED, window)
         scheduled.summary.warn(str(error))
     return _warn_of_twins(fleet, scheduled)
+
+
+def _budget(limit_ms: float, deadline_s: float | None) -> Budget:
+    if deadline_s is not None:
+        limit_ms = min(limit_ms, (deadline_s - perf_counter()) * 1000)
+    return Budget.start(limit_ms, deterministic=deadline_s is None)
 
 
 def _warn_of_twins(fleet: Fleet, scheduled: Scheduled) -> Scheduled:
@@ -63,6 +67,14 @@ def solve_window(job: WindowJob, effort: Effort = Effort.FULL) -> Scheduled:
     scheduled = allocate(job.fleet, job.memory, job.limit_ms, job.deadline_s, effort, job.number)
     scheduled.summary.window = job.number
     return scheduled
+
+
+def window_rounds(job: WindowJob) -> Rounds[Scheduled]:
+    """The same for a cell with sites, whose solves the caller hands out."""
+    budget = _budget(job.limit_ms, job.deadline_s)
+    scheduled = yield from rounds(job.fleet, budget, job.memory, Effort.FULL, job.number)
+    scheduled.summary.window = job.number
+    return _warn_of_twins(job.fleet, scheduled)
 
 
 def solve_body(body: bytes, limits: Limits, form: GrantsAs = "list") -> bytes:

@@ -24,7 +24,7 @@ _PIPE_BYTES = 2**20
 
 
 class SolverFault(Exception):
-    """A job gave no answer. `cause` is `raised`, `died`, `hung`, `busy` or `suspended`."""
+    """A job gave no answer. `cause` is `raised`, `died`, `hung`, `busy`, `suspended` or `unreachable`."""
 
     def __init__(self, cause: str, detail: str = "") -> None:
         super().__init__(cause, detail)
