@@ -23,8 +23,8 @@ class Board:
         self._fleet, self._known = fleet, known
         self._settings = fleet.settings.model_copy(update={"sites": None})
         subframe, mask = previous_resources(fleet, known)
-        places = known.places._replace(subframe=subframe, mask=mask)
-        self._places = Places._make([places.ids, *map(np.array, places[1:])])
+        self._start = start = known.places._replace(subframe=subframe, mask=mask)  # of each site's search
+        self._places = Places._make([start.ids, *map(np.array, start[1:])])
         self._first_row = fleet.rows.vehicle.searchsorted(np.arange(len(fleet) + 1))
         self._bytes = np.maximum(fleet.rows.packet_bytes, known.places.room_bytes * (fleet.rows.mcs < 0))
         self._marked = np.zeros(len(fleet), bool)
@@ -52,7 +52,7 @@ class Board:
             neighbours=self._neighbours(others, len(own)) if len(others) else None,
         )
         vars(fleet)["clustering"] = self._clusters(np.concatenate([own, near]), len(others) - len(near))
-        places = Places._make([[""] * len(rows), *(np.take(column, rows) for column in self._places[1:])])
+        places = Places._make([[""] * len(rows), *(np.take(column, rows) for column in self._start[1:])])
         moving = Motion._make([fleet.ids, *(np.take(column, own, axis=0) for column in motion[1:])])
         return fleet, Memory(places, moving, self._known.usual_cost)
 
@@ -69,6 +69,10 @@ class Board:
         places.status[rows] = answer.status
         places.repeat_gap[rows] = np.maximum(answer.numbers.get("repeat_subframe", -1) - answer.subframe, 0)
         places.repeat_start[rows] = answer.numbers.get("repeat_first_subchannel", -1)
+
+    def settle(self) -> None:
+        """From now on, a search starts from the places posted, and not from those of the last window."""
+        self._start = self._places
 
     def _row_counts(self, vehicles: Ints) -> Ints:
         return self._first_row[vehicles + 1] - self._first_row[vehicles]

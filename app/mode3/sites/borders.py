@@ -11,7 +11,7 @@ from mode3.arrays import Floats, Ints
 from mode3.model.batch.fleet import Fleet
 
 # In tiles as wide as the radio's range: how far a site looks for interference, and which tiles are adjacent.
-_SIGHT, _ADJACENT = 4.0, 1.5
+_SIGHT, _ADJACENT = 3.0, 1.5
 
 
 class Borders:

@@ -82,33 +82,40 @@ class _Negotiation:
     def allocate(self) -> Rounds[Allocated]:
         fleet, senders = self._fleet, np.flatnonzero(np.bincount(self._fleet.rows.vehicle))
         sites = [senders[group] for group in groups_of(self._known.motion.site[senders])]
-        borders, answers, waiting = Borders(fleet, sites), [], len(fleet.rows)
-        for colour in groups_of(borders.wave() if self._from_scratch else borders.colours()):
-            jobs = [self._job(sites[site], borders, site) for site in colour.tolist()]
-            rows = sum(len(job.fleet.rows) for job in jobs)
-            answers += yield from self._turn(jobs, [sites[site] for site in colour], rows / waiting)
-            waiting -= rows
-            if any(answer.status in ("infeasible", "unknown") for answer in answers):
-                return (yield from self._as_one())
+        borders = Borders(fleet, sites)
+        # A site that starts from nothing takes the air around it for empty, unless there is a draft.
+        passes = [borders.wave()] if len(sites) > 1 and self._needs_draft else []
+        passes.append(borders.colours())
+        waiting = len(passes) * len(fleet.rows)
+        for colours in passes:
+            answers: list[Allocated] = []
+            for colour in groups_of(colours):
+                parts = {site: sites[site] for site in colour.tolist()}
+                rows = len(self._board.rows_of(np.concatenate([*parts.values()])))
+                turn = yield from self._turn(parts, borders, rows / waiting)
+                if any(answer.status in ("infeasible", "unknown") for answer in turn):
+                    return (yield from self._as_one())
+                answers, waiting = answers + turn, waiting - rows
         evicted = yield from self._evict()
         return self._merge(answers, evicted)
 
     @property
-    def _from_scratch(self) -> bool:
-        """Whether most subframes are yet to be dealt out. That is best done from one end, if time allows."""
-        settings, motion = self._fleet.settings, self._known.motion
+    def _needs_draft(self) -> bool:
+        """Whether most subframes are yet to be dealt out, and there is time for that: not in real time."""
+        settings, known = self._fleet.settings, self._known
         if settings.solver.objective != "reliability" or (self._clock and self._window):
             return False
-        fresh = (self._known.places.status < 0) | motion.set_off[self._fleet.rows.vehicle]
+        fresh = (known.places.status < 0) | known.motion.set_off[self._fleet.rows.vehicle]
         return bool(fresh.mean() > 1 / 2)
 
-    def _job(self, own: Ints, borders: Borders, group: int) -> SiteJob:
-        fleet, memory = self._board.part(own, borders.in_reach(group), borders.in_sight(group))
-        return SiteJob(fleet, memory, self._work_ms * len(fleet.rows) + _SETUP_MS)
-
-    def _turn(self, jobs: list[SiteJob], owners: list[Ints], share: float) -> Rounds[list[Allocated]]:
+    def _turn(self, groups: dict[int, Ints], borders: Borders, share: float) -> Rounds[list[Allocated]]:
+        """Solve these groups of vehicles, in this share of the time that is left."""
+        jobs = []
+        for group, own in groups.items():
+            fleet, memory = self._board.part(own, borders.in_reach(group), borders.in_sight(group))
+            jobs.append(SiteJob(fleet, memory, self._work_ms * len(fleet.rows) + _SETUP_MS))
         answers = yield Turn(jobs, self._window, self._limit_ms(share))
-        for own, answer in zip(owners, answers, strict=True):
+        for own, answer in zip(groups.values(), answers, strict=True):
             self._board.post(self._board.rows_of(own), answer.grants)
         return answers
 
@@ -130,7 +137,8 @@ class _Negotiation:
                 break
             heard |= claiming
             own = parties.nonzero()[0]
-            yield from self._turn([self._job(own, Borders(fleet, [own]), 0)], [own], 1 / 2)
+            self._board.settle()
+            yield from self._turn({0: own}, Borders(fleet, [own]), 1 / 2)
         return bool(heard.any())
 
     def _merge(self, answers: list[Allocated], evicted: bool) -> Allocated:
