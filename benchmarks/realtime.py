@@ -14,8 +14,8 @@ from benchmarks.measuring import service_mb
 from benchmarks.problems import FIRST_SEED, ROADS, road
 from mode3.terminal import print_table
 from mode3_client import Client
-from mode3_sim.live.freeway import Announcer
 from mode3_sim.live.paper import run_fleet
+from mode3_sim.live.roads import Announcer
 from mode3_sim.radio.settings import Radio
 from mode3_sim.service import local_service
 from mode3_sim.traffic.load import STANDARD_CYCLE, Load

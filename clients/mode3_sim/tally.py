@@ -18,7 +18,7 @@ class Tally:
         self.statuses = Counter(granted=0, degraded=0, denied=0)
         self.reasons: Counter[str] = Counter()  # of those not granted
         self.formats: Counter[tuple[int, int, int]] = Counter()  # of packets sent: bytes, width and MCS
-        self.conflicts = self.changes = self.optimal_windows = 0
+        self.conflicts = self.changes = self.handovers = self.optimal_windows = 0
         self.solve_ms: list[float] = []
         self._expected: list[tuple[int, float, int]] = []  # each window's frame, expected PRR and grants
         self.warning: str | None = None
@@ -32,6 +32,7 @@ class Tally:
         self.formats.update(map(tuple, formats.tolist()))
         self.conflicts += count_clashes(*_transmissions(grants), result.clusters or {})
         self.changes += result.changed or 0
+        self.handovers += result.handovers or 0
         self.optimal_windows += result.status == "optimal"
         self.solve_ms.append(result.solve_ms)
         self.warning = self.warning or next(iter(result.warnings or []), None)

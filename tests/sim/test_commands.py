@@ -38,6 +38,12 @@ def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_confli
     assert 0.5 < summary["expected_prr"] < 1
 
 
+def test_the_city_demo_hands_vehicles_over_with_no_conflict(url, api):
+    summary = json_of("mode3_sim", "demo", "--city", "--url", url, "--duration", 2)
+    api.delete("/v1/cells/city")
+    assert (summary["conflicts"], summary["handovers"] > 0) == (0, True)
+
+
 def test_the_demo_sums_up_after_a_ctrl_c_that_ends_its_service_too():
     with own_service("--workers", 1) as api:
         arguments = [sys.executable, "-m", "mode3_sim", "demo", "--url", api.url, "--duration", "60"]

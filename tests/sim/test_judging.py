@@ -151,3 +151,13 @@ def test_a_cell_answers_each_packet_once_as_vehicles_come_and_go(load, uplink):
     faults, figures = audited(frames, load, radio=Radio(**uplink))
     assert faults == {}
     assert (figures["unsent"] > 0) == bool(uplink)
+
+
+@pytest.mark.parametrize(
+    "sites", [{"sites.spacing_m": 200}, {"sites": [{"site_id": x, "position_m": [x, 0]} for x in (100, 300)]}]
+)
+def test_a_cell_with_sites_is_judged_as_a_whole(sites):
+    served_by, frames = set(), islice(Freeway(100, 300, length_m=400).frames(0), 10)
+    load = Load((300,), offsets=True)
+    faults, figures = audited(frames, load, lambda result: served_by.update(result.grants.site_id), **sites)
+    assert (faults, figures["unsent"], len(served_by - {""}) > 1) == ({}, 0, True)

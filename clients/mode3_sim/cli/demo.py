@@ -2,16 +2,19 @@
 
 import signal
 import socket
+from collections.abc import Callable
+from functools import partial
 from math import inf
 from typing import Annotated, Any
 
 import typer
 
+from mode3 import InputError
 from mode3.terminal import JsonFlag, out, print_json, print_table, progress, warn
 from mode3_client import Client
 from mode3_sim.cli import options
-from mode3_sim.live.freeway import FREEWAY, run_freeway
 from mode3_sim.live.paper import SCENARIO, run_fleet
+from mode3_sim.live.roads import ROADS, run_road
 from mode3_sim.service import service_at
 from mode3_sim.tally import grants_in_words
 
@@ -26,7 +29,7 @@ def demo(
     url: options.Url = None,
     token: options.Token = None,
     cell: Annotated[
-        str | None, typer.Option(help="The cell to set up and use. Default: demo, or freeway.")
+        str | None, typer.Option(help="The cell to set up and use. Default: demo, freeway or city.")
     ] = None,
     dashboard: Annotated[
         str | None, typer.Option(help="The address to print, if browsers use another.")
@@ -37,12 +40,19 @@ def demo(
         bool,
         typer.Option("--freeway", help="Run moving traffic with flows and warnings, under `reliability`."),
     ] = False,
+    city: Annotated[
+        bool, typer.Option("--city", help="The same on a grid of streets, with several sites.")
+    ] = False,
 ) -> None:
-    """Run the paper's 40 vehicles, or a freeway, in real time. Exits with 1 on a conflict."""
+    """Run the paper's 40 vehicles, a freeway or a city in real time. Exits with 1 on a conflict."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped container sums up too
-    if freeway:
-        run, describe, usual_cell = run_freeway, _describe_packets, "freeway"
-        fleet = f"{FREEWAY.vehicles} vehicles on {FREEWAY.length_m / 1000:g} km of freeway report their flows"
+    if freeway and city:
+        raise InputError("--freeway and --city are two different demos; give one")
+    run: Callable[..., dict[str, Any]]
+    if freeway or city:
+        usual_cell = "city" if city else "freeway"
+        run, describe = partial(run_road, usual_cell), _describe_packets
+        fleet = f"{ROADS[usual_cell][0].vehicles} vehicles {'in a city' if city else 'on a freeway'} report"
     else:
         run, describe, usual_cell = run_fleet, _describe_rates, "demo"
         fleet = "40 vehicles in 4 clusters report"
@@ -95,9 +105,11 @@ def _describe_packets(summary: dict[str, Any]) -> None:
     )
     out.print(grants_in_words(summary["grants"], summary["reasons"]))
     out.print(f"Moved: {summary['moved_share']:.1%} of the packets")
+    if summary["handovers"]:
+        out.print(f"Handovers between sites: {summary['handovers']}")
     if summary["expected_prr"] is not None:
         out.print(
-            f"Expected packet reception ratio within {FREEWAY.range_m:g} m: {summary['expected_prr']:.3f}"
+            "Expected packet reception ratio within {range_m:g} m: {expected_prr:.3f}".format(**summary)
         )
 
 

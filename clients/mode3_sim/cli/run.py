@@ -119,6 +119,7 @@ def run(
         "optimal_windows": tally.optimal_windows,
         "solved_windows": len(tally.solve_ms),
         "median_solve_ms": median(tally.solve_ms),
+        "handovers": tally.handovers,
         "changes": tally.changes,
         **measures.figures(),
         "expected_prr": tally.mean_expected_prr(),

@@ -10,11 +10,14 @@ from mode3_sim.traffic.frame import PERIOD_MS, Frame
 from mode3_sim.traffic.load import STANDARD_CYCLE, Load
 from mode3_sim.traffic.packets import Applications, Kind
 from mode3_sim.traffic.reports import joined, packet_reports, regular_reports, rows_of
-from mode3_sim.traffic.scenarios import Freeway
+from mode3_sim.traffic.scenarios import Freeway, Road, Urban
 
-FREEWAY = Freeway(length_m=2000)
 LOAD = Load(STANDARD_CYCLE, offsets=True, warnings_per_s=0.1, listeners=0.05)
 _SETTINGS = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}
+ROADS: dict[str, tuple[Road, dict[str, Any]]] = {
+    "freeway": (Freeway(length_m=2000), _SETTINGS),
+    "city": (Urban(60), _SETTINGS | {"radio": {"range_m": Urban.range_m}, "sites": {"spacing_m": 600}}),
+}
 _AHEAD_MS = 3 * PERIOD_MS  # a window is solved during the one before, and takes the reports from before that
 
 
@@ -31,12 +34,13 @@ class Announcer:
         return {"columns": joined(regular_reports(frame, packets, start_ms), singles)}
 
 
-def run_freeway(
-    connect: Callable[[], Client], duration_s: float, seed: int, on_tick: Callable[[float], None]
+def run_road(
+    name: str, connect: Callable[[], Client], duration_s: float, seed: int, on_tick: Callable[[float], None]
 ) -> dict[str, Any]:
     """Drive the traffic for this long, or until Ctrl-C, and sum up."""
-    cell, frames = connect(), FREEWAY.frames(seed)
-    run, announcer = Run(cell, cell.configure(_SETTINGS).state), Announcer(LOAD, seed)
+    road, settings = ROADS[name]
+    cell, frames = connect(), road.frames(seed)
+    run, announcer = Run(cell, cell.configure(settings).state), Announcer(LOAD, seed)
 
     def drive() -> None:
         frame = next(frames)
@@ -44,13 +48,13 @@ def run_freeway(
         while run.next_period():
             before = frame.ids
             frame = next(later for later in frames if later.window + 1 > run.elapsed_s / PERIOD_S)
-            for name in set(before).difference(frame.ids):
-                cell.leave(name)
+            for vehicle_id in set(before).difference(frame.ids):
+                cell.leave(vehicle_id)
             cell.report(announcer.reports(frame))
 
     elapsed_s, tally = run.keep_up([drive], [], [], duration_s, on_tick), run.tally
     return {
-        "vehicles": FREEWAY.vehicles,
+        "vehicles": road.vehicles,
         "seconds": round(elapsed_s, 2),
         **run.figures(),
         "grants": dict(tally.statuses),
@@ -61,5 +65,7 @@ def run_freeway(
         ],
         "moved_share": tally.changes / max(1, tally.statuses.total()),
         "expected_prr": tally.mean_expected_prr(),
+        "handovers": tally.handovers,
+        "range_m": road.range_m,
         "conflicts": tally.conflicts,
     }
