@@ -14,7 +14,7 @@ import pytest
 
 from mode3 import solve
 from mode3.compiled import KERNELS, cache
-from mode3.solver.window.losses import _count_receivers
+from mode3.solver.window.road import _count_receivers
 from mode3_sim.service import local_service
 from tests.support.problems import family
 from tests.support.services import ROOT, command

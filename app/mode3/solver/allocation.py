@@ -11,11 +11,10 @@ from mode3.model.schema.result import Reason, ResultStatus
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of
-from mode3.solver.search.grid import ResourceGrid
-from mode3.solver.search.reliability import ReliabilitySearch
+from mode3.solver.search.estimate import expected_prr_of
 from mode3.solver.strategy import optimise
 from mode3.solver.window import bounds
-from mode3.solver.window.instance import Instance, Resources
+from mode3.solver.window.instance import Instance
 from mode3.solver.window.interference import interference_of
 from mode3.solver.window.memory import Memory, take
 
@@ -82,11 +81,9 @@ def _solve(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window:
             return Allocated("infeasible", Grants.denying(fleet.senders, "infeasible"))
         grants = Grants.denying(fleet.senders, "time_limit")
         return Allocated("unknown", grants, bounds.bound_mbps(instance, solution))
-    interference = interference_of(instance, solution.resources) if instance.reliable else None
-    grants, figures = (
-        grants_of(instance, solution),
-        (solution.expected_prr, interference, solution.usual_cost),
-    )
+    grants = grants_of(instance, solution)
+    interference = interference_of(fleet, grants) if instance.reliable else None
+    figures = solution.expected_prr, interference, solution.usual_cost
     if solution.proved and not interference and not instance.hindered(solution.resources):
         return Allocated("optimal", grants, 0, *figures)
     return Allocated("feasible", grants, bounds.bound_mbps(instance, solution), *figures, budget.cut_short)
@@ -96,7 +93,4 @@ def assess(fleet: Fleet, memory: Memory, grants: Grants) -> tuple[float | None, 
     """The `expected_prr` and `interference` of grants that were made in parts."""
     if fleet.settings.solver.objective != "reliability":
         return None, None
-    instance = Instance(fleet, memory)
-    resources = Resources(grants.subframe, grants.mask, np.zeros(len(grants.ids)))
-    search = ReliabilitySearch(instance, ResourceGrid.empty(instance)._replace(resources=resources))
-    return search.estimate()[0], interference_of(instance, resources)
+    return expected_prr_of(fleet, memory, grants), interference_of(fleet, grants)

@@ -12,6 +12,7 @@ class Work(Enum):
     SET = 2e-6  # of subchannels, judged for one vehicle in one subframe
     EJECTION = 4e-4  # one step of a chain
     MOVE = 5e-4  # tried by the annealing
+    REPEAT = 1.6e-3  # a move that is weighed with both copies of each packet
     PAIR = 1.5e-5  # of senders, weighed for a newcomer's subframe or a subframe's layout
     ENTRY = 3.5e-4  # of a matrix, built or handed to a solver
     PRODUCT = 0.012  # of the paper's printed models

@@ -5,7 +5,7 @@ import numpy as np
 from mode3.arrays import Ints
 from mode3.model.batch.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
 from mode3.model.phy.rates import capacity_mbps
-from mode3.model.phy.resources import held_by
+from mode3.model.phy.resources import held_by, run_of
 from mode3.solver.window.capacities import table_mbps
 from mode3.solver.window.instance import Instance, Resources, Solution
 from mode3.solver.window.taken import taken_in
@@ -23,6 +23,9 @@ def grants_of(instance: Instance, solution: Solution) -> Grants:
         rate_mbps[sent] = rows.demand_mbps[sent]
         numbers["mcs"] = np.where(sent, blocks.mcs[cell], -1)
         numbers["transport_block_bytes"] = np.where(sent, blocks.bits[cell] // 8, -1)
+    if solution.repeats is not None:
+        numbers["repeat_subframe"] = solution.repeats.subframe
+        numbers["repeat_first_subchannel"] = run_of(solution.repeats.mask)[0]
     status, reason = np.full(len(mask), GRANTED), np.zeros(len(mask), np.int64)
     if (short := resources.utility < 0).any():
         status[short] = np.where(subframe[short] < 0, DENIED, DEGRADED)

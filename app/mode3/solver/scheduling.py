@@ -15,8 +15,6 @@ from mode3.solver.budget import Budget
 from mode3.solver.warnings import warnings_of
 from mode3.solver.window.memory import Memory, issued, merged, take
 
-_SMOOTHING = 0.2  # the weight of the latest window in the usual cost
-
 
 class VerificationError(RuntimeError):
     """The solver made an allocation that the verifier refused. This is a bug in mode3."""
@@ -83,7 +81,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         summary.cluster_range_m = fleet.clustering.range_m
     if memory:
         grants, places = grants.adding({"since": places.since}), merged(memory, places, fleet)
-    usual_cost = known.usual_cost + _SMOOTHING * (allocated.usual_cost - known.usual_cost)
+    usual_cost = known.smoothed(allocated.usual_cost)
     return Scheduled(summary, grants, known._replace(places=places, usual_cost=usual_cost))
 
 

@@ -11,6 +11,7 @@ from mode3.solver.exact.assignment import assign, is_assignment
 from mode3.solver.search import greedy, local_search
 from mode3.solver.search.grid import ResourceGrid, move
 from mode3.solver.search.reliability import ReliabilitySearch
+from mode3.solver.search.repeats import RepeatSearch
 from mode3.solver.window.instance import Instance, Solution
 
 # Rounds without gain that the search sits through: few if the exact model follows, and else many.
@@ -21,19 +22,22 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     """The best allocation that the budget allows. It returns early with a proof, or when it stops gaining."""
     grid = greedy.keep_previous(instance)
     if not instance.reliable:
+        greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
         return _maximise(instance, grid, budget, use_cpsat)
-    search = ReliabilitySearch(instance, grid)
+    repeats = instance.fleet.settings.solver.repeats and instance.blocks is not None
+    search = (RepeatSearch if repeats else ReliabilitySearch)(instance, grid)
     search.assign_newcomers(budget.share(0.6))
-    solution = _maximise(instance, grid, budget.share(0.5), use_cpsat)
+    with search.counting():
+        share = budget.share(0.5)
+        greedy.fill(instance, search.grid, instance.by_rank, instance.shortlist, share)
+        search.value_receptions()
+        counted = _maximise(instance, search.grid, share, use_cpsat)
     search.improve(budget)
-    expected_prr, at_best = search.estimate()
-    proved = solution.proved and (at_best or (instance.strict and bool((grid.resources.utility < 0).any())))
-    return solution._replace(proved=proved, expected_prr=expected_prr)
+    return search.conclude(counted)
 
 
 def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat: bool) -> Solution:
-    """The counts, and then the utility."""
-    greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
+    """From a first answer: the counts, and then the utility."""
     if instance.strict and _plainly_infeasible(instance):
         return Solution(grid.resources, True, 0)
 

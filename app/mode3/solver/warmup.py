@@ -20,6 +20,8 @@ from mode3.solver.scheduling import schedule
 from mode3.solver.window.instance import Instance
 from mode3.solver.window.memory import Memory
 
+_REPEATS = {"objective": "reliability", "repeats": True}
+
 
 @cache
 def prepare(effort: Effort = Effort.FULL) -> None:
@@ -46,6 +48,9 @@ def rehearse_reliability() -> None:
     """Everyone has room, though some must share a subframe."""
     _solve_twice("reliability", [{"clusters": i, "cqi": 15} for i in range(3)], Effort.SEARCH)
     _solve_twice("reliability", [{"cqi": 15}], Effort.SEARCH)  # with a derived cluster
+    packet = {"rate_mbps": None, "packet_bytes": 300, "arrival_ms": 0, "delay_budget_ms": 300}
+    _solve_twice("reliability", [packet], Effort.SEARCH, pool="lte_10mhz", start_ms=0)
+    _solve_twice("reliability", [packet], Effort.SEARCH, pool="lte_10mhz", solver=_REPEATS)
 
 
 def _rehearse_neighbours() -> None:
@@ -58,11 +63,11 @@ def _rehearse_neighbours() -> None:
     Instance(fleet, Memory().recall(fleet))
 
 
-def _solve_twice(objective: str, vehicles: list[dict[str, Any]], effort: Effort) -> None:
+def _solve_twice(objective: str, vehicles: list[dict[str, Any]], effort: Effort, **changes: Any) -> None:
     reports = [
         {"vehicle_id": i, "rate_mbps": 7, "position_m": [99 * i, 0], **own} for i, own in enumerate(vehicles)
     ]
     settings = {"pool": {"subframes": 2, "subchannels": 2}, "solver": {"objective": objective}}
-    fleet, memory = Fleet.of(*read_problem({**settings, "vehicles": reports})), None
+    fleet, memory = Fleet.of(*read_problem({**settings, **changes, "vehicles": reports})), None
     for _ in range(2):
         memory = schedule(fleet, Budget.start(100, deterministic=True), memory, effort).memory

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3.model.phy.resources import subchannels_of
+from mode3.model.phy.resources import run_of, subchannels_of
 from mode3.model.schema.result import Grant, GrantStatus, Reason
 
 STATUSES: tuple[GrantStatus, ...] = get_args(GrantStatus)
@@ -100,6 +100,14 @@ class Grants:
         flow_id = [name for part in parts for name in part.flow_id or [""] * len(part.ids)]
         arrivals = [part.arrival_ms if part.flow_id else np.full(len(part.ids), np.nan) for part in parts]
         return grants.naming(flow_id, np.concatenate(arrivals))
+
+    def with_repeats(self) -> tuple[Ints, Ints]:
+        """The subframes and masks. If there may be repeats, theirs follow, with -1 and 0 for none."""
+        if (again := self.numbers.get("repeat_subframe")) is None:
+            return self.subframe, self.mask
+        run = self.mask >> run_of(self.mask)[0].clip(0)
+        mask = (again >= 0) * run << self.numbers["repeat_first_subchannel"].clip(0)
+        return np.append(self.subframe, again), np.append(self.mask, mask)
 
     def answers(self) -> Iterator[tuple[str, str, float, float]]:
         """The vehicle, flow, arrival and `send_ms` of each."""

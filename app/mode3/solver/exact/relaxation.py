@@ -107,6 +107,9 @@ def _solve(
     solver.set_solver_specific_parameters(f"{_PARAMETERS} {method} {limit}")
     solver.solve(model)
     status = solver.status()
+    if status == glop.SolveStatus.ABNORMAL:  # any prices give a true bound, so CP-SAT can do without GLOP's
+        budget.count(Work.CALL)
+        return np.zeros(len(program.low)), np.zeros(program.size)
     finished = status in (glop.SolveStatus.OPTIMAL, glop.SolveStatus.INFEASIBLE)
     budget.count(Work.CALL)
     most = budget.affords(Work.SIMPLEX)

@@ -1,73 +1,138 @@
 """The search for `reliability`: subframes for newcomers, then subchannels, then a gentle annealing."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
+from mode3.model.schema.report import DEFAULT_PRIORITY
 from mode3.solver.budget import Budget, Work
 from mode3.solver.search.annealing import anneal
+from mode3.solver.search.estimate import estimate
 from mode3.solver.search.grid import ResourceGrid, move
-from mode3.solver.search.senders import ROUNDING, Scene, Senders, across_borders, survey
+from mode3.solver.search.senders import ROUNDING, Scene, across_borders, postpone, senders_of, survey
 from mode3.solver.search.sweeps import Trellis, assign_subchannels, assign_subframes
-from mode3.solver.window.instance import Instance
-from mode3.solver.window.losses import BEHIND, losses_of
+from mode3.solver.window.instance import Instance, Solution
+from mode3.solver.window.losses import Losses, losses_of
+from mode3.solver.window.road import BEHIND
+from mode3.solver.window.utilities import BPS_PER_MBPS, Demands
 
 _MOVES_EACH = 25
-_LEAST_MOVES_EACH = 5  # with fewer, the search was cut off well short
 _MOVES_EACH_NEWCOMER = 150
+_LEAST_MOVES_EACH = 5  # with fewer, the search was cut off well short
 # After so many moves, newcomers or pairs of sets, the clock is read.
-_ROUND_MOVES, _ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
+ROUND_MOVES, ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
 _PRICE = 0.14  # times the root of the mean that a row loses and need not
 _HEAT = 0.01  # times that mean
 _HEAT_NEWCOMER = 0.05
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
-_FORESIGHT_WINDOWS, _NEWCOMER_FORESIGHT_WINDOWS = 5.0, 12.0
+FORESIGHT_WINDOWS, NEWCOMER_FORESIGHT_WINDOWS = 5.0, 12.0
+# A packet that can wait does so if it costs this many times the usual, and this share of its receivers more.
+_BEARABLE, _TRIFLE = 1.5, 0.002
+_WORTH = 100  # steps in which a reception is valued, where not everyone can send
 
 
 class ReliabilitySearch:
     """Lowers the expected losses of a grid's allocation."""
 
     def __init__(self, instance: Instance, grid: ResourceGrid) -> None:
-        self._instance, self._grid, self._losses = instance, grid, losses_of(instance)
+        self.instance, self.grid = instance, grid
+        step_m = instance.memory.motion.step_m
+        self.losses, self.combining = losses_of(instance.fleet, step_m, instance.blocks, instance.room)
+        self._usual_cost, self._postponed = 0.0, False
         # Each window tries other moves.
         grid.rng_state[0] ^= np.uint64(instance.window << 31 & (1 << 63) - 1)
 
     def assign_newcomers(self, budget: Budget) -> None:
         """One by one along the road, which from a cold start deals out the subframes in turn."""
-        best, located = self._instance.best_utility, self._losses.located
-        waiting = located[((self._grid.resources.subframe < 0) & (best >= 0))[located]]
-        scene = self._survey(_NEWCOMER_FORESIGHT_WINDOWS)[0] if len(waiting) else None
+        waiting = self._newcomers()
+        scene = self._survey(NEWCOMER_FORESIGHT_WINDOWS)[0] if len(waiting) else None
         while scene and len(waiting) and budget.left_ms > 0:
-            some, waiting = waiting[:_ROUND_NEWCOMERS], waiting[_ROUND_NEWCOMERS:]
-            assign_subframes(scene, some, best)
+            some, waiting = waiting[:ROUND_NEWCOMERS], waiting[ROUND_NEWCOMERS:]
+            assign_subframes(scene, some, self.instance.best_utility)
             budget.count(Work.PAIR, len(some) * (scene.senders.sizes + 4).sum())
         budget.fall_short(len(waiting))
 
-    def improve(self, budget: Budget) -> None:
-        scene, shared = self._survey(_FORESIGHT_WINDOWS)
-        price, settled = self._instance.fleet.settings.solver.change_price, scene.senders.previous >= 0
-        across = across_borders(scene.losses, scene.senders, self._grid.resources.subframe)
-        if avoidable := shared.sum() + across + self._needless(scene.senders):
-            usual = avoidable / len(scene.losses.located)
-            scene.senders.price[settled] = _PRICE * usual**0.5 if price is None else price
-            self._assign_subchannels(scene, shared, budget.share(0.5))
-            self._anneal(scene, np.where(settled, _HEAT, _HEAT_NEWCOMER) * usual, budget)
+    @contextmanager
+    def counting(self) -> Iterator[None]:
+        """In here it is settled who sends."""
+        yield
 
-    def estimate(self) -> tuple[float | None, bool]:
-        """The expected reception ratio, if there are positions; and whether no allocation could do better."""
-        if not len(self._losses.located):
-            return None, True
-        (_, losses, _, senders), shared = self._survey(0.0, self._losses.sent_link)
-        due, lost = losses.road[:, BEHIND:].sum(axis=1), self._on_widths_held(losses.alone, senders)
-        sends = senders.held >= 0
-        heard, owed = (due - lost) @ sends - shared.sum(), due[sends | (self._instance.rows.slack == 0)].sum()
-        expected_prr = max(0.0, float(heard / owed)) if owed else None
-        return expected_prr, not shared.any() and not self._needless(senders)
+    def value_receptions(self) -> None:
+        """If not everyone can send, each is worth its receptions, so that the denied are those least missed."""
+        instance, utility = self.instance, self.grid.resources.utility
+        if (
+            instance.strict
+            or not (instance.can_send & (utility == -np.inf) & (instance.rows.slack == 0)).any()
+        ):
+            return
+        subchannels, count = instance.pool.subchannels, len(utility)
+        width = (
+            (subchannels + 1 - instance.best_utility.clip(0) // BPS_PER_MBPS).clip(1, subchannels).astype(int)
+        )
+        lost = self.losses.alone[
+            instance.everyone, width
+        ]  # by a rate, on the fewest subchannels that give it
+        if instance.blocks is not None:
+            least = self.losses.alone.min(axis=1, where=instance.blocks.mcs >= 0, initial=np.inf)
+            lost = np.where(instance.demands.by_weakest, least, lost)
+        heard = (self.losses.road[:count, BEHIND:].sum(axis=1) - lost).clip(0)
+        # What a rate gains by a narrower run stays below one step of that.
+        worth = np.rint(heard * _WORTH) * (subchannels + 1)
+        instance.revalue(1 / BPS_PER_MBPS, worth)
+        utility[utility >= 0] = (np.rint(utility / BPS_PER_MBPS) + worth)[utility >= 0]
+
+    def improve(self, budget: Budget) -> None:
+        scene, shared = self._survey(FORESIGHT_WINDOWS)
+        movable = self._movable()
+        across = across_borders(scene.losses, scene.senders, scene.grid.resources.subframe)
+        if len(movable) and (avoidable := shared[movable].sum() + across + self._needless()[movable].sum()):
+            heat = self._set_prices(scene.senders.price, avoidable / len(movable))
+            self._assign_subchannels(scene, shared, budget.share(0.5))
+            self._anneal(scene._replace(losses=scene.losses._replace(located=movable)), heat, budget)
+        if self.instance.rows.slack.any():
+            self._postpone(scene.senders.price)
+
+    def conclude(self, counted: Solution) -> Solution:
+        """What is proved of the counts holds for the losses only if none could be avoided."""
+        instance, (subframe, mask, utility) = self.instance, self.grid.resources
+        expected_prr, harmed = estimate(instance.fleet, self.losses, None, subframe, mask)
+        at_best = not (harmed or self._needless().any() or self._postponed)
+        # A degraded sender has no worth in the proof, so it might better have been denied than another.
+        at_best &= not (
+            (instance.can_send & (subframe < 0)).any() and ((subframe >= 0) & (utility < 0)).any()
+        )
+        proved = counted.proved and (
+            at_best or not len(self.losses.located) or (instance.strict and (utility < 0).any())
+        )
+        return counted._replace(proved=bool(proved), expected_prr=expected_prr, usual_cost=self._usual_cost)
+
+    def _newcomers(self) -> Ints:
+        located, lacking = (
+            self.losses.located,
+            (self.grid.resources.subframe < 0) & (self.instance.best_utility >= 0),
+        )
+        return located[lacking[located]]
+
+    def _movable(self) -> Ints:
+        """The rows that may be moved alone, in order along the road."""
+        return self.losses.located
+
+    def _settled(self) -> Bools:
+        return self.instance.demands.previous_subframe >= 0
+
+    def _set_prices(self, price: Floats, usual: float) -> Floats:
+        """Price the moves by the mean avoidable loss, and return each row's heat."""
+        given, settled = self.instance.fleet.settings.solver.change_price, self._settled()
+        price[settled.nonzero()] = _PRICE * usual**0.5 if given is None else given
+        return np.where(settled, _HEAT, _HEAT_NEWCOMER) * usual
 
     def _assign_subchannels(self, scene: Scene, shared: Floats, budget: Budget) -> None:
         longest, sets = scene.senders.sizes.max(), len(scene.losses.coupling)
         room = np.empty((longest, sets)), np.zeros((longest, sets), np.int64), np.empty(longest, np.int64)
         # Each window starts elsewhere, so that all subframes have their turn when time is short.
-        waiting = np.roll(scene.senders.sizes.nonzero()[0], 37 * self._instance.window)
+        waiting = np.roll(scene.senders.sizes.nonzero()[0], 37 * self.instance.window)
         at_once = 1 + _ROUND_PAIRS // (max(longest, 1) * sets * sets)
         while len(waiting) and budget.left_ms > 0:
             some, waiting = waiting[:at_once], waiting[at_once:]
@@ -75,10 +140,10 @@ class ReliabilitySearch:
 
     def _anneal(self, scene: Scene, heat: Floats, budget: Budget) -> None:
         """It cools with the moves made or the time spent, whichever is further on."""
-        instance, (_, losses, grid, senders) = self._instance, scene
-        wanted = np.where(senders.previous >= 0, _MOVES_EACH, _MOVES_EACH_NEWCOMER)[losses.located].sum()
-        start, gain = grid.resources.of(instance.everyone), 0.0
-        moves, whole_ms, done = int(min(_ROUND_MOVES, wanted / 6 + 1)), budget.left_ms, 0
+        everyone, rows = self.instance.everyone, scene.losses.located
+        wanted = np.where(self._settled(), _MOVES_EACH, _MOVES_EACH_NEWCOMER)[rows].sum()
+        start, gain = scene.grid.resources.of(everyone), 0.0
+        moves, whole_ms, done = int(min(ROUND_MOVES, wanted / 6 + 1)), budget.left_ms, 0
         while budget.left_ms > 0 and done < wanted:
             progress = max((done + moves) / wanted, 1 - budget.keeping(Work.MOVE, moves).left_ms / whole_ms)
             tried = int(min(moves, budget.affords(Work.MOVE) + 1))
@@ -86,33 +151,49 @@ class ReliabilitySearch:
             gain += anneal(scene, tried, heat, cooled)
             budget.count(Work.MOVE, tried)
             done += tried
-        if done < _LEAST_MOVES_EACH * len(losses.located):
-            budget.fall_short(len(losses.located))
+        if done < _LEAST_MOVES_EACH * len(rows):
+            budget.fall_short(len(rows))
         if gain <= ROUNDING:
-            move(grid, instance.everyone, start)
+            move(scene.grid, everyone, start)
 
-    def _needless(self, senders: Senders) -> float:
-        """What packets lose to noise beyond what they would on their best widths."""
-        hedged, blocks = self._losses.hedged, self._instance.blocks
-        if blocks is None:
-            return 0
-        least = np.where(blocks.mcs >= 0, hedged, np.inf).min(axis=1)
-        needless = self._on_widths_held(hedged, senders) - least
-        return float(needless[self._instance.demands.by_weakest & (senders.held >= 0)].clip(0).sum())
+    def _postpone(self, price: Floats) -> None:
+        """Leave the dearest of the packets that can wait for the next window, which is usually cheaper."""
+        scene, shared = self._survey(0.0)
+        instance, rows, needless = self.instance, self._movable(), self._needless()
+        if not len(rows := rows[self.grid.resources.subframe[rows] >= 0]):
+            return
+        count = len(needless)
+        cost = 2 * shared[:count] + needless
+        self._usual_cost = float(cost[rows].mean())
+        # The unavoidable part of a row's own loss will be the same in any window.
+        unavoidable = (
+            self.losses.hedged[instance.everyone, np.bitwise_count(self.grid.resources.mask)] - needless
+        )
+        allowance = _BEARABLE * instance.memory.smoothed(self._usual_cost) + price[:count]
+        allowance += _TRIFLE * self.losses.road[:count, BEHIND:].sum(axis=1)
+        # A packet of a raised priority goes as soon as it can.
+        rows = rows[
+            (instance.rows.patient & (instance.rows.priority >= DEFAULT_PRIORITY) & (cost > allowance))[rows]
+        ]
+        postpone(scene, rows[(-cost[rows]).argsort(kind="stable")], unavoidable + allowance)
+        self._postponed = bool((self.grid.resources.subframe[rows] < 0).any())
 
-    def _on_widths_held(self, by_width: Floats, senders: Senders) -> Floats:
-        return by_width[self._instance.everyone, self._instance.demands.sets.width[senders.held]]
+    def _needless(self) -> Floats:
+        """What each packet loses to noise beyond what it would on its best width."""
+        instance, hedged, mask = self.instance, self.losses.hedged, self.grid.resources.mask
+        if instance.blocks is None:
+            return np.zeros(len(mask))
+        least = hedged.min(axis=1, where=instance.blocks.mcs >= 0, initial=np.inf)
+        needless = (hedged[instance.everyone, np.bitwise_count(mask)] - least).clip(0)
+        return np.where(instance.demands.by_weakest & (mask > 0), needless, 0)
 
-    def _survey(self, foresight_windows: float, link: Ints | None = None) -> tuple[Scene, Floats]:
-        link = self._losses.link if link is None else link
-        losses = self._losses._replace(foresight_windows=foresight_windows, link=link)
-        instance, resources = self._instance, self._grid.resources
-        sets, count, subframes = instance.demands.sets, len(instance.rows), instance.pool.subframes
-        masks, by_mask = np.array([resources.mask, instance.demands.previous_mask]), sets.mask.argsort()
-        held, previous = np.where(masks > 0, by_mask[sets.mask.searchsorted(masks, sorter=by_mask)], -1)
-        room = np.empty((subframes, count), np.int64), np.empty(subframes, np.int64)
-        link = losses.link[instance.everyone, sets.width[held]]
-        first_set = sets.width.searchsorted(np.arange(instance.pool.subchannels + 2))
-        senders, shared = Senders(*room, held, link, previous, np.zeros(count), first_set), np.zeros(count)
-        survey(losses, senders, resources.subframe, shared)
-        return Scene(instance.demands, losses, self._grid, senders), shared
+    def _survey(self, foresight_windows: float) -> tuple[Scene, Floats]:
+        """The senders, and for each its half of what they cost one another."""
+        demands, losses, grid = self._world()
+        losses = losses._replace(foresight_windows=foresight_windows)
+        senders = senders_of(self.instance.pool, losses, grid.resources.mask, demands.previous_mask)
+        survey(losses, senders, grid.resources.subframe, shared := np.zeros(len(senders.held)))
+        return Scene(demands, losses, grid, senders), shared
+
+    def _world(self) -> tuple[Demands, Losses, ResourceGrid]:
+        return self.instance.demands, self.losses, self.grid

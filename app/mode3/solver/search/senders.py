@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.solver.search.grid import ResourceGrid, occupy
+from mode3.model.schema.settings import Pool
+from mode3.solver.search.grid import ResourceGrid, occupy, release
 from mode3.solver.window.losses import Losses, fixed_loss, pair_loss
-from mode3.solver.window.utilities import Demands, is_previous
+from mode3.solver.window.utilities import Demands, is_previous, set_indices, sets_of
 
 ROUNDING = 1e-9  # receptions: a gain this small is none
 
@@ -57,11 +60,12 @@ def transmit(scene: Scene, row: int, target: int, held: int, utility: float) -> 
 
 @inline
 def own_cost(scene: Scene, row: int, subframe: int, held: int) -> float:
-    """What a resource costs with no other row in the subframe, but only what neighbouring sites send."""
-    losses, sets = scene.losses, scene.demands.sets
-    beside = fixed_loss(losses, row, subframe, held, losses.link[row, sets.width[held]])
+    """What a resource costs with no other row in the subframe."""
+    sets = scene.demands.sets
     away = not is_previous(scene.demands, row, subframe, sets.mask[held])
-    return float(losses.hedged[row, sets.width[held]] + scene.senders.price[row] * away + beside)
+    losses, width = scene.losses, sets.width[held]
+    cost = losses.hedged[row, width] + scene.senders.price[row] * away
+    return float(cost + fixed_loss(losses, row, subframe, held, losses.link[row, width]))
 
 
 @inline
@@ -85,6 +89,17 @@ def cost_of(scene: Scene, row: int, subframe: int, held: int, partner: int) -> f
 
 
 @kernel
+def postpone(scene: Scene, rows: Ints, bearable: Floats) -> None:
+    """Release each of these in turn, if it then costs itself and the others more than is bearable."""
+    senders = scene.senders
+    for row in rows:
+        subframe, held = scene.grid.resources.subframe[row], senders.held[row]
+        if cost_of(scene, row, subframe, held, row) > bearable[row]:
+            leave(senders, row, subframe)
+            release(scene.grid, row)
+
+
+@kernel
 def across_borders(losses: Losses, senders: Senders, subframe: Ints) -> float:
     """The rows' half of what they and a site's neighbours cost one another."""
     total = 0.0
@@ -105,3 +120,15 @@ def survey(losses: Losses, senders: Senders, subframe: Ints, shared: Floats) -> 
     for v in losses.located:
         if subframe[v] >= 0:
             shared[v] = shared_cost(losses, senders, v, subframe[v], senders.held[v], senders.link[v], v) / 2
+
+
+def senders_of(pool: Pool, losses: Losses, mask: Ints, previous_mask: Ints) -> Senders:
+    """Of rows that hold these masks. Nobody has entered yet."""
+    width, count = sets_of(pool).width, len(mask)
+    held, previous = set_indices(pool, np.array([mask, previous_mask]))
+    room = np.empty((pool.subframes, count), np.int64), np.empty(pool.subframes, np.int64)
+    link, first_set = (
+        losses.link[np.arange(count), width[held]],
+        width.searchsorted(np.arange(pool.subchannels + 2)),
+    )
+    return Senders(*room, held, link, previous, np.zeros(count), first_set)

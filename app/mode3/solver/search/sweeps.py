@@ -12,7 +12,8 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.solver.search.grid import is_free
 from mode3.solver.search.senders import ROUNDING, Scene, cost_of, own_cost, transmit
-from mode3.solver.window.losses import ALONG, pair_loss
+from mode3.solver.window.losses import pair_loss
+from mode3.solver.window.road import ALONG
 from mode3.solver.window.utilities import tabulate, utility_of
 
 

@@ -12,6 +12,7 @@ from mode3.solver.window.memory import Memory
 from mode3.solver.window.patterns import Patterns, shortlist
 from mode3.solver.window.taken import blocked_around
 from mode3.solver.window.topology import groups_of, reach_of, spans
+from mode3.solver.window.utilities import BASE
 
 # Denied for this many windows, a row goes first even if fewer then send. Without that,
 # one at a crossing would starve: its subframe always serves more rows when given to others.
@@ -60,6 +61,7 @@ class Solution(NamedTuple):
     bound: float  # on the optimum's utility
     expected_prr: float | None = None
     usual_cost: float = 0  # as in `Memory`
+    repeats: Resources | None = None  # each row's second copy
 
 
 class LpHint(NamedTuple):
@@ -85,8 +87,7 @@ class Instance:
         self.demands = demands_of(fleet, self.blocks, self.room, memory)
         if fleet.neighbours:
             self.demands = self.demands._replace(blocked=blocked_around(fleet, self.reach))
-        most = min(max(_SHORTLISTED // len(self.rows), _SHORTLIST[0]), _SHORTLIST[1])
-        self.shortlist, self.best_utility, self.pattern_counts = shortlist(self.demands, most, self.seed)
+        self._list_patterns()
         self.can_send: Bools = self.best_utility > -np.inf
         # Under strict admission nobody goes before another.
         self.urgency: Ints = (_LAST_CHANCE - np.minimum(self.rows.slack, _LAST_CHANCE)) * (not self.strict)
@@ -94,6 +95,16 @@ class Instance:
             self.can_send & (self.urgency == _LAST_CHANCE)
         )
         self.levels = self._levels()
+
+    def revalue(self, scale: float, worth: Floats) -> None:
+        """Scale what the rows' patterns are worth, and add so much for each."""
+        terms = self.demands.terms
+        terms[:, :, BASE] = np.rint(terms[:, :, BASE] * scale) + worth[:, None]
+        self._list_patterns()
+
+    def _list_patterns(self) -> None:
+        most = min(max(_SHORTLISTED // len(self.rows), _SHORTLIST[0]), _SHORTLIST[1])
+        self.shortlist, self.best_utility, self.pattern_counts = shortlist(self.demands, most, self.seed)
 
     @cached_property
     def cluster_counts(self) -> Ints:

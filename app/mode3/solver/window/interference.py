@@ -6,21 +6,24 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import kernel
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
 from mode3.model.phy.resources import held_by
-from mode3.solver.window.instance import Instance, Resources
 
 _NEAR_M = 150  # nearness is 1 well inside this, and falls with the fourth power beyond
 _SUBFRAME_COUPLING = 0.02  # of any two subchannels, where that of one with itself is 1
 _ADJACENT_COUPLING = 0.04  # added for the next subchannel; it falls to a third with each further one
 
 
-def interference_of(instance: Instance, resources: Resources) -> float:
-    position_m = instance.fleet.position_m[instance.rows.vehicle]
-    senders = ((resources.subframe >= 0) & ~np.isnan(position_m[:, 0])).nonzero()[0]
-    senders = senders[resources.subframe[senders].argsort(kind="stable")]
-    held = held_by(resources.mask[senders], instance.pool.subchannels).astype(float)
-    spread = held @ _coupling(instance.pool.subchannels)
-    return _sum_pairs(resources.subframe[senders], position_m.take(senders, axis=0) / _NEAR_M, held, spread)
+def interference_of(fleet: Fleet, grants: Grants) -> float:
+    """For a grant to each row."""
+    subchannels, (subframe, mask) = fleet.settings.pool.subchannels, grants.with_repeats()
+    position_m = fleet.position_m[np.resize(fleet.rows.vehicle, len(mask))]
+    senders = ((subframe >= 0) & ~np.isnan(position_m[:, 0])).nonzero()[0]
+    senders = senders[subframe[senders].argsort(kind="stable")]
+    held = held_by(mask[senders], subchannels).astype(float)
+    spread = held @ _coupling(subchannels)
+    return _sum_pairs(subframe[senders], position_m.take(senders, axis=0) / _NEAR_M, held, spread)
 
 
 @cache

@@ -5,6 +5,7 @@ to lie evenly along the line through the two, and in sight of both.
 """
 
 from functools import cache, lru_cache
+from math import factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ class LossTable(NamedTuple):
 
     clear: Floats  # to noise, in line of sight, by ring
     cornered: float  # to noise, around a street corner
+    clear_twice: Floats  # the same two for a packet that is sent twice
+    cornered_twice: float
     beside: Floats  # further, to one other sender, by coupling and distance
 
 
@@ -49,6 +52,16 @@ def _failure() -> Floats:
     return failure
 
 
+@cache
+def _failure_twice() -> Floats:
+    """To noise alone. The copies' SINRs add up, and two fades of m = 3 make one of m = 6."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    faded = 3 * 10 ** ((_MARGINS_DB[:, None] + 3 * nodes) / 10)
+    heard = np.exp(-faded) * sum(faded**k / factorial(k) for k in range(6))
+    failure: Floats = (1 - heard).clip(0) @ (weights / weights.sum())
+    return failure
+
+
 def _step(margin_db: Floats) -> Ints:
     step: Ints = np.rint((margin_db - _MARGINS_DB[0]) * 4).clip(0, len(_MARGINS_DB) - 1).astype(int)
     return step
@@ -57,8 +70,12 @@ def _step(margin_db: Floats) -> Ints:
 @lru_cache(maxsize=512)
 def loss_table(radio: RadioSettings, bandwidth_mhz: float, needed_db: float) -> LossTable:
     ring_m = np.sqrt((np.arange(RINGS) + 0.5) / RINGS) * radio.range_m
-    clear = np.interp(needed_db - radio.snr_db(ring_m, bandwidth_mhz), _MARGINS_DB, _failure()[:, 0])
-    cornered = _failure()[_step(needed_db - _corner_snr_db(radio, bandwidth_mhz)), 0].mean()
+    ring_db = needed_db - radio.snr_db(ring_m, bandwidth_mhz)
+    corners = _step(needed_db - _corner_snr_db(radio, bandwidth_mhz))
+    once, twice = (
+        (np.interp(ring_db, _MARGINS_DB, failure), float(failure[corners].mean()))
+        for failure in (_failure()[:, 0], _failure_twice())
+    )
 
     along_m = ((np.arange(_RECEIVERS) + 0.5) * 2 / _RECEIVERS - 1) * radio.range_m
     apart_m = (np.arange(_HORIZON_RANGES * STEPS_IN_RANGE) + 0.5) * radio.range_m / STEPS_IN_RANGE
@@ -66,7 +83,7 @@ def loss_table(radio: RadioSettings, bandwidth_mhz: float, needed_db: float) -> 
     other_db = noise_db + radio.snr_db(np.hypot(apart_m[:, None] - along_m, _ROAD_M), bandwidth_mhz)
     alone = _failure()[_step(noise_db), 0].mean()
     beside = _failure()[_step(noise_db), _step(other_db + _COUPLINGS_DB[:, None, None])].mean(axis=2)
-    return LossTable(clear, float(cornered), (beside - alone).astype(np.float32))
+    return LossTable(*once, *twice, (beside - alone).astype(np.float32))
 
 
 def _corner_snr_db(radio: RadioSettings, bandwidth_mhz: float) -> Floats:

@@ -13,6 +13,7 @@ from mode3.model.batch.grants import Grants
 from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS
 
 _SMOOTHING = 0.3  # the weight of the latest step, against reports that come late or not at all
+_COST_SMOOTHING = 0.2
 _ROOM_PACKETS = 20  # a flow keeps room for its largest packet until so many smaller ones have followed
 _NONE = np.zeros(0, np.int64)
 
@@ -82,6 +83,10 @@ class Memory(NamedTuple):
     motion: Motion = Motion()
     usual_cost: float = 0.0  # the receptions that a packet has lately cost others and itself
     site_ids: Sequence[str] = ()
+
+    def smoothed(self, cost: float) -> float:
+        """The usual cost, once a window has had this one."""
+        return self.usual_cost + _COST_SMOOTHING * (cost - self.usual_cost)
 
     def recall(self, fleet: Fleet) -> "Memory":
         motion, rows = _look_up(self.motion, fleet.ids), fleet.rows

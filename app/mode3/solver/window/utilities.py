@@ -62,6 +62,13 @@ def sets_of(pool: Pool) -> Sets:
     return Sets(*np.array(entries).T.copy())
 
 
+def set_indices(pool: Pool, mask: Ints) -> Ints:
+    """Each mask's place among the pool's sets, or -1 for none."""
+    masks = sets_of(pool).mask
+    by_mask = masks.argsort()
+    return np.where(mask > 0, by_mask[masks.searchsorted(mask, sorter=by_mask)], -1)
+
+
 @inline
 def _judge(rate_mbps: float, low: float, high: float, aim: float, base: float, slope: float) -> float:
     in_band = (low <= rate_mbps) & (rate_mbps <= high)

@@ -1,0 +1,43 @@
+"""A result's `expected_prr`."""
+
+import numpy as np
+
+from mode3.arrays import Floats, Ints
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.grants import Grants
+from mode3.solver.search.copies import copies_of, doubled
+from mode3.solver.search.senders import senders_of, survey
+from mode3.solver.window.demands import blocks_of
+from mode3.solver.window.losses import Combining, Losses, losses_of
+from mode3.solver.window.memory import Memory
+from mode3.solver.window.road import BEHIND
+
+
+def estimate(
+    fleet: Fleet, losses: Losses, combining: Combining | None, subframe: Ints, mask: Ints
+) -> tuple[float | None, bool]:
+    """The share of receptions that should succeed, and whether any sender harms another.
+
+    With `combining`, the resources of the second copies follow those of the first.
+    """
+    pool, count, losses = fleet.settings.pool, len(fleet.rows), losses._replace(link=losses.sent_link)
+    sends, widths = subframe[:count] >= 0, (np.arange(count), np.bitwise_count(mask[:count]))
+    due, noise = losses.road[:count, BEHIND:].sum(axis=1), losses.alone[widths]
+    shared: Floats = np.zeros(count)
+    if combining:
+        shared = copies_of(pool, doubled(losses), combining, subframe, mask, mask)[1]
+        noise = np.where(subframe[count:] >= 0, combining.alone[widths], noise)
+    else:
+        survey(losses, senders_of(pool, losses, mask, mask), subframe, shared)
+    owed = due[sends | (fleet.rows.slack == 0)].sum()  # a packet that waits is not lost
+    heard = (due - noise) @ sends - shared.sum()
+    return max(0.0, float(heard / owed)) if owed else None, bool(shared.any())
+
+
+def expected_prr_of(fleet: Fleet, memory: Memory, grants: Grants) -> float | None:
+    """For a grant to each row, from any number of solves. The memory must have been recalled for the fleet."""
+    blocks = blocks_of(fleet)
+    losses, combining = losses_of(fleet, memory.motion.step_m, blocks, blocks)
+    return estimate(
+        fleet, losses, combining if "repeat_subframe" in grants.numbers else None, *grants.with_repeats()
+    )[0]
