@@ -150,8 +150,9 @@ def remove_packet(copies: Copies, row: int) -> float:
     """Likewise; so it is below 0."""
     second, senders = row + len(copies.subframe) // 2, copies.senders
     cost = -own_loss(copies, row, copies.width[senders.held[row]], copies.subframe[second] >= 0)
-    for one in (row, second):
-        if (subframe := copies.subframe[one]) >= 0:
+    for one in range(row, second + 1, second - row):
+        subframe = copies.subframe[one]
+        if subframe >= 0:
             leave(senders, one, subframe)
             cost += radiate(copies, one, subframe, senders.held[one], -1, True)
             copies.subframe[one] = -1

@@ -35,7 +35,7 @@ def estimate(
 
 
 def expected_prr_of(fleet: Fleet, memory: Memory, grants: Grants) -> float | None:
-    """For a grant to each row, from any number of solves. The memory must have been recalled for the fleet."""
+    """For a grant to each row, from any number of solves. The memory must be recalled for the fleet."""
     blocks = blocks_of(fleet)
     losses, combining = losses_of(fleet, memory.motion.step_m, blocks, blocks)
     return estimate(

@@ -60,7 +60,7 @@ class ReliabilitySearch:
         yield
 
     def value_receptions(self) -> None:
-        """If not everyone can send, each is worth its receptions, so that the denied are those least missed."""
+        """If not everyone can send, each is worth its receptions, so that the least missed are denied."""
         instance, utility = self.instance, self.grid.resources.utility
         if (
             instance.strict

@@ -47,7 +47,7 @@ class Losses(NamedTuple):
     hedged: Floats  # the same, as the search sees it
     beside: Floats  # by link, coupling and distance: the share of receivers lost to one other sender
     coupling: Ints  # (sets, sets)
-    # What other sites send, by subframe from fixed_starts[t]: its index in `road` from the end, its set and link.
+    # What other sites send, from fixed_starts[subframe]: its index from the end of `road`, its set and link.
     fixed_starts: Ints
     fixed: Ints
     foresight_windows: float = 0.0  # two senders count as nearer by how far they drift in this time

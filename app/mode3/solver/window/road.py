@@ -1,4 +1,4 @@
-"""Where the vehicles are along the road, and how many receivers each has. Distances are in steps of the tables."""
+"""Where the vehicles are along the road, and how many receivers each has. Distances are in table steps."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel
 from mode3.solver.window.links import RINGS, STEPS_IN_RANGE
 
-# Where it is, ALONG the fleet's longer side and ACROSS it; its DRIFT in a window; its receivers BEHIND and AHEAD.
+# Its place ALONG the fleet's longer side and ACROSS it; its DRIFT in a window; receivers BEHIND and AHEAD.
 ALONG, ACROSS, DRIFT_ALONG, DRIFT_ACROSS, BEHIND, AHEAD = range(6)
 UNSEEN = 0.01  # receivers on each side of every vehicle, so that lone senders are spaced out too
 _MOST_DRIFT = STEPS_IN_RANGE / 64  # in a window: 180 km/h at the default range. More is a jump, not traffic.
