@@ -4,7 +4,7 @@ Of R rows, row r has the transmissions r and R + r. A packet that is sent twice 
 copies fail, so harm to one copy costs little while the other is clean.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def doubled(losses: Losses) -> Losses:
     """With every row a second time, after all the first."""
     rows = len(losses.link)
     road = np.vstack([losses.road[:rows], losses.road])
-    twice = {
+    twice: dict[str, Any] = {
         name: np.tile(getattr(losses, name), (2, 1)) for name in ("link", "sent_link", "alone", "hedged")
     }
     return losses._replace(located=in_order(road[: 2 * rows]), road=road, **twice)

@@ -22,6 +22,7 @@ from mode3.solver.search.repeating import anneal_repeats, assign_pairs, keep_rep
 from mode3.solver.window.instance import Instance, Resources, Solution
 from mode3.solver.window.losses import Losses
 from mode3.solver.window.road import BEHIND
+from mode3.solver.window.topology import Reach
 from mode3.solver.window.utilities import Demands
 
 # By the packets in range for each subframe. Below the first, a newcomer begins with two copies on its best
@@ -39,7 +40,7 @@ class RepeatSearch(ReliabilitySearch):
         count = len(instance.rows)
         self._twice, self._losses = np.tile(instance.everyone, 2), doubled(self.losses)
         resources = Resources._make(map(np.append, grid.resources, Resources.empty(count)))
-        reach = grid.reach._make([*(spans[self._twice] for spans in grid.reach[:3]), grid.reach.clusters])
+        reach = Reach._make([*(spans[self._twice] for spans in grid.reach[:3]), grid.reach.clusters])
         self._grid = ResourceGrid(resources, grid.holder, reach, np.tile(grid.found, 2), grid.rng_state)
         self.grid = grid._replace(resources=Resources._make(column[:count] for column in resources))
         self._second = Resources._make(column[count:] for column in resources)
@@ -138,9 +139,13 @@ class RepeatSearch(ReliabilitySearch):
         blocked[:, : demands.blocked.shape[1]] = demands.blocked
         blocked[held] = -1
         blocked[held, subframe[held]] = ~mask[held]
+        terms, widths = demands.terms.copy(), np.arange(demands.terms.shape[1])
+        terms[held] = np.where(
+            (widths == np.bitwise_count(mask[held, None]))[:, :, None], terms[held], np.inf
+        )
         road = self._losses.road.copy()
         road[held, BEHIND:] *= _SENSITIVITY
-        return demands._replace(blocked=blocked), self._losses._replace(road=road), self._grid
+        return demands._replace(blocked=blocked, terms=terms), self._losses._replace(road=road), self._grid
 
 
 def _doubled_demands(instance: Instance) -> Demands:

@@ -74,7 +74,8 @@ def losses_of(
     sent_link = link = links.of(rows.packet_bytes, blocks)
     if room is not None and blocks is not None and room is not blocks:
         link = links.of(rows.packet_bytes, room._replace(mcs=np.where(room.mcs >= 0, room.mcs, blocks.mcs)))
-    fixed_starts, fixed = np.zeros(pool.subframes + 1, np.int64), np.zeros((0, 3), np.int64)
+    fixed_starts: Ints = np.zeros(pool.subframes + 1, np.int64)
+    fixed: Ints = np.zeros((0, 3), np.int64)
     if others:
         position_m, step_m = np.vstack([position_m, others.position_m]), np.vstack([step_m, others.step_m])
         fixed_starts, fixed = _fixed(others, position_m, links)
