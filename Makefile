@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo install test lint bench soak endurance openapi
+.PHONY: demo install test test-builds lint bench soak endurance openapi
 
 demo: install
 	$(BIN)/mode3-sim demo
@@ -13,11 +13,16 @@ install: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
+# The tests that compile C++ or install packages.
+test-builds: .venv/installed-test
+	$(BIN)/pytest -m builds --numprocesses 2 --dist loadfile
+
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/clang-format --dry-run --Werror $$(find clients/cpp tests -name '*.hpp' -o -name '*.cc')
 	$(BIN)/hadolint Dockerfile
 
 # To time `mode3-sim run` too, name trace files: make bench TRACES="a.xml b.csv"
