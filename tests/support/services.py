@@ -28,6 +28,17 @@ def needs(tool, among=None, found=None):
     return path
 
 
+def needs_cpp():
+    for tool in ("c++", "cmake", "curl-config"):
+        needs(tool)
+    needs("nlohmann-json3-dev", found=Path("/usr/include/nlohmann").exists())
+
+
+def needs_ns3():
+    needs_cpp()
+    needs("libns3-dev", found=Path("/usr/include/ns3").exists())
+
+
 def packages_of(commit):
     """The environment in which Python imports a release's packages. It needs the project's history."""
     try:
