@@ -17,7 +17,7 @@ from mode3.model.schema.result import Reason
 from mode3.station.config import Config, load_config
 from mode3.telemetry.metrics import Metrics
 from mode3_sim.radio.settings import Radio
-from tests.support.services import ROOT, needs, own_service
+from tests.support.services import ROOT, needs, needs_cpp, needs_ns3, own_service
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -26,7 +26,18 @@ RUNNERS = {
     "python": [sys.executable, "-c"],
     "matlab": ["octave-cli", "--norc", "--no-history", "--eval"],
 }
+GSON = Path("/usr/share/java/gson.jar")
 PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+# By the first word of a section's heading.
+TOOLS = {
+    "SUMO": lambda: needs("sumo", PATH),
+    "MATLAB": lambda: needs("octave-cli"),
+    "Java": lambda: needs("javac") and needs("libgoogle-gson-java", found=GSON.exists()),
+    "C++": needs_cpp,
+    "ns-3": needs_ns3,
+    "Generated": lambda: needs("npm"),
+}
+SLOW = ("C++", "ns-3", "Generated")
 
 
 def blocks(text):
@@ -34,16 +45,16 @@ def blocks(text):
 
 
 def examples():
-    """Each page's, except that those of a section on SUMO or MATLAB go apart, to be skipped without it."""
+    """Each page's, except that a section that needs a tool goes apart, to be skipped without it."""
     for name, text in TEXTS.items():
         parts = {}
         for section in text.split("\n## "):
-            tool = re.match("SUMO|MATLAB", section)
-            label = f"{name}-{tool[0].lower()}" if tool else name
-            parts[label] = f"{parts.get(label, '')}\n{section}"
-        for label, part in parts.items():
+            topic = next(filter(section.startswith, TOOLS), None)
+            parts[topic] = f"{parts.get(topic, '')}\n{section}"
+        for topic, part in parts.items():
             if any(kind in RUNNERS for kind, _ in blocks(part)):
-                yield pytest.param(part, id=label)
+                label = f"{name}-{topic.lower()}" if topic else name
+                yield pytest.param(part, topic, id=label, marks=[pytest.mark.builds] * (topic in SLOW))
 
 
 def last_document(output, real_time):
@@ -74,22 +85,23 @@ def api(service):
     return service
 
 
-@pytest.mark.parametrize("text", list(examples()))
-def test_the_examples_print_what_the_page_says(text, api, tmp_path):
+@pytest.mark.parametrize(("text", "topic"), list(examples()))
+def test_the_examples_print_what_the_page_says(text, topic, api, tmp_path):
     needs("curl")
-    if "import traci" in text:
-        needs("sumo", PATH)
-    if "```matlab" in text:
-        needs("octave-cli")
+    if topic:
+        TOOLS[topic]()
     code = output = None
-    for kind, body in blocks(text):
-        if kind in RUNNERS:
-            code = body.replace("http://127.0.0.1:8000", api.url).replace("path/to/mode3", str(ROOT))
+    for kind, written in blocks(text):
+        body = written.replace("http://127.0.0.1:8000", api.url).replace("path/to/mode3", str(ROOT))
+        if file := re.match(r"(?://|#) (\w+\.\w+)\n", body):
+            (tmp_path / file[1]).write_text(body)
+        elif kind in RUNNERS:
+            code = body
             environment = os.environ | {"PATH": PATH, "no_proxy": "127.0.0.1,localhost"}
             done = subprocess.run(
-                [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=120
+                [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=300
             )
-            assert done.returncode == 0, done.stderr.decode()
+            assert done.returncode == 0, (done.stdout + done.stderr).decode()
             output = done.stdout.decode()
         elif kind == "text":
             assert output.endswith(body)
