@@ -169,6 +169,37 @@ def test_a_vehicle_shows_its_flows_and_each_packet_with_its_delay(url, page):
         client.delete()
 
 
+def test_the_grid_shows_one_site_at_a_time_with_its_repeats(url, page):
+    sites = [{"site_id": "west", "position_m": [0, 30]}, {"site_id": "east", "position_m": [2000, 30]}]
+    cars = {
+        "vehicle_id": [1, 2, 3, 4],
+        "packet_bytes": 300,
+        "position_m": [[x, 0] for x in (0, 300, 1700, 2000)],
+    }
+    with Client(url, "sited") as client:
+        solver = {"objective": "reliability", "repeats": True}
+        client.configure(clock="stepped", pool="lte_10mhz", solver=solver, sites=sites)
+        grants = client.step({"columns": cars}).grants
+
+        def held(site):
+            copies = [(g.vehicle_id, copy) for g in grants if g.site_id == site for copy in (g, g.repeat)]
+            return sorted([name, copy.subframe, k] for name, copy in copies for k in copy.subchannels)
+
+        page.goto(f"{url}/#cell=sited")
+        expect(page.locator("#figures")).to_contain_text("Sent twice4")
+        assert sorted(page.evaluate(GRID)) == held("west")
+        assert 2 * page.locator("#grid rect.repeat").count() == len(held("west"))
+        page.click("#map [data-site=east]")
+        assert sorted(page.evaluate(GRID)) == held("east")
+        page.select_option("#vehicle", "1")
+        expect(page.locator("#site")).to_have_value("west")
+        expect(page.locator("#summary")).to_contain_text("sent twice")
+        page.select_option("#site", "east")
+        assert sorted(page.evaluate(GRID)) == held("east")
+        assert page.errors == []
+        client.delete()
+
+
 def test_the_api_page_loads_nothing_from_another_host(url, page):
     page.goto(f"{url}/docs")
     expect(page.locator("body")).to_contain_text("/v1/solve")

@@ -1,6 +1,6 @@
 // The vehicles and their clusters: a map if they have positions, and else a diagram of the overlaps.
 
-import { byId, extent, label, line, marker, renderChart, scale, shorten, ticks } from "./draw.js";
+import { byId, extent, label, line, marker, render, renderChart, scale, shorten, ticks } from "./draw.js";
 import { layOut } from "./layout.js";
 
 const HEIGHT = 250;
@@ -10,15 +10,16 @@ let remembered = {};
 
 export function drawMap(scene, width) {
   const onMap = scene.located.length && scene.vehicles.every((vehicle) => vehicle.report.position_m || !scene.named.length);
-  const [note, layers] = onMap || scene.result.clusters ? map(scene, width) : overlaps(scene, width);
+  const [note, layers, key = []] = onMap || scene.result.clusters ? map(scene, width) : overlaps(scene, width);
   byId("map-note").textContent = note;
   renderChart(byId("map"), HEIGHT, layers);
+  render(byId("map-key"), key.filter(Boolean).map((text) => ["li", { class: "plain" }, text]));
 }
 
 function map({ located, area, vehicles, timed, sites, site }, width) {
-  const [left, bottom] = [46, HEIGHT - 20];
+  const [left, top, bottom] = [46, site ? 22 : 6, HEIGHT - 20];
   let [xs, ys] = area;
-  const perPixel = [(xs[1] - xs[0]) / (width - left - 8), (ys[1] - ys[0]) / (bottom - 6)];
+  const perPixel = [(xs[1] - xs[0]) / (width - left - 8), (ys[1] - ys[0]) / (bottom - top)];
   const stretched = Math.max(...perPixel) > 6 * Math.min(...perPixel); // a road, whose lanes would merge
   if (!stretched) {
     [xs, ys] = [xs, ys].map(([low, high], axis) => {
@@ -26,9 +27,9 @@ function map({ located, area, vehicles, timed, sites, site }, width) {
       return [low - more, high + more];
     });
   }
-  const [x, y] = [scale(...xs, left, width - 8), scale(...ys, bottom, 6)];
+  const [x, y] = [scale(...xs, left, width - 8), scale(...ys, bottom, top)];
   const axes = [
-    ...ticks(...xs, width / 80).flatMap((m) => [line(x(m), 6, x(m), bottom, "rule"), label(x(m), HEIGHT - 8, m, "middle")]),
+    ...ticks(...xs, width / 80).flatMap((m) => [line(x(m), top, x(m), bottom, "rule"), label(x(m), HEIGHT - 8, m, "middle")]),
     ...ticks(...ys, 5).flatMap((m) => [line(left, y(m), width - 8, y(m), "rule"), label(left - 6, y(m), m, "end")]),
   ];
   const radius = located.length > 120 ? 3 : 5;
@@ -37,11 +38,10 @@ function map({ located, area, vehicles, timed, sites, site }, width) {
   const urgent = located.filter((vehicle) => vehicle.urgent).map(at);
   const rings = urgent.map(([cx, cy]) => ["circle", { cx, cy, r: radius + 4, class: "ring" }]);
   const missing = vehicles.length - located.length;
-  const notes = ["in metres", stretched && "not to scale", missing && `${missing} with no position`, rings.length && "ringed: high priority"];
-  if (timed) notes.push("hollow: silent");
-  if (site) notes.push("squares: sites");
+  const notes = ["in metres", stretched && "not to scale", missing && `${missing} with no position`];
+  const key = [timed && "○ no packet now", (timed || rings.length) && "◎ high priority", site && "□ site", site && "grey: another site's"];
   const masts = sites.flatMap((each) => mast(each, x(each.position_m[0]), y(each.position_m[1]), each === site, sites.length));
-  return [notes.filter(Boolean).join(", "), [axes, rings, marks, masts]];
+  return [notes.filter(Boolean).join(", "), [axes, rings, marks, masts], key];
 }
 
 /** A site, with its name unless there are too many to read. */
