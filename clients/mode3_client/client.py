@@ -16,9 +16,10 @@ from mode3.model.schema.result import Grant, Result
 from mode3.model.schema.settings import CellSettings
 from mode3.model.schema.state import CellInfo
 from mode3.model.schema.verdict import Verdict
-from mode3_client.connection import Connection, Model, Reply, checked_id, segment
+from mode3_client.connection import Connection, Model, checked_id, segment
 from mode3_client.session import Session
 from mode3_client.steps import Steps
+from mode3_client.streams import follow
 
 Reports = Report | Mapping[str, Any] | Iterable[Report | Mapping[str, Any]]
 
@@ -26,8 +27,8 @@ Reports = Report | Mapping[str, Any] | Iterable[Report | Mapping[str, Any]]
 class Client:
     """One cell of a mode3 service. Threads may share it.
 
-    If the service is away, a call waits for it for `patience_s`, restores the cell's settings and
-    reports, and carries on. Bad input raises `mode3.InputError`, and a refusal `ServiceError`.
+    If the service is away, a call waits for it for `patience_s`, restores the cell's settings,
+    clock and reports, and carries on. Bad input raises `mode3.InputError`, and a refusal `ServiceError`.
     Without `token`, it uses that in the environment variable `MODE3_TOKEN`.
     """
 
@@ -92,30 +93,39 @@ class Client:
         return self._steps.run(_read(reports), ColumnResult)
 
     def grant(self, vehicle_id: str | int, after: int = -1, wait_ms: int = 2000) -> Grant | None:
-        """A vehicle's latest grant, once there is one for a later window than `after`; else None."""
-        session, restarts = self._session, self.restarts
+        """A vehicle's latest grant, once there is one for a later window than `after`; else None.
 
-        def attempt() -> Reply:
+        For a vehicle with flows, it is the first one after that window, so that a loop misses no packet.
+        """
+        session, restarts = self._session, self.restarts
+        session.watch(checked_id(vehicle_id))
+
+        def attempt() -> Grant | None:
             since = after if restarts == self.restarts else -1
-            return session.send(
+            reply = session.send(
                 "GET", f"/vehicles/{segment(vehicle_id)}/grant?after={since}&wait_ms={wait_ms}"
             )
+            if not reply.content:
+                return None
+            grant = session.read(Grant, reply.content)
+            return grant if session.hands_out(grant, reply.epoch) else attempt()
 
-        content = session.insist(attempt).content
-        return session.read(Grant, content) if content else None
+        return session.insist(attempt)
 
     def follow(self, vehicle_id: str | int) -> Iterator[Grant]:
-        """A vehicle's grants as they are issued, from the latest on."""
-        path = f"/vehicles/{segment(vehicle_id)}/grants"
-        return self._session.follow(path, Grant)
+        """A vehicle's grants as they are issued, from the latest window on."""
+        self._session.watch(checked_id(vehicle_id))
+        return follow(self._session, f"/vehicles/{segment(vehicle_id)}/grants", Grant)
 
     def follow_cell(self) -> Iterator[Result]:
         """Each window's result as it is issued, from the latest on."""
-        return self._session.follow("/grants", Result)
+        self._session.watch(None)
+        return follow(self._session, "/grants", Result)
 
     def follow_columns(self) -> Iterator[ColumnResult]:
         """Like `follow_cell`, with the grants as numpy arrays."""
-        return self._session.follow("/grants?grants=columns", ColumnResult)
+        self._session.watch(None)
+        return follow(self._session, "/grants?grants=columns", ColumnResult)
 
     def solve(self, problem: Problem | Mapping[str, Any]) -> Result:
         """Allocate one window, outside any cell."""

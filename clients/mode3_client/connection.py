@@ -11,6 +11,7 @@ from urllib.parse import quote
 from pydantic import BaseModel, ValidationError
 from urllib3.exceptions import HTTPError
 
+from mode3.model.batch.period import START_HEADER
 from mode3.model.schema.errors import ErrorBody, ErrorDetail, InputError
 from mode3.model.schema.fields import IN_A_REPLY, read_id
 from mode3.model.schema.state import EPOCH_HEADER
@@ -59,6 +60,7 @@ def segment(name: object) -> str:
 class Reply(NamedTuple):
     epoch: str | None
     content: bytes
+    start_ms: int | None  # of the window that takes reports
 
 
 class Stream(NamedTuple):
@@ -91,7 +93,10 @@ class Connection:
 
     def send(self, method: str, path: str, body: bytes | None, headers: Mapping[str, str]) -> Reply:
         with self._exchange(method, path, body, headers, self._timeout_s) as response:
-            reply = Reply(response.getheader(EPOCH_HEADER), response.read())
+            start = response.getheader(START_HEADER, "")
+            reply = Reply(
+                response.getheader(EPOCH_HEADER), response.read(), int(start) if start.isdecimal() else None
+            )
             # Whoever reads a body finds out whether it is mode3's.
             is_read = method != "DELETE" and not path.endswith("/reports") and reply.content
             if not (is_read or response.status in _BARE_STATUSES):

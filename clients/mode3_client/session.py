@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from threading import RLock
-from time import monotonic, sleep
+from time import monotonic, sleep, time
 from typing import TypeVar
 
 from pydantic_core import to_json
@@ -16,9 +16,8 @@ from mode3_client.connection import Connection, Reply, ServiceError, Stream, seg
 from mode3_client.ledger import Ledger
 
 T = TypeVar("T")
-Event = TypeVar("Event", bound=Grant | Result)
-_PAUSE_S = 0.05
-_PASSING = ("unreachable", "unavailable")
+PAUSE_S = 0.05
+PASSING = ("unreachable", "unavailable")
 _CELL_LOST = ("unknown_cell", "restarted")
 
 
@@ -33,21 +32,23 @@ class Session:
         self._connection, self._patience_s = connection, patience_s
         self._path = f"/v1/cells/{segment(cell)}"
         self._ledger: Ledger | None = None  # from when the cell's settings are known
-        self._configured = False
-        self._deletions = 0
+        self._asked: CellSettings | None = None  # if it is this client that gave them
+        self._watched: set[str] | None = set()
+        self.deletions = 0
         self._keeping = RLock()  # guards the ledger, and is held while the cell is restored
 
-    def configure(self, settings: CellSettings) -> CellInfo:
-        body = settings.model_dump_json().encode()
+    def configure(self, asked: CellSettings) -> CellInfo:
         with self._keeping:
-            ledger = self._ledger if self._ledger and self._ledger.settings.clock == settings.clock else None
-            if ledger and self._configured:
+            ledger = self._ledger if self._ledger and self._ledger.settings.clock == asked.clock else None
+            settings = asked
+            if ledger and self._asked:
                 self.info()  # a cell that was lost gets its vehicles back first
-            reply = self.insist(lambda: self._connection.send("PUT", self._path, body, {}))
-            info = self.read(CellInfo, reply.content)
-            self._ledger, self._configured = ledger or Ledger(settings), True
+                if asked.origin_ms == self._asked.origin_ms:  # which a restored cell has moved on from
+                    settings = _from(asked, ledger.settings.origin_ms)
+            info = self.insist(lambda: self._put(settings))
+            self._ledger, self._asked = ledger or Ledger(settings), asked
             self._ledger.refit(settings)
-            self._enter(reply)
+            self._enter(info.state.epoch)
         return info
 
     def info(self) -> CellInfo:
@@ -56,21 +57,21 @@ class Session:
     def delete(self) -> None:
         with self._keeping:  # or a stream that ends now would bring the cell back
             self.request("DELETE", "")
-            self._deletions += 1
-            self.epoch, self._ledger, self._configured = None, None, False
+            self.deletions += 1
+            self.epoch, self._ledger, self._asked = None, None, None
 
     def report(self, reports: Columns) -> None:
         def attempt() -> None:
             reply = self.send("POST", "/reports", self.body_of(reports))
             with self.noting(reply) as ledger:
-                ledger.note(reports, stepped=False)
+                ledger.note(reports, reply.start_ms)
 
         self.insist(attempt)
 
     def leave(self, vehicle_id: str) -> None:
         with self._keeping:
             if self._ledger:
-                self._ledger.forget(vehicle_id)
+                self._ledger.forget([vehicle_id])
         try:
             self.request("DELETE", f"/vehicles/{segment(vehicle_id)}")
         except ServiceError as error:
@@ -79,16 +80,16 @@ class Session:
 
     def body_of(self, reports: Columns) -> bytes:
         """The reports as they are to be sent. A cell that another client set up is asked for its settings."""
-        if self._ledger is None:
-            with self._keeping:
-                self._ledger = self._ledger or Ledger(self.read(CellInfo, self.send("GET", "").content))
+        with self._keeping:
+            self._ledger = self._ledger or Ledger(self.read(CellInfo, self.send("GET", "").content))
+            reports = self._ledger.sift(reports)
         return to_json(reports.document())
 
     @contextlib.contextmanager
     def noting(self, reply: Reply) -> Iterator[Ledger]:
         """The ledger, unless the cell that gave this reply has since been restored without it."""
         with self._keeping:
-            if self._ledger is None or reply.epoch != self.epoch:
+            if self._ledger is None or reply.epoch not in (None, self.epoch):
                 raise ServiceError("the cell began anew during the call; make it again", "restarted")
             yield self._ledger
 
@@ -105,83 +106,109 @@ class Session:
 
     def insist(self, attempt: Callable[[], T]) -> T:
         """Repeat an attempt until the service is back and the cell restored, or patience ends."""
-        give_up_s = None
+        give_up_s = failed_s = None
         while True:
             epoch = self.epoch
             try:
                 return attempt()
             except ServiceError as error:
-                give_up_s = give_up_s or monotonic() + self._patience_s
+                give_up_s, failed_s = give_up_s or monotonic() + self._patience_s, failed_s or time()
                 lost = epoch is not None and error.code in _CELL_LOST
-                if not (lost or error.code in _PASSING) or self._connection.closed or monotonic() > give_up_s:
+                if not (lost or error.code in PASSING) or self._connection.closed or monotonic() > give_up_s:
                     raise
-                if not (lost and self._restore(epoch)):
-                    sleep(_PAUSE_S)
+                if not (lost and self._restore(epoch, failed_s * 1000)):
+                    sleep(PAUSE_S)
 
-    def follow(self, path: str, kind: type[Event]) -> Iterator[Event]:
-        """A stream's events, across reconnections, until the client is closed or deletes its cell."""
-        deletions = self._deletions
-        last: tuple[str | None, int | None] = (None, None)
+    def listen(self, path: str, after: int | None) -> contextlib.AbstractContextManager[Stream]:
+        """One attempt to open a stream."""
+        resumed = {} if after is None else {"Last-Event-ID": str(after)}
+        return self._connection.listen(self._path + path, self._headers() | resumed)
 
-        def ended() -> bool:
-            return self._connection.closed or deletions != self._deletions
+    def watch(self, vehicle_id: str | None) -> None:
+        """From now on this client reads that vehicle's grants, or with None everyone's."""
+        if vehicle_id is None:
+            self._watched = None
+        elif (watched := self._watched) is not None:
+            watched.add(vehicle_id)
 
-        def connect() -> Stream | None:
-            headers = self._headers()
-            if last[0] == self.epoch and last[1] is not None:
-                headers["Last-Event-ID"] = str(last[1])
-            return (
-                None if ended() else stack.enter_context(self._connection.listen(self._path + path, headers))
-            )
+    def hands_out(self, event: Result | Grant, epoch: str | None) -> bool:
+        """Whether to give the caller this. If the cell was restored without it, the new one answers anew."""
+        with self._keeping:
+            current = epoch in (None, self.epoch)
+            if current and self._ledger:
+                self._ledger.note_answers(event)
+            return current
 
-        while not ended():
-            response = None
-            try:
-                with contextlib.ExitStack() as stack:
-                    if (response := self.insist(connect)) is None:
-                        return
-                    epoch = response.epoch
-                    self.epoch = self.epoch or epoch
-                    for data in response.events:
-                        if epoch != self.epoch:  # the cell has moved to another shard
-                            break
-                        if data is not None:
-                            event = self.read(kind, data)
-                            last = (epoch, event.window)
-                            yield event
-            except ServiceError as error:
-                if (response is None or error.code not in _PASSING) and not ended():
-                    raise
-            sleep(_PAUSE_S)
+    @property
+    def closed(self) -> bool:
+        return self._connection.closed
+
+    @property
+    def has_flows(self) -> bool:
+        return bool((ledger := self._ledger) and ledger.has_flows)
 
     def _headers(self) -> dict[str, str]:
         epoch = self.epoch
         return {EPOCH_HEADER: epoch} if epoch else {}
 
-    def _enter(self, reply: Reply) -> None:
-        epoch = reply.epoch
+    def _enter(self, epoch: str) -> None:
         self.restarts += self.epoch not in (None, epoch)
         self.epoch = epoch
 
-    def _restore(self, lost_epoch: str | None) -> bool:
+    def _restore(self, lost_epoch: str | None, lost_unix_ms: float) -> bool:
         """Send the settings and reports again. A cell that another client set up is waited for."""
         with self._keeping:
             if self.epoch != lost_epoch:
                 return True
-            ledger = self._ledger
-            settings = ledger.settings.model_dump_json().encode() if ledger and self._configured else None
             try:
-                reply = self._connection.send("PUT" if settings else "GET", self._path, settings, {})
-                info = self.read(CellInfo, reply.content)
-                if ledger and not self._configured:
-                    ledger.refit(info)
-                if ledger and (reports := ledger.reports()):
-                    epoch = {EPOCH_HEADER: reply.epoch or ""}
-                    self._connection.send("POST", f"{self._path}/reports", to_json(reports.document()), epoch)
+                info = self._reopen()
+                if self._ledger:
+                    self._refill(self._ledger, info, lost_unix_ms)
             except ServiceError as error:
-                if error.code in (*_PASSING, *_CELL_LOST, "invalid_input"):
+                if error.code in (*PASSING, *_CELL_LOST, "invalid_input"):
                     return False
                 raise
             self.losses += 1
-            self._enter(reply)
+            self._enter(info.state.epoch)
             return True
+
+    def _reopen(self) -> CellInfo:
+        """The new cell, with this client's settings if it gave any, and the clock of the lost one."""
+        try:
+            found = self.read(CellInfo, self._connection.send("GET", self._path, None, {}).content)
+        except ServiceError as error:
+            if error.code != "unknown_cell" or self._asked is None:
+                raise
+            return self._put(self._resumed(self._asked))
+        in_use = found.state.window is not None  # then its clock stays, as another client has carried on
+        if self._asked and in_use and found.clock == self._asked.clock:
+            return self._put(_from(self._asked, found.origin_ms))
+        if self._asked:
+            return self._put(self._resumed(self._asked))
+        steps_flows = found.clock == "stepped" and self.has_flows and self._watched is None
+        return self._put(self._resumed(found)) if steps_flows and not in_use else found
+
+    def _resumed(self, settings: CellSettings) -> CellSettings:
+        start_ms = (
+            self._ledger.start_ms if self._ledger and self._ledger.settings.clock == "stepped" else None
+        )
+        return settings if start_ms is None else _from(settings, start_ms)
+
+    def _refill(self, ledger: Ledger, info: CellInfo, lost_unix_ms: float) -> None:
+        windows = 0 if info.state.window is None else info.state.window + 1
+        lost_ms = info.origin_ms + windows * info.period_ms if info.clock == "stepped" else lost_unix_ms
+        ledger.refit(_from(info, ledger.settings.origin_ms))
+        reports, gone = ledger.restoration(self._watched, lost_ms)
+        epoch, body = {EPOCH_HEADER: info.state.epoch}, to_json(reports.document())
+        reply = self._connection.send("POST", f"{self._path}/reports", body, epoch)
+        for name in gone:
+            self._connection.send("DELETE", f"{self._path}/vehicles/{segment(name)}", None, epoch)
+        ledger.restart(info, reply.start_ms)
+
+    def _put(self, settings: CellSettings) -> CellInfo:
+        reply = self._connection.send("PUT", self._path, settings.model_dump_json().encode(), {})
+        return self.read(CellInfo, reply.content)
+
+
+def _from(settings: CellSettings, origin_ms: int) -> CellSettings:
+    return settings.model_copy(update={"origin_ms": origin_ms})

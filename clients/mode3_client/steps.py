@@ -39,10 +39,11 @@ class Steps:
             reply = self._send(session.body_of(reports), query)
             result = session.read(kind, reply.content)
             with session.noting(reply) as ledger:
-                ledger.note(reports, stepped=True)
+                ledger.note_step(reports, result)
                 self.expect_after(result.window)
             return result
 
+        session.watch(None)
         with self._turn:
             result = session.insist(attempt)
             warned, self._losses = self._losses, session.losses

@@ -63,9 +63,9 @@ def test_settings_that_take_no_packets_detach_them(url, cell, change):
         with pytest.raises(ServiceError, match="packets"):
             client.report(FLEET[0])
     ledger = Ledger(CellSettings(**LTE))
-    ledger.note(read_reports(FLEET), stepped=True)
+    ledger.note(read_reports(FLEET), 0)
     ledger.refit(CellSettings(**LTE | change))
-    assert ledger.reports().ids == ["d"]
+    assert ledger.restoration(None, 0)[0].ids == ["d"]
 
 
 def test_a_recording_of_packets_replays_the_same(tmp_path):

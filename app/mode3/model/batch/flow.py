@@ -86,6 +86,7 @@ class Flow:
 
     def end(self, now_ms: float) -> None:
         """Its vehicle has left. What has arrived, and every single packet, is still owed an answer."""
+        self.advance(now_ms)
         self.latest = self.delay_ms = None
         self.waiting = [each for each in self.waiting if each.arrival_ms < now_ms or not each.interval_ms]
 

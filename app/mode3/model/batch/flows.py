@@ -29,7 +29,7 @@ class Flows:
         self._busy: dict[str, OwnFlows] = {}  # those of them that may have a packet to come
         self._left: dict[str, tuple[float, OwnFlows]] = {}  # with when it left, the earliest first
         self._load = 0  # summed over the flows
-        self._reached_ms = -np.inf  # the end of the latest window
+        self._reached_ms = -np.inf  # when the next window begins
 
     def __bool__(self) -> bool:
         return bool(self.timed or self._left)
@@ -79,7 +79,7 @@ class Flows:
             raise InputError(faults)
 
         draft.renew()
-        self._load = draft.load
+        self._load, self._reached_ms = draft.load, period.start_ms
         self.timed.update(draft.flows)
         self._busy.update(draft.flows)
         for name in self._left.keys() & draft.flows.keys():
