@@ -16,7 +16,11 @@ classdef Mode3Cell < handle
     %   with them. A denied vehicle has width 0, and NaN for its subframe, first subchannel and MCS.
     %
     %   [GRANTS, RESULT] = ROAD.step(..., FIELD, VALUES, ...) also reports 'priority', 'mcs' or another
-    %   number, with NaN where a vehicle has none. RESULT has the window's figures, such as expected_prr.
+    %   field, with NaN or '' where a vehicle has none. RESULT has the window's figures, such as expected_prr.
+    %
+    %   With flows ('flow_id', 'arrival_ms', 'interval_ms', 'delay_budget_ms', or a size of 0), an id may
+    %   stand in IDS several times, and GRANTS has a row for each packet that this window answers.
+    %   GRANTS.owner is the first place of its vehicle in IDS, or 0 if that has left.
     %
     %   ROAD.close() removes the cell.
     %
@@ -48,8 +52,8 @@ classdef Mode3Cell < handle
         end
 
         function [grants, result] = step(self, ids, position_m, packet_bytes, varargin)
-            numbers = named_values([{'packet_bytes', packet_bytes}, varargin]);
-            columns = report_columns(ids, position_m, numbers);
+            fields = named_values([{'packet_bytes', packet_bytes}, varargin]);
+            columns = report_columns(ids, position_m, fields);
             result = request('POST', [self.url '/windows?grants=columns'], self.headers, ...
                              struct('columns', columns));
             grants = in_order(result.grants, columns.vehicle_id);
@@ -117,11 +121,17 @@ end
 
 function grants = in_order(grants, ids)
     % The service sorts its rows by id.
-    if isempty(ids)
-        for name = {'vehicle_id', 'status', 'reason', 'advice'}  % jsondecode cannot tell these from numbers
+    if isempty(grants.vehicle_id)
+        % jsondecode cannot tell empty texts from empty numbers.
+        for name = {'vehicle_id', 'status', 'reason', 'advice', 'flow_id', 'site_id'}
             grants.(name{1}) = {};
         end
+        [grants.arrival_ms, grants.send_ms] = deal([]);
     end
-    [~, rows] = ismember(ids, grants.vehicle_id);
+    [names, first] = unique(ids, 'first');
+    [~, at] = ismember(grants.vehicle_id, names);
+    first = [0; first(:)];
+    grants.owner = first(at + 1);
+    [~, rows] = sort(grants.owner);
     grants = structfun(@(column) reshape(column(rows), [], 1), grants, 'UniformOutput', false);
 end

@@ -105,6 +105,50 @@ def test_vehicles_are_denied_leave_and_return(url, api):
     assert api.get("/v1/cells/short").status_code == 404
 
 
+def test_with_flows_each_row_is_a_packet(url):
+    first, idle, third, last, nobody = octave(
+        url,
+        """road = Mode3Cell(url, 'flows', 'solver', struct('repeats', true)); at = [0 0; 0 0; 50 0; 90 0];
+        rows = @(g) show(structfun(@num2cell, g, 'UniformOutput', false));
+        rows(road.step([7 7 3 5], at, [300 600 190 0], 'flow_id', {'cam', 'denm', '', ''}, ...
+                       'arrival_ms', [10.5 30 20 NaN], 'interval_ms', [200 0 200 NaN], ...
+                       'delay_budget_ms', 20));
+        g = road.step([7 3], at(2:3, :), 0, 'flow_id', 'idle'); show({size(g.send_ms), iscell(g.flow_id)});
+        rows(road.step([3 7], at(2:3, :), 300, 'flow_id', 'late', 'arrival_ms', 900, 'interval_ms', 0));
+        rows(road.step(3, [0 0], 0));
+        road.step([], [], []); show(size(road.step([], [], []).send_ms)); road.close();""",
+    )
+
+    def packets(grants):
+        return list(
+            zip(grants["owner"], [name for (name,) in grants["flow_id"]], grants["arrival_ms"], strict=True)
+        )
+
+    assert packets(first) == [(1, "cam", 10.5), (1, "denm", 30), (3, "default", 20)]
+    times = zip(first["arrival_ms"], first["send_ms"], first["repeat_send_ms"], strict=True)
+    assert all(arrival <= sent < again < arrival + 20 for arrival, sent, again in times)
+    assert (idle, nobody) == ([[0, 1], True], [0, 1])
+    assert packets(third) == [(1, "default", 220), (2, "cam", 210.5)]
+    assert (last["owner"], last["reason"]) == ([0], [["vehicle_left"]])
+
+
+def test_sites_are_listed_or_on_a_grid_and_may_be_named(url):
+    listed, alone, grid, degrees = octave(
+        url,
+        """sites = struct('site_id', {'west', 'east'}, 'position_m', {[0 0], [900 0]});
+        at = [800 0; 10 0; 20 0];
+        road = Mode3Cell(url, 'sites', 'sites', sites);
+        show(road.step(1:3, at, 300, 'site_id', {'', '', 'east'}).site_id);
+        road = Mode3Cell(url, 'sites', 'sites', sites(1)); show(road.step(1:3, at, 300).site_id);
+        road = Mode3Cell(url, 'sites', 'sites', struct('spacing_m', 500));
+        show(road.step(1:3, at, 300).site_id);
+        show(road.step(1:3, [], 300, 'latitude_deg', [50 50 50.005], 'longitude_deg', 8).site_id);
+        road.close();""",
+    )
+    assert (listed, alone) == (["east", "west", "east"], ["west"] * 3)
+    assert (grid, degrees) == (["x2y0", "x0y0", "x0y0"], ["x0y0", "x0y0", "x0y1"])
+
+
 def test_each_kind_of_warning_is_given_once(url):
     nobody, other, again = octave(
         url,

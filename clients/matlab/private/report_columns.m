@@ -1,20 +1,29 @@
-function columns = report_columns(ids, position_m, numbers)
+function columns = report_columns(ids, position_m, fields)
     %REPORT_COLUMNS The vehicles' reports, in shapes that jsonencode cannot confuse.
     columns.vehicle_id = id_texts(ids);
     count = numel(columns.vehicle_id);
     has_rows = isequal(size(position_m), [count 2]) || isequal(size(position_m), [count 3]);  % 3 with a height
-    if ~has_rows && ~(count == 0 && isempty(position_m))
+    if has_rows
+        columns.position_m = as_doubles('position_m', position_m);
+    elseif ~(isempty(position_m) && (count == 0 || isfield(fields, 'latitude_deg')))
         error('mode3:invalid_input', 'position_m has size %s; give a row [x y] for each of the %d ids', ...
               mat2str(size(position_m)), count);
     end
-    columns.position_m = as_doubles('position_m', position_m);
-    for name = fieldnames(numbers)'
-        values = numbers.(name{1});
+    for name = fieldnames(fields)'
+        values = fields.(name{1});
+        if ischar(values) || isstring(values)
+            values = cellstr(values);
+        end
         if ~(isscalar(values) || (numel(values) == count && (isvector(values) || count == 0)))
-            error('mode3:invalid_input', '%s has size %s; give one number, or one for each of the %d ids', ...
+            error('mode3:invalid_input', '%s has size %s; give one value, or one for each of the %d ids', ...
                   name{1}, mat2str(size(values)), count);
         end
-        columns.(name{1}) = as_doubles(name{1}, values(:));
+        if iscellstr(values)
+            values(cellfun('isempty', values)) = {NaN};  % which travels as null
+            columns.(name{1}) = repmat(values(:), 1 + (count - 1) * isscalar(values), 1);
+        else
+            columns.(name{1}) = as_doubles(name{1}, values(:));
+        end
     end
 end
 
