@@ -221,3 +221,15 @@ def test_a_problem_warns_of_the_packets_that_it_does_not_reach():
     result = solve({"pool": "lte_10mhz", "vehicles": [flow(interval_ms=40), single(412, flow_id="denm")]})
     assert [packet.arrival_ms for packet in result.grants[0].packets] == [0, 40, 80]
     assert "No answer is given to 1 packet" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("fields", "count", "at_once"),
+    [({}, 12, 6), ({}, 2, 2), ({"priority": 4}, 12, 12), ({"delay_budget_ms": 30}, 12, 12)],
+    ids=["a crowd", "a few", "urgent", "in a hurry"],
+)
+def test_half_of_a_crowd_of_single_packets_waits_and_all_are_sent(fields, count, at_once):
+    cell = cell_of(period_ms=20, solver=RELIABLE)
+    found = answers(cell, [single(0, name=i, x_m=5 * i, **fields) for i in range(count)], *[[]] * 4)
+    assert [row[3] for row in found] == [300] * count
+    assert sum(row[0] == 0 for row in found) == at_once

@@ -68,8 +68,11 @@ def test_a_printed_model_refuses_what_it_cannot_do(formulation):
 def test_reliability_admits_the_most_on_the_fewest_subchannels(problem):
     result = solve(problem)
     held = sum(len(grant.subchannels) for grant in result.grants if grant.status == "granted")
-    assert (*score(result)[:2], -held) == brute_force.optimum(problem, reliability=True)
-    assert result.status == ("optimal" if result.interference == 0 else "feasible")
+    *counts, least_held = brute_force.optimum(problem, reliability=True)
+    assert list(score(result)[:2]) == counts
+    if counts[0] == len(result.grants):  # or else receptions decide who sends, before widths do
+        assert -held == least_held
+        assert result.status == ("optimal" if result.interference == 0 else "feasible")
 
 
 @given(small_problems())

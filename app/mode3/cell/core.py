@@ -4,6 +4,7 @@ from time import perf_counter, time
 
 import numpy as np
 
+from mode3.cell.pacing import paced
 from mode3.cell.roster import Roster
 from mode3.cell.timetable import Timetable
 from mode3.model.batch.airtime import on_air
@@ -54,6 +55,7 @@ class Core:
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
         packets, orphans = flows.due(period, self.roster.ids)
+        packets = paced(packets, reports, settings, period)
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
         limit_ms = settings.limit_ms_for(len(fleet.rows))

@@ -54,7 +54,7 @@ class Board:
         vars(fleet)["clustering"] = self._clusters(np.concatenate([own, near]), len(others) - len(near))
         places = Places._make([[""] * len(rows), *(np.take(column, rows) for column in self._start[1:])])
         moving = Motion._make([fleet.ids, *(np.take(column, own, axis=0) for column in motion[1:])])
-        return fleet, Memory(places, moving, self._known.usual_cost)
+        return fleet, Memory(places, moving)
 
     def post(self, rows: Ints, answer: Grants) -> None:
         grants, places = self.grants, self._places

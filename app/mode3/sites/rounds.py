@@ -143,7 +143,7 @@ class _Negotiation:
 
     def _merge(self, answers: list[Allocated], evicted: bool) -> Allocated:
         """A site proves only what would hold without neighbours, so the proofs and the bounds add up."""
-        grants, sizes = self._board.grants, [len(answer.grants.ids) for answer in answers]
+        grants = self._board.grants
         expected_prr, interference = solver.assess(self._fleet, self._known, grants)
         proved = all(answer.status == "optimal" for answer in answers) and not (evicted or interference)
         bounds_mbps = (
@@ -156,6 +156,5 @@ class _Negotiation:
             float(sum(bounds_mbps)),
             expected_prr,
             interference,
-            usual_cost=float(np.average([answer.usual_cost for answer in answers], weights=sizes)),
             cut_short=sum(answer.cut_short for answer in answers),
         )

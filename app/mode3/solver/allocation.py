@@ -36,7 +36,6 @@ class Allocated(NamedTuple):
     bound_mbps: float = 0
     expected_prr: float | None = None
     interference: float | None = None
-    usual_cost: float = 0  # for the memory
     cut_short: int = 0  # the rows for which the search had hardly any time
 
 
@@ -83,7 +82,7 @@ def _solve(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window:
         return Allocated("unknown", grants, bounds.bound_mbps(instance, solution))
     grants = grants_of(instance, solution)
     interference = interference_of(fleet, grants) if instance.reliable else None
-    figures = solution.expected_prr, interference, solution.usual_cost
+    figures = solution.expected_prr, interference
     if solution.proved and not interference and not instance.hindered(solution.resources):
         return Allocated("optimal", grants, 0, *figures)
     return Allocated("feasible", grants, bounds.bound_mbps(instance, solution), *figures, budget.cut_short)

@@ -81,8 +81,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         summary.cluster_range_m = fleet.clustering.range_m
     if memory:
         grants, places = grants.adding({"since": places.since}), merged(memory, places, fleet)
-    usual_cost = known.smoothed(allocated.usual_cost)
-    return Scheduled(summary, grants, known._replace(places=places, usual_cost=usual_cost))
+    return Scheduled(summary, grants, known._replace(places=places))
 
 
 def _named(fleet: Fleet, grants: Grants) -> Grants:

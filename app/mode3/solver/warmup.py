@@ -48,8 +48,7 @@ def rehearse_reliability() -> None:
     """Everyone has room, though some must share a subframe."""
     _solve_twice("reliability", [{"clusters": i, "cqi": 15} for i in range(3)], Effort.SEARCH)
     _solve_twice("reliability", [{"cqi": 15}], Effort.SEARCH)  # with a derived cluster
-    packet = {"rate_mbps": None, "packet_bytes": 300, "arrival_ms": 0, "delay_budget_ms": 300}
-    _solve_twice("reliability", [packet], Effort.SEARCH, pool="lte_10mhz", start_ms=0)
+    packet = {"rate_mbps": None, "packet_bytes": 300}
     _solve_twice("reliability", [packet], Effort.SEARCH, pool="lte_10mhz", solver=_REPEATS)
 
 

@@ -188,6 +188,8 @@ def _source_digest() -> str:
 def _warm_up() -> None:
     prepare()
     gc.freeze()  # spares every later collection a walk over the libraries
+    # Dask would log each job, many times a second.
+    logging.getLogger("distributed.worker").addFilter(lambda line: _obey.__name__ not in line.getMessage())
 
 
 async def _obey(digest: str, order: bytes, dask_worker: Any) -> bytes:

@@ -4,11 +4,11 @@ from itertools import starmap
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
 from mode3.model.batch.flow import Packet
 from mode3.model.batch.period import Period
-from mode3.model.schema.report import USUAL_BUDGET_MS
+from mode3.model.schema.report import LONGEST_INTERVAL_MS, USUAL_BUDGET_MS
 
 
 def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
@@ -30,12 +30,12 @@ def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
 
 
 def as_columns(packets: list[tuple[str, str, Packet]]) -> Columns:
-    """Packets with their vehicles and flows, as reports of single packets with no position or channel."""
+    """Packets with their vehicles and flows, as columns with no position or channel."""
     if not packets:
         return Columns([], {}, {}, {})
     ids, flow_ids, fields = zip(*packets, strict=True)
     numbers = dict(zip(Packet._fields, np.array(list(zip(*fields, strict=True))), strict=True))
-    return Columns(list(ids), {"flow_id": list(flow_ids)}, numbers | {"interval_ms": np.zeros(len(ids))}, {})
+    return Columns(list(ids), {"flow_id": list(flow_ids)}, numbers, {})
 
 
 def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Ints]:
@@ -53,7 +53,17 @@ def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Int
     return demands.take(order), vehicle[order]
 
 
-def as_reports(vehicles: Columns, packets: Columns | None) -> Columns:
+def is_periodic(packets: Columns, period: Period) -> Bools:
+    """Whether each belongs to a pattern, as far as the window's problem can say so; see `as_reports`."""
+    arrival_ms = packets["arrival_ms"]
+    alive = arrival_ms + packets["delay_budget_ms"] > period.start_ms
+    periodic: Bools = (
+        (packets["interval_ms"] > 0) & alive & (arrival_ms + LONGEST_INTERVAL_MS >= period.end_ms)
+    )
+    return periodic
+
+
+def as_reports(vehicles: Columns, packets: Columns | None, period: Period) -> Columns:
     """Reports that give a problem these vehicles and packets: one for each packet, or else vehicle."""
     if not packets:
         return vehicles
@@ -64,4 +74,6 @@ def as_reports(vehicles: Columns, packets: Columns | None) -> Columns:
     order = vehicle.argsort(kind="stable")
     own, demands = vehicles.take(vehicle[order]), demands.take(order)
     numbers = own.numbers | {name: demands[name] for name in Packet._fields}
+    # Each stands for itself alone, so the next of a periodic one must lie beyond the window.
+    numbers["interval_ms"] = 0 * numbers["interval_ms"] + LONGEST_INTERVAL_MS * is_periodic(demands, period)
     return Columns(own.ids, own.names | demands.names, numbers, own.tables)

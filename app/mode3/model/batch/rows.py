@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.packets import is_periodic
 from mode3.model.batch.period import Period
 from mode3.model.phy.lte import SUBFRAME_MS
 
@@ -27,6 +28,7 @@ class Rows:
     deadline_ms: Floats  # it must go on air before this
     slack: Ints  # in how many later windows it could still be sent
     patient: Bools  # whether those leave it about as much choice as this one
+    periodic: Bools
 
     def __len__(self) -> int:
         return len(self.vehicle)
@@ -37,7 +39,7 @@ class Rows:
 
     @classmethod
     def of(cls, demands: Columns, vehicle: Ints, tolerance_mbps: float, period: Period) -> "Rows":
-        """One for each of these reports, which must each hold a rate, a plain packet or a single one."""
+        """One for each of these reports, which must each hold a rate or one packet."""
         is_rate, packet_bytes = demands.has("rate_mbps"), demands.whole("packet_bytes")
         arrival_ms, count = demands["arrival_ms"], len(demands)
         deadline_ms = arrival_ms + demands["delay_budget_ms"]
@@ -58,7 +60,7 @@ class Rows:
             packet_bytes,
             demands.whole("mcs", -1),
             demands.whole("priority"),
-            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient),
+            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, is_periodic(demands, period)),
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":

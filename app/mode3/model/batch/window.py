@@ -51,7 +51,7 @@ class Window:
         """The problem that it solved, with the cell's time limit written out."""
         settings = self.settings.model_dump(include=set(Settings.model_fields))
         settings["solver"]["time_limit_ms"] = self.limit_ms
-        reports = as_reports(self.reports, self.packets)
+        reports = as_reports(self.reports, self.packets, self.period)
         if self.settings.solver.repeats or self.reports.timed.any():
             settings |= {"period_ms": self.period.length_ms, "start_ms": self.period.start_ms}
         if as_columns:

@@ -6,12 +6,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3.model.schema.report import DEFAULT_PRIORITY
 from mode3.solver.budget import Budget, Work
 from mode3.solver.search.annealing import anneal
 from mode3.solver.search.estimate import estimate
 from mode3.solver.search.grid import ResourceGrid, move
-from mode3.solver.search.senders import ROUNDING, Scene, across_borders, postpone, senders_of, survey
+from mode3.solver.search.senders import ROUNDING, Scene, across_borders, senders_of, survey
 from mode3.solver.search.sweeps import Trellis, assign_subchannels, assign_subframes
 from mode3.solver.window.instance import Instance, Solution
 from mode3.solver.window.losses import Losses, losses_of
@@ -28,8 +27,6 @@ _HEAT = 0.01  # times that mean
 _HEAT_NEWCOMER = 0.05
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
 FORESIGHT_WINDOWS, NEWCOMER_FORESIGHT_WINDOWS = 5.0, 12.0
-# A packet that can wait does so if it costs this many times the usual, and this share of its receivers more.
-_BEARABLE, _TRIFLE = 1.5, 0.002
 _WORTH = 100  # steps in which a reception is valued, where not everyone can send
 
 
@@ -40,7 +37,6 @@ class ReliabilitySearch:
         self.instance, self.grid = instance, grid
         step_m = instance.memory.motion.step_m
         self.losses, self.combining = losses_of(instance.fleet, step_m, instance.blocks, instance.room)
-        self._usual_cost, self._postponed = 0.0, False
         # Each window tries other moves.
         grid.rng_state[0] ^= np.uint64(instance.window << 31 & (1 << 63) - 1)
 
@@ -91,14 +87,12 @@ class ReliabilitySearch:
             heat = self._set_prices(scene.senders.price, avoidable / len(movable))
             self._assign_subchannels(scene, shared, budget.share(0.5))
             self._anneal(scene._replace(losses=scene.losses._replace(located=movable)), heat, budget)
-        if self.instance.rows.slack.any():
-            self._postpone(scene.senders.price)
 
     def conclude(self, counted: Solution) -> Solution:
         """What is proved of the counts holds for the losses only if none could be avoided."""
         instance, (subframe, mask, utility) = self.instance, self.grid.resources
         expected_prr, harmed = estimate(instance.fleet, self.losses, None, subframe, mask)
-        at_best = not (harmed or self._needless().any() or self._postponed)
+        at_best = not (harmed or self._needless().any())
         # A degraded sender has no worth in the proof, so it might better have been denied than another.
         at_best &= not (
             (instance.can_send & (subframe < 0)).any() and ((subframe >= 0) & (utility < 0)).any()
@@ -106,7 +100,7 @@ class ReliabilitySearch:
         proved = counted.proved and (
             at_best or not len(self.losses.located) or (instance.strict and (utility < 0).any())
         )
-        return counted._replace(proved=bool(proved), expected_prr=expected_prr, usual_cost=self._usual_cost)
+        return counted._replace(proved=bool(proved), expected_prr=expected_prr)
 
     def _newcomers(self) -> Ints:
         located, lacking = (
@@ -155,28 +149,6 @@ class ReliabilitySearch:
             budget.fall_short(len(rows))
         if gain <= ROUNDING:
             move(scene.grid, everyone, start)
-
-    def _postpone(self, price: Floats) -> None:
-        """Leave the dearest of the packets that can wait for the next window, which is usually cheaper."""
-        scene, shared = self._survey(0.0)
-        instance, rows, needless = self.instance, self._movable(), self._needless()
-        if not len(rows := rows[self.grid.resources.subframe[rows] >= 0]):
-            return
-        count = len(needless)
-        cost = 2 * shared[:count] + needless
-        self._usual_cost = float(cost[rows].mean())
-        # The unavoidable part of a row's own loss will be the same in any window.
-        unavoidable = (
-            self.losses.hedged[instance.everyone, np.bitwise_count(self.grid.resources.mask)] - needless
-        )
-        allowance = _BEARABLE * instance.memory.smoothed(self._usual_cost) + price[:count]
-        allowance += _TRIFLE * self.losses.road[:count, BEHIND:].sum(axis=1)
-        # A packet of a raised priority goes as soon as it can.
-        rows = rows[
-            (instance.rows.patient & (instance.rows.priority >= DEFAULT_PRIORITY) & (cost > allowance))[rows]
-        ]
-        postpone(scene, rows[(-cost[rows]).argsort(kind="stable")], unavoidable + allowance)
-        self._postponed = bool((self.grid.resources.subframe[rows] < 0).any())
 
     def _needless(self) -> Floats:
         """What each packet loses to noise beyond what it would on its best width."""

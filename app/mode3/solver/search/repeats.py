@@ -20,15 +20,18 @@ from mode3.solver.search.reliability import (
 )
 from mode3.solver.search.repeating import anneal_repeats, assign_pairs, keep_repeats
 from mode3.solver.window.instance import Instance, Resources, Solution
+from mode3.solver.window.links import STEPS_IN_RANGE
 from mode3.solver.window.losses import Losses
-from mode3.solver.window.road import BEHIND
+from mode3.solver.window.road import ALONG, BEHIND
 from mode3.solver.window.topology import Reach
 from mode3.solver.window.utilities import Demands
 
 # By the packets in range for each subframe. Below the first, a newcomer begins with two copies on its best
-# width; below the second, on half the pool's; beyond the third, no repeat is looked for. The losses decide.
-_LOAD_FOR_WIDE, _LOAD_FOR_NARROW, _MOST_LOAD = 0.47, 0.62, 1.0
-_MOVES_EACH, _MOVES_EACH_NEWCOMER = 60, 200
+# width; below the second, on about half the pool's; beyond that, no repeat is looked for. The losses decide.
+_LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
+_SPAN = 4.0  # ranges on each side, over which that load is a mean
+_WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
+_MOVES_EACH = 40
 _SENSITIVITY = 0.35  # what harm to one of two copies counts for, while lone packets are moved
 
 
@@ -45,17 +48,17 @@ class RepeatSearch(ReliabilitySearch):
         self.grid = grid._replace(resources=Resources._make(column[:count] for column in resources))
         self._second = Resources._make(column[count:] for column in resources)
         self._demands = _doubled_demands(instance)
-        receivers = self.losses.road[:count, BEHIND:].sum(axis=1)
-        self._load = receivers * count / len(instance.fleet) / instance.pool.subframes
+        self._load = _load_of(instance, self.losses)
         self._keep(self._demands.previous_subframe[count:], self._demands.previous_mask[count:])
 
     def assign_newcomers(self, budget: Budget) -> None:
         instance, waiting = self.instance, self._newcomers()
-        waiting = waiting[(instance.demands.by_weakest & (self._load < _LOAD_FOR_NARROW))[waiting]]
+        waiting = waiting[(instance.demands.by_weakest & (self._load < _MOST_LOAD))[waiting]]
         if len(waiting) and self.combining and instance.room is not None:
             widths = np.arange(instance.pool.subchannels + 1)
             cost = np.where(instance.room.mcs >= 0, self.combining.hedged, np.inf)
-            cost += 1e6 * (widths - widths[-1] // 2).clip(0) * (self._load > _LOAD_FOR_WIDE)[:, None]
+            receivers = self.losses.road[: len(cost), BEHIND:].sum(axis=1) * (self._load > _LOAD_FOR_WIDE)
+            cost += _WIDTH_PRICE * (widths - widths[-1] // 2).clip(0) * receivers[:, None]
             width, copies = cost.argmin(axis=1).clip(1), self._copies(NEWCOMER_FORESIGHT_WINDOWS)[0]
             while len(waiting) and budget.left_ms > 0:
                 some, waiting = waiting[:ROUND_NEWCOMERS], waiting[ROUND_NEWCOMERS:]
@@ -82,7 +85,7 @@ class RepeatSearch(ReliabilitySearch):
         copies, lost = self._copies(FORESIGHT_WINDOWS)
         heat = self._set_prices(copies.senders.price, lost[rows].mean())
         self._offer_repeats(copies, rows[(~settled & (self._second.subframe < 0))[rows]], heat, budget)
-        wanted, done = np.where(settled, _MOVES_EACH, _MOVES_EACH_NEWCOMER)[rows].sum(), 0
+        wanted, done = _MOVES_EACH * len(rows), 0
         moves = int(min(ROUND_MOVES, wanted / 4 + 1))
         while budget.left_ms > 0 and done < wanted:
             done += moves
@@ -146,6 +149,22 @@ class RepeatSearch(ReliabilitySearch):
         road = self._losses.road.copy()
         road[held, BEHIND:] *= _SENSITIVITY
         return demands._replace(blocked=blocked, terms=terms), self._losses._replace(road=road), self._grid
+
+
+def _load_of(instance: Instance, losses: Losses) -> Floats:
+    """The packets in range for each subframe, were both sides of a row as busy as its busier one.
+
+    It is a mean along the road, since wide and narrow senders in a mixture lose more than either kind alone.
+    """
+    count, subframes, located = len(instance.rows), instance.pool.subframes, losses.located
+    load: Floats = 2 * losses.road[:count, BEHIND:].max(axis=1) * count / len(instance.fleet) / subframes
+    summed, along = np.append(0, load[located].cumsum()), losses.road[located, ALONG]
+    low, high = along.searchsorted(along + _SPAN * STEPS_IN_RANGE * np.array([[-1], [1]]))
+    # Where all who are near fit into the subframes, there is room whatever their density.
+    load[located] = np.minimum(
+        (summed[high] - summed[low]) / (high - low), _MOST_LOAD * (high - low) / subframes
+    )
+    return load
 
 
 def _doubled_demands(instance: Instance) -> Demands:

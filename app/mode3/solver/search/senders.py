@@ -7,7 +7,7 @@ import numpy as np
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.model.schema.settings import Pool
-from mode3.solver.search.grid import ResourceGrid, occupy, release
+from mode3.solver.search.grid import ResourceGrid, occupy
 from mode3.solver.window.losses import Losses, fixed_loss, pair_loss
 from mode3.solver.window.utilities import Demands, is_previous, set_indices, sets_of
 
@@ -86,17 +86,6 @@ def cost_of(scene: Scene, row: int, subframe: int, held: int, partner: int) -> f
     link = scene.losses.link[row, scene.demands.sets.width[held]]
     shared = shared_cost(scene.losses, scene.senders, row, subframe, held, link, partner)
     return own_cost(scene, row, subframe, held) + shared
-
-
-@kernel
-def postpone(scene: Scene, rows: Ints, bearable: Floats) -> None:
-    """Release each of these in turn, if it then costs itself and the others more than is bearable."""
-    senders = scene.senders
-    for row in rows:
-        subframe, held = scene.grid.resources.subframe[row], senders.held[row]
-        if cost_of(scene, row, subframe, held, row) > bearable[row]:
-            leave(senders, row, subframe)
-            release(scene.grid, row)
 
 
 @kernel

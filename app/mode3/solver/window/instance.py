@@ -60,7 +60,6 @@ class Solution(NamedTuple):
     proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
     bound: float  # on the optimum's utility
     expected_prr: float | None = None
-    usual_cost: float = 0  # as in `Memory`
     repeats: Resources | None = None  # each row's second copy
 
 

@@ -13,8 +13,8 @@ from mode3.model.batch.grants import Grants
 from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS
 
 _SMOOTHING = 0.3  # the weight of the latest step, against reports that come late or not at all
-_COST_SMOOTHING = 0.2
 _ROOM_PACKETS = 20  # a flow keeps room for its largest packet until so many smaller ones have followed
+_STALE_MS = 100  # under `reliability`, a single packet has no place to hold if its flow's last is older
 _NONE = np.zeros(0, np.int64)
 
 
@@ -81,16 +81,11 @@ class Memory(NamedTuple):
 
     places: Places = Places()
     motion: Motion = Motion()
-    usual_cost: float = 0.0  # the receptions that a packet has lately cost others and itself
     site_ids: Sequence[str] = ()
-
-    def smoothed(self, cost: float) -> float:
-        """The usual cost, once a window has had this one."""
-        return self.usual_cost + _COST_SMOOTHING * (cost - self.usual_cost)
 
     def recall(self, fleet: Fleet) -> "Memory":
         motion, rows = _look_up(self.motion, fleet.ids), fleet.rows
-        if fleet.settings.solver.objective == "reliability":
+        if reliable := fleet.settings.solver.objective == "reliability":
             motion = motion.seeing(fleet.position_m)
         if not fleet.timed:
             return self._replace(places=_look_up(self.places, fleet.ids), motion=motion)
@@ -102,9 +97,11 @@ class Memory(NamedTuple):
         wanted_ms, subframe_ms = rows.arrival_ms + places.delay_ms, fleet.period.subframe_ms
         subframe = subframe_ms.searchsorted(wanted_ms - SAME_MS).clip(max=len(subframe_ms) - 1)
         found = (places.delay_ms >= 0) & (abs(subframe_ms[subframe] - wanted_ms) < SAME_MS)
-        renewed = (rows.packet_bytes >= places.room_bytes) | (places.room_age >= _ROOM_PACKETS) | ~rows.timed
+        stale = reliable & ~rows.periodic & (rows.arrival_ms - places.arrival_ms > _STALE_MS + SAME_MS)
+        renewed = (rows.packet_bytes >= places.room_bytes) | (places.room_age >= _ROOM_PACKETS)
+        renewed |= stale | ~rows.timed
         places = places._replace(
-            subframe=np.where(rows.timed, np.where(found, subframe, -1), places.subframe),
+            subframe=np.where(rows.timed, np.where(found & ~stale, subframe, -1), places.subframe),
             room_bytes=np.where(renewed, rows.packet_bytes, places.room_bytes),
             room_age=np.where(renewed, 0, places.room_age + 1),
         )
