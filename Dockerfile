@@ -4,7 +4,7 @@ COPY pyproject.toml constraints.txt README.md ./
 COPY app app
 COPY clients clients
 RUN python -m venv /opt/mode3 \
-    && /opt/mode3/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/mode3/bin/pip install --no-cache-dir --constraint constraints.txt '.[dask]'
 
 FROM python:3.11-slim-bookworm
 RUN useradd --create-home --uid 10001 mode3

@@ -32,11 +32,14 @@ bench: .venv/installed-test
 	$(BIN)/python -m benchmarks.first_answer
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.stepped
+	$(BIN)/python -m benchmarks.flows
 	$(BIN)/python -m benchmarks.realtime
+	$(BIN)/python -m benchmarks.city
 	$(if $(TRACES),$(BIN)/python -m benchmarks.traces $(TRACES))
 
 soak: .venv/installed-test
 	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.soak_city
 
 # A million windows, unless you name a number: make endurance WINDOWS=20000
 endurance: .venv/installed-test

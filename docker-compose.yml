@@ -1,5 +1,6 @@
-# docker compose up --build            an eNodeB and the paper's fleet, on http://127.0.0.1:8000/
-# docker compose up --build gateway    two eNodeBs behind nginx, on http://127.0.0.1:8080/
+# docker compose up --build               an eNodeB and the paper's fleet, on http://127.0.0.1:8000/
+# docker compose up --build gateway       two eNodeBs behind nginx, on http://127.0.0.1:8080/
+# docker compose up --build city-fleet    a city whose sites are solved on Dask, on http://127.0.0.1:8001/
 
 x-enodeb: &enodeb
   build: .
@@ -9,6 +10,22 @@ x-enodeb: &enodeb
     # Safe because the ports are published on loopback only. Set a token before you change that.
     MODE3_ALLOW_UNAUTHENTICATED: "true"
     MODE3_TOKEN: ${MODE3_TOKEN:-}
+
+x-dask: &dask
+  build: .
+  init: true
+  restart: unless-stopped
+  profiles: [city]
+  # Whoever reaches Dask can run code on it, so its network is closed and it publishes no port.
+  networks: [dask]
+  healthcheck: {disable: true}
+
+x-dask-worker: &dask-worker
+  <<: *dask
+  command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard]
+
+networks:
+  dask: {internal: true}
 
 services:
   enodeb:
@@ -44,3 +61,31 @@ services:
     depends_on:
       shard1: {condition: service_healthy}
       shard2: {condition: service_healthy}
+
+  dask-scheduler:
+    <<: *dask
+    command: [dask, scheduler, --port, "8786", --no-dashboard]
+
+  dask-worker1: *dask-worker
+  dask-worker2: *dask-worker
+
+  city:
+    <<: *enodeb
+    profiles: [city]
+    command: [mode3, serve, --dask, "tcp://dask-scheduler:8786"]
+    networks: [default, dask]
+    ports: ["127.0.0.1:8001:8000"]
+    depends_on: [dask-scheduler, dask-worker1, dask-worker2]
+
+  city-fleet:
+    build: .
+    init: true
+    profiles: [city]
+    command: [mode3-sim, demo, --city, --url, "http://city:8000", --dashboard, "http://127.0.0.1:8001", --duration, "0"]
+    environment:
+      MODE3_TOKEN: ${MODE3_TOKEN:-}
+      NO_PROXY: city
+      no_proxy: city
+    healthcheck: {disable: true}
+    depends_on:
+      city: {condition: service_healthy}

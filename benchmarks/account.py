@@ -31,7 +31,8 @@ def draw_episode(episode, windows):
                 reports[report["vehicle_id"], report["flow_id"], report.get("arrival_ms")] = report
         sent = [*sent[-10:], *reports.values()]
         steps.append(([name for name in names if rng.random() < 0.03], list(reports.values())))
-    return clock | {"pool": pool, "solver": solver}, steps
+    sites = {"sites": {"spacing_m": rng.choice([100, 300])}} if rng.random() < 0.3 else {}
+    return clock | sites | {"pool": pool, "solver": solver}, steps
 
 
 def _draw_report(rng, name, start_ms, named):

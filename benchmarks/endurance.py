@@ -2,6 +2,7 @@
 
 An episode is a run of a stepped cell's jobs, each with the memory of the last, as a worker solves them.
 Its settings and vehicles are drawn from its number. There is no fallback, so every fault shows.
+Every third episode is a whole cell with flows, whose answers are held against an account of what is owed.
 """
 
 import argparse
@@ -13,7 +14,9 @@ from time import perf_counter
 
 import numpy as np
 
+from benchmarks.account import Account, draw_episode
 from mode3 import CellSettings
+from mode3.cell.local import LocalCell
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.intake import read_reports
 from mode3.solver import Memory, prepare
@@ -21,11 +24,12 @@ from mode3.solver.scheduling import VerificationError
 from mode3.terminal import print_table
 from mode3.workers.jobs import WindowJob, solve_window
 
-EPISODE_WINDOWS = 100
+EPISODE_WINDOWS, FLOW_WINDOWS = 100, 50  # the account looks only so far ahead
 SHORT_LIMITS_MS, LONG_LIMITS_MS, LONG_SHARE = (0.02, 2), (2, 50), 0.03
 CHURN, NEW_REPORT = 0.05, 0.3  # a vehicle's chances in each window: to come or go, and to report anew
 REPORTS_EACH = 5
 FAULTS = ("conflicts", "refused by the verifier", "other errors")
+FAULTS += ("never answered", "answered twice", "never owed", "outside the budget", "too small a block")
 PROGRESS_EVERY_S = 10
 
 
@@ -107,16 +111,29 @@ def play(episode, windows, tally):
         tally["of those, packets"] += np.count_nonzero(grants.numbers.get("mcs", -1) >= 0)
 
 
+def play_flows(episode, windows, tally):
+    for first in range(0, windows, FLOW_WINDOWS):
+        settings, steps = draw_episode(episode * EPISODE_WINDOWS + first, min(FLOW_WINDOWS, windows - first))
+        cell, account = LocalCell(CellSettings(**settings)), Account(settings)
+        for leavers, reports in steps:
+            for name in leavers:
+                cell.leave(name)
+            account.note(leavers, reports, result := cell.step(reports))
+            tally.update(["windows", "with flows", result.status, settings["solver"]["objective"]])
+            tally["with sites"] += "sites" in settings
+        tally.update(account.faults + account.counts)
+
+
 def run_episode(task):
     prepare()
     episode, tally = task[0], Counter()
     try:
-        play(*task, tally)
+        (play_flows if episode % 3 == 2 else play)(*task, tally)
     except Exception as error:
         tally[FAULTS[1 if isinstance(error, VerificationError) else 2]] += 1
         print(f"episode {episode}, window {tally['windows']}: {error!r}", flush=True)
-    if tally["conflicts"]:
-        print(f"episode {episode}: conflicts", flush=True)
+    if faults := [name for name in FAULTS if tally[name]]:
+        print(f"episode {episode}: {', '.join(faults)}", flush=True)
     return tally
 
 
@@ -139,7 +156,8 @@ def main():
                     f"{spent_s:.0f} s: {tally['windows']} of {options.windows}, faults: {faults}", flush=True
                 )
     kinds = ("sum_rate", "reliability", "optimal", "feasible", "infeasible", "unknown")
-    names = ("windows", *kinds, "grants that send", "of those, packets", *FAULTS)
+    flows = ("with flows", "with sites", "packets granted", "packets degraded", "packets denied", "repeats")
+    names = ("windows", *kinds, "grants that send", "of those, packets", *flows, *FAULTS)
     print_table([f"{perf_counter() - began_s:.0f} s", ""], [[name, tally[name]] for name in names])
     if any(tally[name] for name in FAULTS):
         raise SystemExit("failed: repeat an episode with --first-episode N --windows 100")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -21,28 +22,26 @@ def count_conflicts(grants: Iterable[Grant], clusters: Clusters) -> int:
 
 def count_clashes(ids: Sequence[str], subframe: Ints, mask: Ints, clusters: Clusters) -> int:
     """The same from columns. A subframe of -1 is silence, and bit k of a mask is subchannel k."""
-    a, b = np.divmod((subframe[:, None] == subframe).ravel().nonzero()[0], len(ids))
-    together = (a < b) & (subframe[a] >= 0)
-    a, b = a[together], b[together]
-    if not len(a) or not any(clusters.values()):
+    from scipy.sparse import csr_array  # slow to load, and `--help` needs none of it
+
+    members, sending = list(chain.from_iterable(clusters.values())), np.flatnonzero(subframe >= 0)
+    if not members or not len(sending):
         return 0
-    own, touching = _cluster_sets(ids, [members for members in clusters.values() if members])
-    barred = np.where((mask[a] & mask[b])[:, None], touching[a], own[a])
-    return int(np.count_nonzero((barred & own[b]).any(axis=1)))
+    number = {name: i for i, name in enumerate({*ids, *members})}  # one with no grant still joins two
+    vehicle, sender = (np.fromiter(map(number.__getitem__, names), np.int64) for names in (members, ids))
+    entries = np.ones(len(members), bool), vehicle, np.cumsum([0, *map(len, clusters.values())])
+    vehicles_in: Any = csr_array(entries, shape=(len(clusters), len(number)))
+    clusters_of = vehicles_in.T.tocsr()
+    own = clusters_of[sender[sending]]
 
+    def by_subframe(sets: Any) -> Any:
+        """Each subframe gets clusters of its own, so that only its senders meet in them."""
+        columns = sets.indices + len(clusters) * subframe[sending].repeat(np.diff(sets.indptr))
+        shape = len(sending), len(clusters) * (subframe.max() + 1)
+        return csr_array((sets.data, columns, sets.indptr), shape=shape)
 
-def _cluster_sets(ids: Sequence[str], clusters: list[Sequence[str]]) -> tuple[Ints, Ints]:
-    """For each vehicle, as a row of bits: its clusters, and all those that overlap one of them."""
-    members = list(chain.from_iterable(clusters))
-    row_of = {name: row for row, name in enumerate({*ids, *members})}  # one with no grant still joins two
-    vehicle = np.fromiter(map(row_of.__getitem__, members), np.int64)
-    sizes = np.array([len(cluster) for cluster in clusters])
-    cluster = np.arange(len(sizes)).repeat(sizes)
-    inside = np.zeros((len(row_of), -(-len(sizes) // 64) * 64), bool)
-    inside[vehicle, cluster] = True
-    own = np.packbits(inside, axis=1).view(np.int64)
-    overlapping = np.bitwise_or.reduceat(own[vehicle], sizes.cumsum() - sizes)
-    touching = np.zeros_like(own)
-    np.bitwise_or.at(touching, vehicle, overlapping[cluster])
-    rows = np.fromiter(map(row_of.__getitem__, ids), np.int64)
-    return own[rows], touching[rows]
+    met = by_subframe(own)
+    a, b = (by_subframe(own @ (vehicles_in @ clusters_of)) @ met.T).nonzero()  # one hop apart at most
+    a, b = a[a < b], b[a < b]
+    neighbours = (own[a] * own[b]).sum(axis=1) > 0
+    return int(np.count_nonzero(neighbours | (mask[sending[a]] & mask[sending[b]] != 0)))

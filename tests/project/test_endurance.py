@@ -11,7 +11,7 @@ from benchmarks.endurance import FAULTS, conflicts, run_episode
 @pytest.mark.parametrize("episode", range(4))
 def test_an_episode_has_no_fault(episode):
     tally = run_episode((episode, 50))
-    assert (tally["windows"], [tally[name] for name in FAULTS]) == (50, [0, 0, 0])
+    assert (tally["windows"], [tally[name] for name in FAULTS]) == (50, [0] * len(FAULTS))
 
 
 @pytest.mark.parametrize(

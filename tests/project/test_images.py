@@ -6,15 +6,19 @@ import re
 import subprocess
 import sys
 import tomllib
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import httpx
 import pytest
 import yaml
 from packaging.specifiers import SpecifierSet
 
+from benchmarks.cluster import wait_for_workers
 from mode3_client.proxies import proxy_for
+from tests.support.problems import report
 from tests.support.services import ROOT, eventually, free_port
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
@@ -52,8 +56,41 @@ def test_the_fleet_runs_against_the_enodeb_once_that_is_healthy(tmp_path):
     assert "Conflicts, counted by the vehicles: 0" in done.stdout
 
 
-def test_the_fleet_goes_past_a_proxy_that_docker_hands_it(monkeypatch):
-    fleet = SERVICES["fleet"]
+def test_the_city_runs_on_its_dask_workers(tmp_path):
+    port, dask_port = free_port(), free_port()
+    here = {"8786": str(dask_port), "dask-scheduler": "127.0.0.1", "city:8000": f"127.0.0.1:{port}"}
+
+    def start(name, *flags, **options):
+        words = [re.sub("|".join(here), lambda found: here[found[0]], w) for w in SERVICES[name]["command"]]
+        environment = environment_of(SERVICES[name], port)
+        process = stack.enter_context(subprocess.Popen([*words, *flags], env=environment, **options))
+        stack.callback(process.terminate)
+        return process
+
+    def is_up():
+        with suppress(httpx.TransportError):
+            return api.get("/healthz").is_success
+
+    with ExitStack() as stack, httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as api:
+        for name in SERVICES["city"]["depends_on"]:
+            start(name, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", cwd=tmp_path)
+        start("city", cwd=tmp_path)
+        eventually(is_up, 60)
+        wait_for_workers(api, 2)
+        fleet = start("city-fleet", "--duration", "3", "--json", stdout=subprocess.PIPE)
+        summary = json.loads(fleet.communicate(timeout=60)[0])
+        assert (fleet.returncode, summary["conflicts"], summary["grants"]["granted"] > 0) == (0, 0, True)
+        # A busy machine may make real time fall back, so a stepped cell shows that the workers do solve.
+        api.delete("/v1/cells/city").raise_for_status()
+        api.put("/v1/cells/steps", json={"clock": "stepped", "sites": {"spacing_m": 600}}).raise_for_status()
+        wait_for_workers(api, 2)
+        result = api.post("/v1/cells/steps/windows", json={"reports": [report(position_m=[0, 0])]}).json()
+        assert (result["grants"][0]["status"], result.get("warnings")) == ("granted", None)
+
+
+@pytest.mark.parametrize("name", ["fleet", "city-fleet"])
+def test_a_fleet_goes_past_a_proxy_that_docker_hands_it(monkeypatch, name):
+    fleet = SERVICES[name]
     address = urlsplit(fleet["command"][fleet["command"].index("--url") + 1])
     for name, value in {"http_proxy": "http://127.0.0.1:3128", "no_proxy": "elsewhere"}.items():
         monkeypatch.setenv(name, value)
