@@ -29,7 +29,7 @@ from mode3_sim.traffic.scenarios import Freeway
 
 ROOT = Path(__file__).parents[1]
 OURS, ONCE = "reliability", "once"  # the second is mode3 without repeats, in the cases that have them
-FIRST_SEED = 6000  # the solver was tuned on seeds below 1000
+FIRST_SEED = 7000  # the solver was tuned on other seeds
 WARM_UP_WINDOWS = 20
 MOST_ERROR = 0.01  # of `expected_prr`, on the even freeway
 

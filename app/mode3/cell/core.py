@@ -54,7 +54,7 @@ class Core:
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
-        packets, orphans = flows.due(period, self.roster.ids)
+        packets, orphans = flows.due(period, self.roster.ids, repeats=settings.solver.repeats)
         packets = paced(packets, reports, settings, period)
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)

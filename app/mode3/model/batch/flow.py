@@ -58,12 +58,12 @@ class Flow:
 
     def is_renewed_by(self, report: Packet, heard_ms: float) -> bool:
         """Whether a report only carries the pattern on from its next packet, and so drops or adds none."""
-        pattern, arrival_ms = self.latest, report.arrival_ms
-        if not (pattern and pattern.interval_ms and report.packet_bytes and report[1:3] == pattern[1:3]):
+        pattern, (arrival_ms, interval_ms, budget_ms, packet_bytes, _, _) = self.latest, report
+        if not (pattern and packet_bytes and 0 < interval_ms == pattern[1] and budget_ms == pattern[2]):
             return False
         if self.waiting and self.waiting[-1].arrival_ms >= arrival_ms - SAME_MS:
             return False
-        return heard_ms - report.delay_budget_ms < arrival_ms <= self.next_arrival_ms
+        return heard_ms - budget_ms < arrival_ms <= pattern.arrival_ms + self.born * interval_ms
 
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
         """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
@@ -90,21 +90,24 @@ class Flow:
         self.latest = self.delay_ms = None
         self.waiting = [each for each in self.waiting if each.arrival_ms < now_ms or not each.interval_ms]
 
-    def due(self, period: Period, crowded: bool) -> list[Packet]:
+    def due(self, period: Period, choosy: bool) -> list[Packet]:
         """The packets that have arrived by the end of a window, less those better kept for a later one."""
         end_ms = period.end_ms
         self.advance(end_ms)
-        return [p for p in self.waiting if p.arrival_ms < end_ms and not self._keeps(p, period, crowded)]
+        return [p for p in self.waiting if p.arrival_ms < end_ms and not self._keeps(p, period, choosy)]
 
     def answer(self, arrival_ms: float, send_ms: float) -> None:
         """A `send_ms` below 0 is a denial."""
-        self.waiting = [each for each in self.waiting if abs(each.arrival_ms - arrival_ms) >= SAME_MS]
+        for at, packet in enumerate(self.waiting):
+            if abs(packet.arrival_ms - arrival_ms) < SAME_MS:
+                del self.waiting[at]
+                break
         self.delay_ms = send_ms - arrival_ms if send_ms >= 0 else None
         insort(self.answered_ms, arrival_ms)
         if len(self.answered_ms) > REMEMBERED + 32:
             del self.answered_ms[:-REMEMBERED]
 
-    def _keeps(self, packet: Packet, period: Period, crowded: bool) -> bool:
+    def _keeps(self, packet: Packet, period: Period, choosy: bool) -> bool:
         """A periodic flow stays on its side of the boundary between windows, and begins on the wider."""
         arrival_ms, interval_ms, budget_ms = packet[:3]
         if arrival_ms + budget_ms <= period.next_ms:
@@ -113,7 +116,7 @@ class Flow:
             return arrival_ms > period.last_ms
         end_ms, whole_ms = period.end_ms, min(budget_ms, period.length_ms)
         if self.delay_ms is None:
-            return crowded and end_ms - arrival_ms < whole_ms / 2
+            return choosy and end_ms - arrival_ms < whole_ms / 2
         roomy = arrival_ms + budget_ms - end_ms >= whole_ms / 4
         return roomy and self.delay_ms < budget_ms and arrival_ms + self.delay_ms > end_ms - 0.5
 
@@ -131,8 +134,11 @@ class Flow:
 
     def _owe(self, packet: Packet) -> None:
         arrival_ms, answered_ms = packet.arrival_ms, self.answered_ms
-        at = bisect_left(answered_ms, arrival_ms - SAME_MS)
-        if at < len(answered_ms) and answered_ms[at] < arrival_ms + SAME_MS:
+        is_latest = not answered_ms or answered_ms[-1] < arrival_ms - SAME_MS  # as most are
+        if (
+            not is_latest
+            and answered_ms[bisect_left(answered_ms, arrival_ms - SAME_MS)] < arrival_ms + SAME_MS
+        ):
             return
         at = bisect_left(self.waiting, (arrival_ms - SAME_MS,))
         if at == len(self.waiting) or self.waiting[at].arrival_ms >= arrival_ms + SAME_MS:

@@ -99,7 +99,9 @@ class Flows:
         flows = (flow for own in self.timed.values() for flow in own.values())
         check_load(self._limits, sum(flow.load(period_ms) for flow in flows))
 
-    def due(self, period: Period, attached: Set[str], everything: bool = False) -> tuple[Columns, Columns]:
+    def due(
+        self, period: Period, attached: Set[str], everything: bool = False, repeats: bool = False
+    ) -> tuple[Columns, Columns]:
         """The packets to schedule in the next window, and those of vehicles that have left."""
         for name in sorted(self.timed.keys() - attached):
             self.leave(name)
@@ -110,8 +112,9 @@ class Flows:
             if flow.waiting or (flow.latest and flow.latest.interval_ms)
         ]
         self._busy = {name: self.timed[name] for name, _, _ in active}
-        crowded = not everything and self._load > 2 * len(period.subframe_ms)
-        due = [(name, flow_id, each) for name, flow_id, flow in active for each in flow.due(period, crowded)]
+        # In a crowd, or to be sent twice, a new flow needs a choice of subframes.
+        choosy = not everything and (repeats or self._load > 2 * len(period.subframe_ms))
+        due = [(name, flow_id, each) for name, flow_id, flow in active for each in flow.due(period, choosy)]
         self._reached_ms = period.end_ms
         self._load = sum(flow.load(period.length_ms) for _, _, flow in active) - len(due)
         owed = [

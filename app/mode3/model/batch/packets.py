@@ -1,6 +1,7 @@
 """Between reports and packets."""
 
-from itertools import starmap
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from mode3.model.batch.columns import Columns
 from mode3.model.batch.flow import Packet
 from mode3.model.batch.period import Period
 from mode3.model.schema.report import LONGEST_INTERVAL_MS, USUAL_BUDGET_MS
+
+_as_packet = partial(tuple.__new__, Packet)  # takes half as long as its constructor
 
 
 def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
@@ -23,7 +26,7 @@ def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
     usual_ms = np.where(interval_ms > 0, np.minimum(interval_ms, USUAL_BUDGET_MS), USUAL_BUDGET_MS)
     times_ms = given_or("arrival_ms", period.start_ms), interval_ms, given_or("delay_budget_ms", usual_ms)
     columns = *times_ms, *(reports[name] for name in Packet._fields[3:])
-    packets: list[Packet | None] = list(starmap(Packet, np.array(columns).T.tolist()))
+    packets: list[Packet | None] = list(map(_as_packet, np.array(columns).T.tolist()))
     for row in reports.has("rate_mbps").nonzero()[0].tolist():
         packets[row] = None
     return packets
@@ -34,7 +37,9 @@ def as_columns(packets: list[tuple[str, str, Packet]]) -> Columns:
     if not packets:
         return Columns([], {}, {}, {})
     ids, flow_ids, fields = zip(*packets, strict=True)
-    numbers = dict(zip(Packet._fields, np.array(list(zip(*fields, strict=True))), strict=True))
+    numbers = dict(
+        zip(Packet._fields, np.fromiter(chain(*fields), float).reshape(len(ids), -1).T.copy(), strict=True)
+    )
     return Columns(list(ids), {"flow_id": list(flow_ids)}, numbers, {})
 
 

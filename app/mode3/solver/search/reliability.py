@@ -135,7 +135,8 @@ class ReliabilitySearch:
     def _anneal(self, scene: Scene, heat: Floats, budget: Budget) -> None:
         """It cools with the moves made or the time spent, whichever is further on."""
         everyone, rows = self.instance.everyone, scene.losses.located
-        wanted = np.where(self._settled(), _MOVES_EACH, _MOVES_EACH_NEWCOMER)[rows].sum()
+        lasting = self.instance.rows.periodic | ~self.instance.rows.timed  # its place is for many packets
+        wanted = np.where(lasting & ~self._settled(), _MOVES_EACH_NEWCOMER, _MOVES_EACH)[rows].sum()
         start, gain = scene.grid.resources.of(everyone), 0.0
         moves, whole_ms, done = int(min(ROUND_MOVES, wanted / 6 + 1)), budget.left_ms, 0
         while budget.left_ms > 0 and done < wanted:
