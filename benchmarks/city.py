@@ -3,7 +3,7 @@
 import argparse
 from contextlib import ExitStack
 from itertools import islice
-from time import perf_counter
+from time import perf_counter, sleep
 
 import numpy as np
 import psutil
@@ -57,6 +57,11 @@ def drive(city, seed):
     """The shares lost and moved, and for each vehicle the µs of a step and the kB above an idle service."""
     frames, grants, tally = list(islice(city.frames(seed), WARM_UP_WINDOWS + WINDOWS)), [], Tally()
     with own_service() as api, Client(api.url, "city") as cell:
+        with Client(api.url, "small") as small:  # so that all the workers have started, and are not counted
+            small.configure(CELL | GRID)
+            for frame in islice(City((3, 1), 1732, 10).frames(seed), 30):
+                small.step(reports_of(frame))
+                sleep(0.1)
         cell.configure(CELL | GRID)
         idle_mb, spent_s = service_mb(api.pid), 0
         for frame in frames:

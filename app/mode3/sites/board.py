@@ -30,6 +30,11 @@ class Board:
         self._marked = np.zeros(len(fleet), bool)
         self.grants = Grants.denying(fleet.senders, "solver_fault")
 
+    @property
+    def moved_share(self) -> float:
+        start, places = self._start, self._places
+        return float(np.mean((start.subframe != places.subframe) | (start.mask != places.mask)))
+
     def rows_of(self, vehicles: Ints) -> Ints:
         return spans(self._first_row[vehicles], self._row_counts(vehicles))
 

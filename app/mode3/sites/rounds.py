@@ -26,6 +26,7 @@ from mode3.solver.window.topology import groups_of
 T = TypeVar("T")
 Rounds = Generator[Turn, list[Allocated], T]
 _SETUP_MS = 1.0  # of counted work that each job gets beyond its share, so that a small site can search too
+_STEADY = 0.05
 _SUMMING_UP = 4  # times a vehicle's work, for verifying and assessing the whole
 
 
@@ -144,7 +145,9 @@ class _Negotiation:
     def _merge(self, answers: list[Allocated], evicted: bool) -> Allocated:
         """A site proves only what would hold without neighbours, so the proofs and the bounds add up."""
         grants = self._board.grants
-        expected_prr, interference = solver.assess(self._fleet, self._known, grants)
+        # Where few moved, each site saw nearly what its neighbours then sent, and its own estimate holds.
+        steady = not evicted and self._board.moved_share < _STEADY
+        receptions, interference = solver.assess(self._fleet, self._known, grants, answers if steady else [])
         proved = all(answer.status == "optimal" for answer in answers) and not (evicted or interference)
         bounds_mbps = (
             max(answer.bound_mbps, answer.grants.rate_mbps[answer.grants.status == GRANTED].sum())
@@ -154,7 +157,7 @@ class _Negotiation:
             "optimal" if proved else "feasible",
             grants,
             float(sum(bounds_mbps)),
-            expected_prr,
+            receptions,
             interference,
             cut_short=sum(answer.cut_short for answer in answers),
         )

@@ -1,5 +1,6 @@
 """Resources for a fleet's rows, by whichever means the settings and the effort call for."""
 
+from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
@@ -11,10 +12,10 @@ from mode3.model.schema.result import Reason, ResultStatus
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of
-from mode3.solver.search.estimate import expected_prr_of
+from mode3.solver.search.estimate import receptions_of
 from mode3.solver.strategy import optimise
 from mode3.solver.window import bounds
-from mode3.solver.window.instance import Instance
+from mode3.solver.window.instance import Instance, Receptions
 from mode3.solver.window.interference import interference_of
 from mode3.solver.window.memory import Memory, take
 
@@ -34,7 +35,7 @@ class Allocated(NamedTuple):
     status: ResultStatus
     grants: Grants  # one for each row, which is a denial if the row waits
     bound_mbps: float = 0
-    expected_prr: float | None = None
+    receptions: Receptions = Receptions()
     interference: float | None = None
     cut_short: int = 0  # the rows for which the search had hardly any time
 
@@ -82,14 +83,19 @@ def _solve(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window:
         return Allocated("unknown", grants, bounds.bound_mbps(instance, solution))
     grants = grants_of(instance, solution)
     interference = interference_of(fleet, grants) if instance.reliable else None
-    figures = solution.expected_prr, interference
+    figures = solution.receptions, interference
     if solution.proved and not interference and not instance.hindered(solution.resources):
         return Allocated("optimal", grants, 0, *figures)
     return Allocated("feasible", grants, bounds.bound_mbps(instance, solution), *figures, budget.cut_short)
 
 
-def assess(fleet: Fleet, memory: Memory, grants: Grants) -> tuple[float | None, float | None]:
-    """The `expected_prr` and `interference` of grants that were made in parts."""
+def assess(
+    fleet: Fleet, memory: Memory, grants: Grants, parts: Sequence[Allocated]
+) -> tuple[Receptions, float | None]:
+    """The receptions and `interference` of merged grants. Given `parts`, their receptions are added up."""
     if fleet.settings.solver.objective != "reliability":
-        return None, None
-    return expected_prr_of(fleet, memory, grants), interference_of(fleet, grants)
+        return Receptions(), None
+    summed = [*map(sum, zip(*(part.receptions for part in parts), strict=True))]
+    return Receptions(*summed) if parts else receptions_of(fleet, memory, grants), interference_of(
+        fleet, grants
+    )

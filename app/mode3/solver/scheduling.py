@@ -69,7 +69,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         gap=(bound_mbps - total_mbps) / bound_mbps if bound_mbps else 0,
         solve_ms=0,
         grants=[],
-        expected_prr=allocated.expected_prr,
+        expected_prr=allocated.receptions.prr,
         interference=allocated.interference,
         warnings=[*warnings_of(fleet, allocated.cut_short), *(verdict.warnings or [])] or None,
         start_ms=fleet.period.start_ms if "send_ms" in grants.numbers else None,

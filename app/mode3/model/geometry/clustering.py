@@ -31,9 +31,9 @@ def cluster(
     kinds = dict.fromkeys(named)
     number = {name: i for i, name in enumerate(sorted(set(chain.from_iterable(kinds))))}
     numbered = {names: sorted({number[name] for name in names}) for names in kinds}
-    own = list(map(numbered.__getitem__, named))
-    counts = np.fromiter(map(len, own), np.int64, len(own))
-    vehicles = np.arange(len(own)).repeat(counts)
+    own = list(map(numbered.__getitem__, named)) if number else []
+    counts = np.fromiter(map(len, own), np.int64, len(own)) if number else np.zeros(len(named), np.int64)
+    vehicles = np.arange(len(named)).repeat(counts)
     clusters = np.fromiter(chain.from_iterable(own), np.int64, len(vehicles))
 
     count, derived, unnamed = len(number), {}, counts == 0
@@ -50,4 +50,4 @@ def cluster(
         clusters = np.concatenate([clusters, np.arange(count, count + len(sizes)).repeat(sizes)])
         order = vehicles.argsort(kind="stable")
         count, vehicles, clusters = count + len(sizes), vehicles[order], clusters[order]
-    return Clustering(count, vehicles.searchsorted(np.arange(len(own) + 1)), clusters, derived, range_m)
+    return Clustering(count, vehicles.searchsorted(np.arange(len(named) + 1)), clusters, derived, range_m)

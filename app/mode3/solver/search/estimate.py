@@ -8,6 +8,7 @@ from mode3.model.batch.grants import Grants
 from mode3.solver.search.copies import copies_of, doubled
 from mode3.solver.search.senders import senders_of, survey
 from mode3.solver.window.demands import blocks_of
+from mode3.solver.window.instance import Receptions
 from mode3.solver.window.losses import Combining, Losses, losses_of
 from mode3.solver.window.memory import Memory
 from mode3.solver.window.road import BEHIND
@@ -15,8 +16,8 @@ from mode3.solver.window.road import BEHIND
 
 def estimate(
     fleet: Fleet, losses: Losses, combining: Combining | None, subframe: Ints, mask: Ints
-) -> tuple[float | None, bool]:
-    """The share of receptions that should succeed, and whether any sender harms another.
+) -> tuple[Receptions, bool]:
+    """The receptions that are due and that should succeed, and whether any sender harms another.
 
     With `combining`, the resources of the second copies follow those of the first.
     """
@@ -31,10 +32,10 @@ def estimate(
         survey(losses, senders_of(pool, losses, mask, mask), subframe, shared)
     owed = due[sends | (fleet.rows.slack == 0)].sum()  # a packet that waits is not lost
     heard = (due - noise) @ sends - shared.sum()
-    return max(0.0, float(heard / owed)) if owed else None, bool(shared.any())
+    return Receptions(float(heard), float(owed)), bool(shared.any())
 
 
-def expected_prr_of(fleet: Fleet, memory: Memory, grants: Grants) -> float | None:
+def receptions_of(fleet: Fleet, memory: Memory, grants: Grants) -> Receptions:
     """For a grant to each row, from any number of solves. The memory must be recalled for the fleet."""
     blocks = blocks_of(fleet)
     losses, combining = losses_of(fleet, memory.motion.step_m, blocks, blocks)

@@ -91,7 +91,7 @@ class ReliabilitySearch:
     def conclude(self, counted: Solution) -> Solution:
         """What is proved of the counts holds for the losses only if none could be avoided."""
         instance, (subframe, mask, utility) = self.instance, self.grid.resources
-        expected_prr, harmed = estimate(instance.fleet, self.losses, None, subframe, mask)
+        receptions, harmed = estimate(instance.fleet, self.losses, None, subframe, mask)
         at_best = not (harmed or self._needless().any())
         # A degraded sender has no worth in the proof, so it might better have been denied than another.
         at_best &= not (
@@ -100,7 +100,7 @@ class ReliabilitySearch:
         proved = counted.proved and (
             at_best or not len(self.losses.located) or (instance.strict and (utility < 0).any())
         )
-        return counted._replace(proved=bool(proved), expected_prr=expected_prr)
+        return counted._replace(proved=bool(proved), receptions=receptions)
 
     def _newcomers(self) -> Ints:
         located, lacking = (

@@ -96,7 +96,7 @@ class RepeatSearch(ReliabilitySearch):
     def conclude(self, counted: Solution) -> Solution:
         """It is proved only if every packet that is sent has a repeat, and none harms another."""
         subframe, mask, _ = self._grid.resources
-        expected_prr, harmed = estimate(self.instance.fleet, self.losses, self.combining, subframe, mask)
+        receptions, harmed = estimate(self.instance.fleet, self.losses, self.combining, subframe, mask)
         lone = (
             (self.grid.resources.subframe >= 0)
             & (self._second.subframe < 0)
@@ -105,7 +105,7 @@ class RepeatSearch(ReliabilitySearch):
         found = super().conclude(counted)
         refuted = self.instance.strict and (self.grid.resources.utility < 0).any()
         proved = found.proved and (refuted or not (harmed or lone[self.losses.located].any()))
-        return found._replace(proved=bool(proved), expected_prr=expected_prr, repeats=self._second)
+        return found._replace(proved=bool(proved), receptions=receptions, repeats=self._second)
 
     def _offer_repeats(self, copies: Copies, rows: Ints, heat: Floats, budget: Budget) -> None:
         """A turn for each of these, where the annealing might pass one over."""

@@ -53,13 +53,24 @@ class Score(NamedTuple):
     utility: int  # summed over the rows in band
 
 
+class Receptions(NamedTuple):
+    """Under `reliability`: how many are expected, of those that are due."""
+
+    expected: float = 0
+    due: float = 0
+
+    @property
+    def prr(self) -> float | None:
+        return max(0.0, self.expected / self.due) if self.due else None
+
+
 class Solution(NamedTuple):
     """Resources for some or all rows, and what is proved about them."""
 
     resources: Resources
     proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
     bound: float  # on the optimum's utility
-    expected_prr: float | None = None
+    receptions: Receptions = Receptions()
     repeats: Resources | None = None  # each row's second copy
 
 
