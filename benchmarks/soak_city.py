@@ -1,4 +1,4 @@
-"""A stepped and a real-time cell with sites and flows, while their Dask workers are killed at random."""
+"""A stepped and then a real-time cell with sites and flows, while their Dask workers are killed at random."""
 
 import argparse
 import random
@@ -41,7 +41,7 @@ def stepped(url, seed, stop):
         served = Served(cell, radio, LOAD, setting.subframes(seed), setting.copies)
         for frame in road.frames(seed):
             served.allocate(frame, applications.advance(frame), NO_LINKS)
-            if stop.wait(0.1):
+            if stop.is_set():
                 break
     return summed(served.tally) | served.faults()
 
@@ -92,37 +92,44 @@ def soon_ms():
 
 def summed(tally):
     counts = {"windows": len(tally.solve_ms), "packets": tally.statuses.total()}
-    return counts | {"denied": tally.statuses["denied"], "handovers": tally.handovers}
+    return counts | {"handovers": tally.handovers} | {f"denied: {why}": n for why, n in tally.reasons.items()}
+
+
+def keep_killing(dask, workers, seconds, rng):
+    """Each is replaced at once. Returns how many were killed."""
+    end_s, kills = monotonic() + seconds, 0
+    while monotonic() < end_s:
+        sleep(rng.uniform(*BETWEEN_KILLS_S))
+        workers.pop(rng.randrange(len(workers))).kill()
+        workers.append(dask.start_worker())
+        kills += 1
+    return kills
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=120)
+    parser.add_argument("--seconds", type=int, default=60, help="for each cell")
     parser.add_argument("--seed", type=int, default=0)
-    options, stop, kills = parser.parse_args(), Event(), 0
-    rng = random.Random(options.seed)
+    options, cells = parser.parse_args(), []
     with dask_cluster() as dask, own_service("--dask", dask.address, "--log-level", "error") as api:
         workers = [dask.start_worker() for _ in range(2)]
-        wait_for_workers(api, len(workers))
-        with ThreadPoolExecutor(2) as threads:
-            work = [threads.submit(drive, api.url, options.seed, stop) for drive in (stepped, in_real_time)]
-            try:
-                end_s = monotonic() + options.seconds
-                while monotonic() < end_s:
-                    sleep(rng.uniform(*BETWEEN_KILLS_S))
-                    workers.pop(rng.randrange(len(workers))).kill()
-                    workers.append(dask.start_worker())
-                    kills += 1
-            finally:
-                stop.set()
-        cells, fallbacks = [future.result() for future in work], metric(api, "mode3_solver_faults_total")
+        for drive in (stepped, in_real_time):
+            wait_for_workers(api, len(workers))
+            before, stop = metric(api, "mode3_solver_faults_total"), Event()
+            with ThreadPoolExecutor(1) as thread:
+                driving = thread.submit(drive, api.url, options.seed, stop)
+                try:
+                    kills = keep_killing(dask, workers, options.seconds, random.Random(options.seed))
+                finally:
+                    stop.set()
+            fallbacks = round(metric(api, "mode3_solver_faults_total") - before)
+            cells.append({"workers killed": kills, "fallbacks": fallbacks} | driving.result())
     names = dict.fromkeys([*cells[0], *cells[1], *FAULTS])
-    rows = [[name.replace("_", " "), *(cell.get(name, 0) for cell in cells)] for name in names]
+    rows = [[name, *(cell.get(name, 0) for cell in cells)] for name in names]
     print_table([f"{options.seconds} s", "stepped", "real time"], rows)
-    print(f"{kills} workers were killed, and {fallbacks:.0f} solves fell back.")
     if any(cell.get(name) for cell in cells for name in FAULTS):
         raise SystemExit("failed: a conflict, or a packet that was not answered once and in time")
-    if not fallbacks:
+    if not all(cell["fallbacks"] for cell in cells):
         raise SystemExit("failed: no kill reached a solve, so nothing was shown; run for longer")
 
 

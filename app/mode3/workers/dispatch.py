@@ -21,6 +21,7 @@ from mode3.workers.worker import SolverFault
 T = TypeVar("T")
 WindowSolver = Callable[[WindowJob], Scheduled]
 _STEPPED_PATIENCE_S = 20.0
+_ROUND_TRIP_S = 0.03  # to a Dask worker and back, at most
 _LEAST_PART = 0.4  # of its share, which a cell keeps however hurried another is
 _NO_ANSWER = "The solver gave no answer ({}), so {} allocated without CP-SAT."
 
@@ -134,8 +135,11 @@ class Dispatcher:
         """On the cluster; else on one of the service's workers; else by the search in this process."""
         size = _Size(job.limit_ms, job.deadline_s, sum(_floor_s(each.fleet) for each in batch.jobs))
         if self._cluster:
+            patience_s = size.patience_s
+            if batch.limit_ms is not None:  # in real time, so that the fallback comes before the next window
+                patience_s = batch.limit_ms / 1000 + _ROUND_TRIP_S + size.floor_s / 4
             try:  # another machine has another clock
-                return await self._cluster.run(solve_batch, replace(batch, deadline_s=None), size.patience_s)
+                return await self._cluster.run(solve_batch, replace(batch, deadline_s=None), patience_s)
             except SolverFault as fault:
                 self._note(cell, job.number, fault)
                 warnings[f"The service solved sites itself: {fault.detail} ({fault.cause})."] = None
