@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 KERNELS: list[Any] = []
 # Kernels allocate nothing. Without numba's reference counting, passing arrays between them is free.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_NOTICE = "mode3 is compiling its solver. This happens once, and takes 15 to 20 s."
+_NOTICE = "mode3 is compiling its solver. This happens once, and takes half a minute or more."
 _NOT_KEPT = (
     "mode3 is compiling its solver, and will at every start, since it cannot write in {}. "
     "Set MODE3_CACHE_DIR to a folder where it can."

@@ -30,8 +30,10 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     with search.counting():
         share = budget.share(0.5)
         greedy.fill(instance, search.grid, instance.by_rank, instance.shortlist, share)
-        search.value_receptions()
+        valued = _is_overfull(instance) and search.value_receptions()
         counted = _maximise(instance, search.grid, share, use_cpsat)
+        if not valued and search.value_receptions():  # it has turned out only now that someone is denied
+            counted = _maximise(instance, search.grid, budget.share(0.5), use_cpsat)
     search.improve(budget)
     return search.conclude(counted)
 
@@ -83,4 +85,8 @@ def _prove(instance: Instance, grid: ResourceGrid, rows: Ints, budget: Budget, w
 
 def _plainly_infeasible(instance: Instance) -> bool:
     """Whether one row, or the size of one cluster, already rules out every band being met."""
-    return bool((instance.best_utility < 0).any() or instance.cluster_sizes.max() > instance.pool.subframes)
+    return bool((instance.best_utility < 0).any() or _is_overfull(instance))
+
+
+def _is_overfull(instance: Instance) -> bool:
+    return bool(instance.cluster_sizes.max() > instance.pool.subframes)

@@ -44,7 +44,7 @@ class Rows:
         arrival_ms, count = demands["arrival_ms"], len(demands)
         deadline_ms = arrival_ms + demands["delay_budget_ms"]
         blocked, flow_id = np.zeros((count, 0), np.int32), np.full(count, "", object)
-        slack, patient = np.zeros(count, np.int64), np.zeros(count, bool)
+        slack, (patient, periodic) = np.zeros(count, np.int64), np.zeros((2, count), bool)
         if "flow_id" in demands.names:
             outside = (period.subframe_ms < arrival_ms[:, None]) | (
                 period.subframe_ms >= deadline_ms[:, None]
@@ -53,6 +53,7 @@ class Rows:
             slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
             now_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
             patient = (slack > 0) & (deadline_ms - period.end_ms >= now_ms)
+            periodic = is_periodic(demands, period)
         return cls(
             vehicle,
             np.where(is_rate, demands["rate_mbps"], packet_bytes * 8 / (1000 * SUBFRAME_MS)),
@@ -60,7 +61,7 @@ class Rows:
             packet_bytes,
             demands.whole("mcs", -1),
             demands.whole("priority"),
-            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, is_periodic(demands, period)),
+            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, periodic),
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":

@@ -23,6 +23,7 @@ _LEAST_MOVES_EACH = 5  # with fewer, the search was cut off well short
 # After so many moves, newcomers or pairs of sets, the clock is read.
 ROUND_MOVES, ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
 _PRICE = 0.14  # times the root of the mean that a row loses and need not
+_CALM = 0.05  # once more than this share of the flows has moved in a window, that price rises steeply
 _HEAT = 0.01  # times that mean
 _HEAT_NEWCOMER = 0.05
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
@@ -55,21 +56,16 @@ class ReliabilitySearch:
         """In here it is settled who sends."""
         yield
 
-    def value_receptions(self) -> None:
-        """If not everyone can send, each is worth its receptions, so that the least missed are denied."""
+    def value_receptions(self) -> bool:
+        """If not everyone sends, each becomes worth its receptions, so that the least missed are denied."""
         instance, utility = self.instance, self.grid.resources.utility
-        if (
-            instance.strict
-            or not (instance.can_send & (utility == -np.inf) & (instance.rows.slack == 0)).any()
-        ):
-            return
+        denied = instance.can_send & (utility == -np.inf) & (instance.rows.slack == 0)
+        if instance.strict or not denied.any():
+            return False
         subchannels, count = instance.pool.subchannels, len(utility)
-        width = (
-            (subchannels + 1 - instance.best_utility.clip(0) // BPS_PER_MBPS).clip(1, subchannels).astype(int)
-        )
-        lost = self.losses.alone[
-            instance.everyone, width
-        ]  # by a rate, on the fewest subchannels that give it
+        # A rate is sent on the fewest subchannels that give it.
+        width = (subchannels + 1 - instance.best_utility.clip(0) // BPS_PER_MBPS).clip(1, subchannels)
+        lost = self.losses.alone[instance.everyone, width.astype(int)]
         if instance.blocks is not None:
             least = self.losses.alone.min(axis=1, where=instance.blocks.mcs >= 0, initial=np.inf)
             lost = np.where(instance.demands.by_weakest, least, lost)
@@ -78,6 +74,7 @@ class ReliabilitySearch:
         worth = np.rint(heard * _WORTH) * (subchannels + 1)
         instance.revalue(1 / BPS_PER_MBPS, worth)
         utility[utility >= 0] = (np.rint(utility / BPS_PER_MBPS) + worth)[utility >= 0]
+        return True
 
     def improve(self, budget: Budget) -> None:
         scene, shared = self._survey(FORESIGHT_WINDOWS)
@@ -116,6 +113,15 @@ class ReliabilitySearch:
     def _settled(self) -> Bools:
         return self.instance.demands.previous_subframe >= 0
 
+    def _unrest(self) -> float:
+        """What the price is multiplied by. A few forced moves set off many more, which gain little."""
+        fleet = self.instance.fleet
+        if not fleet.timed or fleet.settings.solver.change_price is not None:
+            return 1
+        previous, now = self.instance.demands, self.grid.resources
+        away = (now.subframe != previous.previous_subframe) | (now.mask != previous.previous_mask)
+        return max(1, float(np.mean(away & self._settled())) / _CALM) ** 4
+
     def _set_prices(self, price: Floats, usual: float) -> Floats:
         """Price the moves by the mean avoidable loss, and return each row's heat."""
         given, settled = self.instance.fleet.settings.solver.change_price, self._settled()
@@ -137,12 +143,13 @@ class ReliabilitySearch:
         everyone, rows = self.instance.everyone, scene.losses.located
         lasting = self.instance.rows.periodic | ~self.instance.rows.timed  # its place is for many packets
         wanted = np.where(lasting & ~self._settled(), _MOVES_EACH_NEWCOMER, _MOVES_EACH)[rows].sum()
-        start, gain = scene.grid.resources.of(everyone), 0.0
+        start, gain, price = scene.grid.resources.of(everyone), 0.0, scene.senders.price.copy()
         moves, whole_ms, done = int(min(ROUND_MOVES, wanted / 6 + 1)), budget.left_ms, 0
         while budget.left_ms > 0 and done < wanted:
             progress = max((done + moves) / wanted, 1 - budget.keeping(Work.MOVE, moves).left_ms / whole_ms)
             tried = int(min(moves, budget.affords(Work.MOVE) + 1))
             cooled = float(max(0, 1 - progress / 0.85) ** 2)
+            scene.senders.price[:] = price * self._unrest()
             gain += anneal(scene, tried, heat, cooled)
             budget.count(Work.MOVE, tried)
             done += tried
