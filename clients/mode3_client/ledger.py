@@ -85,7 +85,7 @@ class Ledger:
         if not self._owed:
             return reports
         period = Period.of(self.settings, self.start_ms)
-        return self._owed.sift(reports, period, self._heard_ms(period))
+        return self._owed.sift(reports, period, self._heard_ms(period.start_ms))
 
     def restoration(self, watched: Container[str] | None, lost_ms: float) -> tuple[Columns, list[str]]:
         """What to report to a new cell, and the vehicles among those that must then leave it.
@@ -121,13 +121,13 @@ class Ledger:
     def _now_ms(self) -> float:
         return self._elapsed_ms if self._stepped else monotonic() * 1000
 
-    def _heard_ms(self, period: Period) -> float:
-        return period.start_ms if self._stepped else period.start_ms - _AHEAD_PERIODS * period.length_ms
+    def _heard_ms(self, start_ms: int) -> float:
+        return start_ms if self._stepped else start_ms - _AHEAD_PERIODS * self.settings.period_ms
 
     def _reach(self, start_ms: int | None) -> None:
         if start_ms is not None and start_ms >= (self.start_ms or 0):
             self.start_ms, self._elapsed_ms = start_ms, start_ms - self.settings.origin_ms
-            self._journal.reach(self._heard_ms(Period.of(self.settings, start_ms)))
+            self._journal.reach(self._heard_ms(start_ms))
 
     def _age(self, now_ms: float) -> None:
         """Reports age only while the cell answers. With flows, it matters in which window one expires."""
@@ -142,7 +142,7 @@ class Ledger:
 
     def _note_flows(self, reports: Columns, period: Period) -> Columns:
         """Returns each vehicle's last report, without what it says of flows."""
-        named, heard_ms = set(compress(reports.ids, reports.timed.tolist())), self._heard_ms(period)
+        named, heard_ms = set(compress(reports.ids, reports.timed.tolist())), self._heard_ms(period.start_ms)
         if not self._timed:
             self._expire()
         if plain := self._latest.of((named - self._timed) & self._latest.ids):  # their default flows

@@ -14,6 +14,8 @@ def test_a_renewal_is_taken_as_any_report_would_be():
         if flow.is_renewed_by(report, heard_ms):
             taken, renewals = flow.copy(), renewals + 1
             taken.take(report, heard_ms, True)
-            assert (taken.latest, taken.born, taken.waiting) == (report, 0, flow.waiting)
-            assert taken.load(100) == flow.load(100)
+            before = flow.waiting.copy()
+            flow.renew(report)
+            assert taken == flow
+            assert (flow.waiting[: len(before)], len(flow.waiting) <= len(before) + 1) == (before, True)
     assert renewals > 5

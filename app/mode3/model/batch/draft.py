@@ -1,6 +1,6 @@
 """Reports being applied to copies of their flows, so that a refusal changes nothing."""
 
-from mode3.model.batch.flow import REMEMBERED, Flow, OwnFlows, Packet
+from mode3.model.batch.flow import REMEMBERED, SAME_MS, Flow, OwnFlows, Packet
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.period import Period
 from mode3.model.schema.report import DEFAULT_FLOW
@@ -34,14 +34,22 @@ class Draft:
             return False
         if (flow := own.get(flow_id)) is None:
             return not report.packet_bytes
-        if renewed := flow.is_renewed_by(report, self._heard_ms):
-            self._renewals.append((flow, report))
-        return renewed
+        if not flow.is_renewed_by(report, self._heard_ms):
+            return False
+        if report.arrival_ms - SAME_MS > flow.next_arrival_ms:  # reported ahead, so one more packet waits
+            limits = self._limits
+            if limits and (
+                self.load >= limits.max_packets or len(flow.waiting) >= limits.max_pending_packets
+            ):
+                return False
+            self.load += 1
+        self._renewals.append((flow, report))
+        return True
 
     def renew(self) -> None:
         """Apply the routine reports, once the request is sure to be taken."""
         for flow, report in self._renewals:
-            flow.latest, flow.born = report, 0
+            flow.renew(report)
 
     def open(self, name: str, own: OwnFlows, has_rate: bool = False) -> None:
         self.flows[name] = own.copy()

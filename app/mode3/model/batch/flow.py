@@ -57,13 +57,18 @@ class Flow:
         return len(self.answered_ms) >= REMEMBERED and arrival_ms < self.answered_ms[0] - SAME_MS
 
     def is_renewed_by(self, report: Packet, heard_ms: float) -> bool:
-        """Whether a report only carries the pattern on from its next packet, and so drops or adds none."""
+        """Whether a report only carries the pattern on from one of its next two packets, and drops none."""
         pattern, (arrival_ms, interval_ms, budget_ms, packet_bytes, _, _) = self.latest, report
         if not (pattern and packet_bytes and 0 < interval_ms == pattern[1] and budget_ms == pattern[2]):
             return False
         if self.waiting and self.waiting[-1].arrival_ms >= arrival_ms - SAME_MS:
             return False
-        return heard_ms - budget_ms < arrival_ms <= pattern.arrival_ms + self.born * interval_ms
+        return heard_ms - budget_ms < arrival_ms <= pattern.arrival_ms + (self.born + 1) * interval_ms
+
+    def renew(self, report: Packet) -> None:
+        """A quick `take`, for a report of which that is so."""
+        self.advance(report.arrival_ms - SAME_MS)
+        self.latest, self.born = report, 0
 
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
         """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
