@@ -233,3 +233,10 @@ def test_half_of_a_crowd_of_single_packets_waits_and_all_are_sent(fields, count,
     found = answers(cell, [single(0, name=i, x_m=5 * i, **fields) for i in range(count)], *[[]] * 4)
     assert [row[3] for row in found] == [300] * count
     assert sum(row[0] == 0 for row in found) == at_once
+
+
+@pytest.mark.parametrize("arrival_ms", [98, 99])
+def test_a_packet_that_a_new_pattern_comes_too_late_for_is_still_answered(arrival_ms):
+    old = flow(arrival_ms=arrival_ms, interval_ms=1000)
+    new = flow(size=190, arrival_ms=0, interval_ms=1000, delay_budget_ms=1)
+    assert answers(cell_of(), [], [old, new]) == [(1, "default", arrival_ms, 300)]

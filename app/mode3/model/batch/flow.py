@@ -73,7 +73,7 @@ class Flow:
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
         """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
         arrival_ms, interval_ms, budget_ms = report[:3]
-        self.advance(max(arrival_ms - SAME_MS, heard_ms - budget_ms))
+        self.advance(max(arrival_ms - SAME_MS, heard_ms - budget_ms + SAME_MS))
 
         def replaced(packet: Packet) -> bool:
             if interval_ms and packet.arrival_ms + min(packet.delay_budget_ms, budget_ms) <= heard_ms:
