@@ -63,7 +63,8 @@ class Flow:
             return False
         if self.waiting and self.waiting[-1].arrival_ms >= arrival_ms - SAME_MS:
             return False
-        return heard_ms - budget_ms < arrival_ms <= pattern.arrival_ms + (self.born + 1) * interval_ms
+        earliest_ms = heard_ms - budget_ms + 2 * SAME_MS
+        return earliest_ms < arrival_ms <= pattern.arrival_ms + (self.born + 1) * interval_ms
 
     def renew(self, report: Packet) -> None:
         """A quick `take`, for a report of which that is so."""
