@@ -90,7 +90,7 @@ class Journal:
         flows: dict[str, OwnFlows] = defaultdict(lambda: defaultdict(Flow))
         for _, entry in self._entries:
             for name, flow_id, arrival_ms in entry.packets() if isinstance(entry, _Answered) else ():
-                flows[name][flow_id].answer(arrival_ms, -1)
+                flows[name][flow_id].answer(arrival_ms)
         for name, patterns in self._patterns.items():
             for flow_id, pattern in patterns.items():
                 flows[name][flow_id].take(pattern, self._now_ms, cancels=True)
@@ -153,4 +153,4 @@ def _settle(own: OwnFlows, end_ms: float, seen: bool) -> None:
         flow.advance(end_ms)
         for packet in flow.waiting.copy():
             if packet.arrival_ms + packet.delay_budget_ms <= end_ms if seen else packet.arrival_ms < end_ms:
-                flow.answer(packet.arrival_ms, -1)
+                flow.answer(packet.arrival_ms)

@@ -70,7 +70,7 @@ class Core:
             summary.warn(_NOBODY)
         if orphans:
             grants = _with_denials(grants, orphans)
-        self.roster.flows.answer(grants.answers())
+        self.roster.flows.answer(grants)
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
         answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site

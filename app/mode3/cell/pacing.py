@@ -27,10 +27,11 @@ def paced(packets: Columns, vehicles: Columns, settings: Settings, period: Perio
     if not patient.any():
         return packets
     index = dict(zip(vehicles.ids, range(len(vehicles)), strict=True))
-    position_m = positions_m(vehicles, settings)[[index[packets.ids[row]] for row in single.tolist()]]
+    vehicle = [index[packets.ids[row]] for row in single.tolist()]
+    position_m = positions_m(vehicles, settings)[vehicle]
     patient &= ~np.isnan(position_m[:, 0])
     x, y = np.nan_to_num((position_m - np.fmin.reduce(position_m)) // (_STRETCH * settings.radio.range_m)).T
-    order = np.lexsort((deadline_ms, y, x))
+    order = np.lexsort((vehicle, deadline_ms, y, x))
     first = np.append(True, (np.diff(x[order]) != 0) | (np.diff(y[order]) != 0))
     starts, stretch = first.nonzero()[0], first.cumsum() - 1
     # What one stretch's share is rounded by, the next makes up for.

@@ -5,7 +5,6 @@ from collections.abc import KeysView
 import numpy as np
 
 from mode3.model.batch.columns import Columns
-from mode3.model.batch.flow import is_busy
 from mode3.model.batch.flows import Flows
 from mode3.model.batch.intake import read_reports
 from mode3.model.batch.latest import LatestReports
@@ -66,7 +65,7 @@ class Roster:
         reports = self._latest.merged()
         unfit = {reports.ids[row] for row in reports.misfits(settings)}
         if settings.refusal_of_packets():
-            unfit.update(name for name, own in self.flows.timed.items() if is_busy(own))
+            unfit.update(filter(self.flows.is_busy, self.flows.timed))
         kept = reports.take(np.flatnonzero([name not in unfit for name in reports.ids]))
         self._limits.check_fleet(kept, settings.around(self.origin))
         self.flows.check_period(settings.window_ms)

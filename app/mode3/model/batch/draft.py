@@ -1,6 +1,6 @@
 """Reports being applied to copies of their flows, so that a refusal changes nothing."""
 
-from mode3.model.batch.flow import REMEMBERED, SAME_MS, Flow, OwnFlows, Packet
+from mode3.model.batch.flow import REMEMBERED, Flow, OwnFlows, Packet
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.period import Period
 from mode3.model.schema.report import DEFAULT_FLOW
@@ -23,36 +23,9 @@ class Draft:
         self._rates: set[str] = set()  # those who still ask for one
         self.flows: dict[str, OwnFlows] = {}
         self.load = load
-        self._renewals: list[tuple[Flow, Packet]] = []
-
-    def take_if_routine(self, own: OwnFlows, flow_id: str, report: Packet) -> bool:
-        """Most reports bring a position alone, or a flow's next size. They need no copy and no check.
-
-        The report must be its vehicle's only one in the request.
-        """
-        if report.arrival_ms > self._period.start_ms + MOST_AHEAD_MS:
-            return False
-        if (flow := own.get(flow_id)) is None:
-            return not report.packet_bytes
-        if not flow.is_renewed_by(report, self._heard_ms):
-            return False
-        if report.arrival_ms - SAME_MS > flow.next_arrival_ms:  # reported ahead, so one more packet waits
-            limits = self._limits
-            if limits and (
-                self.load >= limits.max_packets or len(flow.waiting) >= limits.max_pending_packets
-            ):
-                return False
-            self.load += 1
-        self._renewals.append((flow, report))
-        return True
-
-    def renew(self) -> None:
-        """Apply the routine reports, once the request is sure to be taken."""
-        for flow, report in self._renewals:
-            flow.renew(report)
 
     def open(self, name: str, own: OwnFlows, has_rate: bool = False) -> None:
-        self.flows[name] = own.copy()
+        self.flows[name] = own
         if has_rate:
             self._rates.add(name)
 

@@ -4,14 +4,12 @@ from array import array
 from bisect import bisect_left, insort
 from dataclasses import dataclass, field
 from math import ceil, floor, inf
-from typing import NamedTuple
-
-from mode3.model.batch.period import Period
+from typing import Any, NamedTuple
 
 SAME_MS = 0.0005  # arrivals this close are one packet, however each sum of intervals was rounded
 # So many answers are remembered at least: more than a periodic flow can have within one budget.
 REMEMBERED = 128
-_LONGEST_LEAP_MS = 130_000  # when the clock is set further ahead, the time in between never was
+LONGEST_LEAP_MS = 130_000  # when the clock is set further ahead, the time in between never was
 
 
 class Packet(NamedTuple):
@@ -56,35 +54,11 @@ class Flow:
         """Whether a packet of that time may have been answered without its being on record."""
         return len(self.answered_ms) >= REMEMBERED and arrival_ms < self.answered_ms[0] - SAME_MS
 
-    def is_renewed_by(self, report: Packet, heard_ms: float) -> bool:
-        """Whether a report only carries the pattern on from one of its next two packets, and drops none."""
-        pattern, (arrival_ms, interval_ms, budget_ms, packet_bytes, _, _) = self.latest, report
-        if not (pattern and packet_bytes and 0 < interval_ms == pattern[1] and budget_ms == pattern[2]):
-            return False
-        if self.waiting and self.waiting[-1].arrival_ms >= arrival_ms - SAME_MS:
-            return False
-        earliest_ms = heard_ms - budget_ms + 2 * SAME_MS
-        return earliest_ms < arrival_ms <= pattern.arrival_ms + (self.born + 1) * interval_ms
-
-    def renew(self, report: Packet) -> None:
-        """A quick `take`, for a report of which that is so."""
-        self.advance(report.arrival_ms - SAME_MS)
-        self.latest, self.born = report, 0
-
     def take(self, report: Packet, heard_ms: float, cancels: bool) -> None:
         """Replace the pattern from the report's arrival on; with `cancels`, a single packet of then too."""
         arrival_ms, interval_ms, budget_ms = report[:3]
         self.advance(max(arrival_ms - SAME_MS, heard_ms - budget_ms + SAME_MS))
-
-        def replaced(packet: Packet) -> bool:
-            if interval_ms and packet.arrival_ms + min(packet.delay_budget_ms, budget_ms) <= heard_ms:
-                return False  # the new pattern would not owe it, yet it is owed an answer
-            if abs(packet.arrival_ms - arrival_ms) < SAME_MS:
-                return cancels or packet.interval_ms > 0
-            return packet.arrival_ms > arrival_ms and packet.interval_ms > 0
-
-        if self.waiting:
-            self.waiting = [packet for packet in self.waiting if not replaced(packet)]
+        self.waiting = [each for each in self.waiting if not is_replaced(each, report, heard_ms, cancels)]
         self.latest = report if report.packet_bytes else None
         self.born = max(0, floor((heard_ms - budget_ms - arrival_ms) / interval_ms) + 1) if interval_ms else 0
         if report.packet_bytes and not interval_ms:
@@ -96,35 +70,12 @@ class Flow:
         self.latest = self.delay_ms = None
         self.waiting = [each for each in self.waiting if each.arrival_ms < now_ms or not each.interval_ms]
 
-    def due(self, period: Period, choosy: bool) -> list[Packet]:
-        """The packets that have arrived by the end of a window, less those better kept for a later one."""
-        end_ms = period.end_ms
-        self.advance(end_ms)
-        return [p for p in self.waiting if p.arrival_ms < end_ms and not self._keeps(p, period, choosy)]
-
-    def answer(self, arrival_ms: float, send_ms: float) -> None:
-        """A `send_ms` below 0 is a denial."""
+    def answer(self, arrival_ms: float) -> None:
         for at, packet in enumerate(self.waiting):
             if abs(packet.arrival_ms - arrival_ms) < SAME_MS:
                 del self.waiting[at]
                 break
-        self.delay_ms = send_ms - arrival_ms if send_ms >= 0 else None
-        insort(self.answered_ms, arrival_ms)
-        if len(self.answered_ms) > REMEMBERED + 32:
-            del self.answered_ms[:-REMEMBERED]
-
-    def _keeps(self, packet: Packet, period: Period, choosy: bool) -> bool:
-        """A periodic flow stays on its side of the boundary between windows, and begins on the wider."""
-        arrival_ms, interval_ms, budget_ms = packet[:3]
-        if arrival_ms + budget_ms <= period.next_ms:
-            return False
-        if not interval_ms or arrival_ms > period.last_ms:
-            return arrival_ms > period.last_ms
-        end_ms, whole_ms = period.end_ms, min(budget_ms, period.length_ms)
-        if self.delay_ms is None:
-            return choosy and end_ms - arrival_ms < whole_ms / 2
-        roomy = arrival_ms + budget_ms - end_ms >= whole_ms / 4
-        return roomy and self.delay_ms < budget_ms and arrival_ms + self.delay_ms > end_ms - 0.5
+        remember(self.answered_ms, arrival_ms)
 
     def advance(self, until_ms: float) -> None:
         """Let the pattern's packets that arrive before then join those that wait."""
@@ -132,23 +83,39 @@ class Flow:
             return
         first_ms, interval_ms = pattern[:2]
         while (arrival_ms := first_ms + self.born * interval_ms) < until_ms:
-            if (leap_ms := until_ms - arrival_ms - _LONGEST_LEAP_MS) > 0:
+            if (leap_ms := until_ms - arrival_ms - LONGEST_LEAP_MS) > 0:
                 self.born += ceil(leap_ms / interval_ms)
             else:
                 self._owe(Packet(arrival_ms, *pattern[1:]) if self.born else pattern)
                 self.born += 1
 
     def _owe(self, packet: Packet) -> None:
-        arrival_ms, answered_ms = packet.arrival_ms, self.answered_ms
-        is_latest = not answered_ms or answered_ms[-1] < arrival_ms - SAME_MS  # as most are
-        if (
-            not is_latest
-            and answered_ms[bisect_left(answered_ms, arrival_ms - SAME_MS)] < arrival_ms + SAME_MS
-        ):
+        if is_among(self.answered_ms, arrival_ms := packet.arrival_ms):
             return
         at = bisect_left(self.waiting, (arrival_ms - SAME_MS,))
         if at == len(self.waiting) or self.waiting[at].arrival_ms >= arrival_ms + SAME_MS:
             self.waiting.insert(at, packet)
+
+
+def is_replaced(packet: Any, report: Any, heard_ms: float, cancels: Any) -> Any:
+    """Whether a report replaces a packet that waits. Each is a `Packet`, or the columns of many."""
+    (arrival_ms, interval_ms, budget_ms), (from_ms, new_interval_ms, new_budget_ms) = packet[:3], report[:3]
+    # One that the new pattern comes too late for is still owed an answer.
+    in_time = (arrival_ms + budget_ms > heard_ms) & (arrival_ms + new_budget_ms > heard_ms)
+    same = abs(arrival_ms - from_ms) < SAME_MS
+    covered = (same & cancels) | ((same | (arrival_ms > from_ms)) & (interval_ms > 0))
+    return covered & (in_time | (new_interval_ms == 0))
+
+
+def is_among(answered_ms: "array[float]", arrival_ms: float) -> bool:
+    at = bisect_left(answered_ms, arrival_ms - SAME_MS)
+    return at < len(answered_ms) and answered_ms[at] < arrival_ms + SAME_MS
+
+
+def remember(answered_ms: "array[float]", arrival_ms: float) -> None:
+    insort(answered_ms, arrival_ms)
+    if len(answered_ms) > REMEMBERED + 32:
+        del answered_ms[:-REMEMBERED]
 
 
 OwnFlows = dict[str, Flow]  # of one vehicle, by id

@@ -1,33 +1,37 @@
 """The flows of a cell's vehicles. Each packet that they bring is answered exactly once."""
 
-from collections import Counter
-from collections.abc import Container, Iterable, Set
+from collections.abc import Container, Set
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from mode3.arrays import Ints
 from mode3.model.batch.columns import Columns
-from mode3.model.batch.draft import Draft, check_load
-from mode3.model.batch.flow import OwnFlows, is_busy
+from mode3.model.batch.draft import MAX_FLOWS, MOST_AHEAD_MS, Draft, check_load
+from mode3.model.batch.flow import SAME_MS, OwnFlows, is_busy
+from mode3.model.batch.flow_table import ARRIVAL, BYTES, INTERVAL, FlowTable
+from mode3.model.batch.grants import Grants
 from mode3.model.batch.latest import LatestReports
 from mode3.model.batch.limits import Limits
-from mode3.model.batch.packets import as_columns, packets_in
+from mode3.model.batch.packets import packet_table, packets_in
 from mode3.model.batch.period import Period
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
 
 _MEMORY_MS = 10 * LONGEST_BUDGET_MS  # of a vehicle that has left, in case it returns and reports again
+FEWEST_IN_BULK = 12  # fewer reports are quicker one by one
+_NO_FLOW, _UNUSUAL = -1, -2  # in place of a slot
+_Slots = dict[str, int]  # of one vehicle, by flow
 
 
 class Flows:
     """A vehicle is *timed* from its first report of a flow, until it detaches or asks for a rate."""
 
     def __init__(self, limits: Limits | None = None) -> None:
-        self._limits = limits
-        self.timed: dict[str, OwnFlows] = {}
-        self._busy: dict[str, OwnFlows] = {}  # those of them that may have a packet to come
-        self._left: dict[str, tuple[float, OwnFlows]] = {}  # with when it left, the earliest first
+        self._limits, self._table = limits, FlowTable()
+        self.timed: dict[str, _Slots] = {}
+        self._left: dict[str, tuple[float, _Slots]] = {}  # with when it left
         self._load = 0  # summed over the flows
         self._reached_ms = -np.inf  # when the next window begins
 
@@ -41,10 +45,117 @@ class Flows:
 
         `period` is that of the next window. Returns what to note in `latest`.
         """
-        named = set(compress(reports.ids, reports.timed.tolist()))
-        if not named and not self:
+        if not (reports and (self or reports.timed.any())):
             return reports
-        draft = Draft(period, heard_ms, self._load, self._limits)
+        table, load, rows = self._in_bulk(reports, period, heard_ms)
+        draft, rates = Draft(period, heard_ms, load, self._limits), list[str]()
+        if len(rows):
+            rest = reports if len(rows) == len(reports) else reports.take(rows)
+            rates, faults = self._one_by_one(rest, latest, period, draft)
+            if faults:
+                raise InputError(
+                    [reports.fault(int(rows[at]), field, *fault) for at, fault in faults.items()]
+                )
+
+        self._table, self._load, self._reached_ms = table, draft.load, period.start_ms
+        for name, own in draft.flows.items():
+            self._store(name, own)
+        for name in rates:
+            self.leave(name)
+        return last_of_each(reports, self.timed)
+
+    def leave(self, vehicle_id: str) -> None:
+        if (slots := self.timed.pop(vehicle_id, None)) is not None:
+            for slot in slots.values():
+                self._table[slot] = flow = self._table[slot].copy()
+                flow.end(self._reached_ms)
+            self._left[vehicle_id] = self._reached_ms, slots
+
+    def is_busy(self, vehicle_id: str) -> bool:
+        """Whether it has a packet to come."""
+        return is_busy(self._flows_of(vehicle_id))
+
+    def check_period(self, period_ms: int) -> None:
+        check_load(self._limits, self._sum_of_attached(self._table.loads(period_ms)))
+
+    def count_pending(self) -> int:
+        return self._sum_of_attached(self._table.pending()) if self else 0
+
+    def due(
+        self, period: Period, attached: Set[str], everything: bool = False, repeats: bool = False
+    ) -> tuple[Columns, Columns]:
+        """The packets to schedule in the next window, and those of vehicles that have left."""
+        if not self:
+            self._load = 0
+            return Columns([], {}, {}, {}), Columns([], {}, {}, {})
+        for name in sorted(self.timed.keys() - attached):
+            self.leave(name)
+        for name, (left_ms, _) in [*self._left.items()]:
+            if abs(period.start_ms - left_ms) >= _MEMORY_MS and not self.is_busy(name):
+                for slot in self._left.pop(name)[1].values():
+                    self._table.remove(slot)
+        # In a crowd, or to be sent twice, a new flow needs a choice of subframes.
+        choosy = not everything and (repeats or self._load > 2 * len(period.subframe_ms))
+        due, owed = self._table.due(period, choosy, self._slots_left())
+        self._reached_ms = period.end_ms
+        self._load = int(self._table.loads(period.length_ms).sum()) - len(due) - len(owed)
+        return due, owed
+
+    def answer(self, grants: Grants) -> None:
+        if grants.flow_id:
+            flows = zip(grants.ids, grants.flow_id, strict=True)
+            slots = np.array([self._slots_of(name).get(flow_id, _NO_FLOW) for name, flow_id in flows])
+            own = slots >= 0
+            self._table.answer(slots[own], grants.arrival_ms[own], grants.numbers["send_ms"][own])
+
+    def view(self, vehicle_id: str) -> list[dict[str, Any]]:
+        """A timed vehicle's flows, as `FlowView` has them."""
+        return [
+            {"flow_id": flow_id, "packet_bytes": int(report.packet_bytes), "priority": int(report.priority)}
+            | {"interval_ms": report.interval_ms, "delay_budget_ms": report.delay_budget_ms}
+            for flow_id, flow in self._flows_of(vehicle_id).items()
+            if (report := flow.latest)
+        ]
+
+    def _in_bulk(self, reports: Columns, period: Period, heard_ms: float) -> tuple[FlowTable, int, Ints]:
+        """The table and the load with the usual reports taken, and the rows of the other vehicles.
+
+        A usual one brings a position alone, or is the only one of a known flow. No check could refuse it.
+        """
+        nothing_taken = self._table, self._load, np.arange(len(reports))
+        if len(reports) < FEWEST_IN_BULK or not self.timed:
+            return nothing_taken
+        flows = zip(map(self.timed.get, reports.ids), reports.entries("flow_id"), strict=True)
+        slots = np.array(
+            [
+                _UNUSUAL
+                if own is None or len(own) > MAX_FLOWS
+                else own.get(flow_id or DEFAULT_FLOW, _NO_FLOW)
+                for own, flow_id in flows
+            ]
+        )
+        packets, known = packet_table(reports, period), slots >= 0
+        single, own = (packets[:, INTERVAL] == 0)[known], slots[known]
+        is_old = packets[known, ARRIVAL] < self._table.last_answered_ms(own) + SAME_MS
+        usual = (slots == _NO_FLOW) & (packets[:, BYTES] == 0)
+        usual[known] = (np.bincount(own)[own] == 1) & ~(single & is_old)
+        usual &= ~reports.has("rate_mbps") & (packets[:, ARRIVAL] <= period.start_ms + MOST_AHEAD_MS)
+        if others := set(compress(reports.ids, (~usual).tolist())):
+            usual = np.array([name not in others for name in reports.ids])
+        table, load, limits = self._table, self._load, self._limits
+        if (taken := usual & known).any():
+            cancels = reports.has("arrival_ms") | (packets[:, BYTES] > 0)
+            table = table.taking(slots[taken], packets[taken], heard_ms, cancels[taken])
+            load += int((table.loads(period.length_ms) - self._table.loads(period.length_ms)).sum())
+            if limits and (load > limits.max_packets or table.pending().max() > limits.max_pending_packets):
+                return nothing_taken
+        return table, load, (~usual).nonzero()[0]
+
+    def _one_by_one(
+        self, reports: Columns, latest: LatestReports, period: Period, draft: Draft
+    ) -> tuple[list[str], dict[int, tuple[str, str]]]:
+        """Returns the vehicles that now ask for a rate, and by row the faults."""
+        named = set(compress(reports.ids, reports.timed.tolist()))
         # What a vehicle reported before it became timed is its default flow.
         plain = latest.of((named - self.timed.keys()) & latest.ids)
         for name, packet in zip(plain.ids, packets_in(plain, period), strict=True):
@@ -52,17 +163,9 @@ class Flows:
             if packet:
                 draft.take(name, DEFAULT_FLOW, packet, False)
 
-        faults, rates, rows_of = [], [], Counter(reports.ids)
+        rates, faults = [], {}
         entries = reports.entries("flow_id"), packets_in(reports, period), reports.has("arrival_ms").tolist()
         for row, (name, flow_id, packet, dated) in enumerate(zip(reports.ids, *entries, strict=True)):
-            flow_id, own = flow_id or DEFAULT_FLOW, self.timed.get(name)
-            if (
-                packet
-                and own is not None
-                and rows_of[name] == 1
-                and draft.take_if_routine(own, flow_id, packet)
-            ):
-                continue
             if name not in draft.flows:
                 own = self._flows_of(name)
                 if not (name in named or name in self.timed or is_busy(own)):
@@ -71,85 +174,33 @@ class Flows:
                     rates.append(name)
                     continue
                 draft.open(name, own)
-            if objection := draft.objection(name, flow_id, packet):
-                faults.append(reports.fault(row, field, *objection))
+            if objection := draft.objection(name, flow_id or DEFAULT_FLOW, packet):
+                faults[row] = objection
             elif packet:
-                draft.take(name, flow_id, packet, dated)
-        if faults:
-            raise InputError(faults)
+                draft.take(name, flow_id or DEFAULT_FLOW, packet, dated)
+        return rates, faults
 
-        draft.renew()
-        self._load, self._reached_ms = draft.load, period.start_ms
-        self.timed.update(draft.flows)
-        self._busy.update(draft.flows)
-        for name in self._left.keys() & draft.flows.keys():
-            del self._left[name]
-        for name in rates:
-            self.leave(name)
-        return last_of_each(reports, self.timed)
+    def _store(self, name: str, own: OwnFlows) -> None:
+        old, table = self._slots_of(name), self._table
+        for flow_id, slot in old.items():
+            if flow_id not in own:
+                table.remove(slot)
+        self._left.pop(name, None)
+        self.timed[name] = {key: old[key] if key in old else table.add(name, key) for key in own}
+        for flow_id, slot in self.timed[name].items():
+            table[slot] = own[flow_id]
 
-    def leave(self, vehicle_id: str) -> None:
-        self._busy.pop(vehicle_id, None)
-        if (flows := self.timed.pop(vehicle_id, None)) is not None:
-            for flow in flows.values():
-                flow.end(self._reached_ms)
-            self._left[vehicle_id] = self._reached_ms, flows
-
-    def check_period(self, period_ms: int) -> None:
-        flows = (flow for own in self.timed.values() for flow in own.values())
-        check_load(self._limits, sum(flow.load(period_ms) for flow in flows))
-
-    def due(
-        self, period: Period, attached: Set[str], everything: bool = False, repeats: bool = False
-    ) -> tuple[Columns, Columns]:
-        """The packets to schedule in the next window, and those of vehicles that have left."""
-        for name in sorted(self.timed.keys() - attached):
-            self.leave(name)
-        active = [
-            (name, flow_id, flow)
-            for name, own in self._busy.items()
-            for flow_id, flow in own.items()
-            if flow.waiting or (flow.latest and flow.latest.interval_ms)
-        ]
-        self._busy = {name: self.timed[name] for name, _, _ in active}
-        # In a crowd, or to be sent twice, a new flow needs a choice of subframes.
-        choosy = not everything and (repeats or self._load > 2 * len(period.subframe_ms))
-        due = [(name, flow_id, each) for name, flow_id, flow in active for each in flow.due(period, choosy)]
-        self._reached_ms = period.end_ms
-        self._load = sum(flow.load(period.length_ms) for _, _, flow in active) - len(due)
-        owed = [
-            (name, flow_id, packet)
-            for name, (_, own) in self._left.items()
-            for flow_id, flow in own.items()
-            for packet in flow.waiting
-        ]
-        self._left = {
-            name: (left_ms, own)
-            for name, (left_ms, own) in self._left.items()
-            if abs(period.start_ms - left_ms) < _MEMORY_MS or is_busy(own)
-        }
-        return as_columns(due), as_columns(owed)
-
-    def answer(self, answers: Iterable[tuple[str, str, float, float]]) -> None:
-        """Each is a vehicle, a flow, an arrival, and a `send_ms` that is below 0 for a denial."""
-        for name, flow_id, arrival_ms, send_ms in answers:
-            if flow_id and (flow := self._flows_of(name).get(flow_id)):
-                flow.answer(arrival_ms, send_ms)
-
-    def view(self, vehicle_id: str) -> list[dict[str, Any]]:
-        """A timed vehicle's flows, as `FlowView` has them."""
-        return [
-            {"flow_id": flow_id, "packet_bytes": int(report.packet_bytes), "priority": int(report.priority)}
-            | {"interval_ms": report.interval_ms, "delay_budget_ms": report.delay_budget_ms}
-            for flow_id, flow in self.timed.get(vehicle_id, {}).items()
-            if (report := flow.latest)
-        ]
-
-    def count_pending(self) -> int:
-        return sum(len(flow.waiting) for own in self.timed.values() for flow in own.values())
+    def _slots_of(self, name: str) -> _Slots:
+        return self.timed[name] if name in self.timed else self._left.get(name, (0, {}))[1]
 
     def _flows_of(self, name: str) -> OwnFlows:
-        return self.timed[name] if name in self.timed else self._left.get(name, (0, {}))[1]
+        return {flow_id: self._table[slot] for flow_id, slot in self._slots_of(name).items()}
+
+    def _slots_left(self) -> list[int]:
+        return [slot for _, slots in self._left.values() for slot in slots.values()]
+
+    def _sum_of_attached(self, by_slot: Ints) -> int:
+        return int(by_slot.sum() - by_slot[self._slots_left()].sum())
 
 
 def last_of_each(reports: Columns, timed: Container[str]) -> Columns:

@@ -1,6 +1,6 @@
 """A window's grants as arrays: what the solver gives, and the verifier checks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, get_args
 
@@ -108,13 +108,6 @@ class Grants:
         run = self.mask >> run_of(self.mask)[0].clip(0)
         mask = (again >= 0) * run << self.numbers["repeat_first_subchannel"].clip(0)
         return np.append(self.subframe, again), np.append(self.mask, mask)
-
-    def answers(self) -> Iterator[tuple[str, str, float, float]]:
-        """The vehicle, flow, arrival and `send_ms` of each."""
-        if not self.flow_id:
-            return iter(())
-        times = self.arrival_ms.tolist(), self.numbers["send_ms"].tolist()
-        return zip(self.ids, self.flow_id, *times, strict=True)
 
     def as_list(self) -> list[Grant]:
         """Of plain rows only. Filled in as unpickling does it, in half the time of validating each."""

@@ -1,7 +1,6 @@
 """Between reports and packets."""
 
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from mode3.model.schema.report import LONGEST_INTERVAL_MS, USUAL_BUDGET_MS
 _as_packet = partial(tuple.__new__, Packet)  # takes half as long as its constructor
 
 
-def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
-    """What each report says of its flow, with the defaults filled in; None for a rate."""
-    if not reports:
-        return []
+def packet_table(reports: Columns, period: Period) -> Floats:
+    """(N, 6): what each report says of its flow, as a `Packet` with the defaults filled in."""
 
     def given_or(name: str, usual: Floats | float) -> Floats:
         return np.where(reports.has(name), reports[name], usual)
@@ -25,22 +22,17 @@ def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
     interval_ms = given_or("interval_ms", period.length_ms)
     usual_ms = np.where(interval_ms > 0, np.minimum(interval_ms, USUAL_BUDGET_MS), USUAL_BUDGET_MS)
     times_ms = given_or("arrival_ms", period.start_ms), interval_ms, given_or("delay_budget_ms", usual_ms)
-    columns = *times_ms, *(reports[name] for name in Packet._fields[3:])
-    packets: list[Packet | None] = list(map(_as_packet, np.array(columns).T.tolist()))
+    return np.array([*times_ms, *(reports[name] for name in Packet._fields[3:])]).T
+
+
+def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
+    """The same as objects; None for a rate."""
+    if not reports:
+        return []
+    packets: list[Packet | None] = list(map(_as_packet, packet_table(reports, period).tolist()))
     for row in reports.has("rate_mbps").nonzero()[0].tolist():
         packets[row] = None
     return packets
-
-
-def as_columns(packets: list[tuple[str, str, Packet]]) -> Columns:
-    """Packets with their vehicles and flows, as columns with no position or channel."""
-    if not packets:
-        return Columns([], {}, {}, {})
-    ids, flow_ids, fields = zip(*packets, strict=True)
-    numbers = dict(
-        zip(Packet._fields, np.fromiter(chain(*fields), float).reshape(len(ids), -1).T.copy(), strict=True)
-    )
-    return Columns(list(ids), {"flow_id": list(flow_ids)}, numbers, {})
 
 
 def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Ints]:
