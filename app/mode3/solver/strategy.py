@@ -22,20 +22,26 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     """The best allocation that the budget allows. It returns early with a proof, or when it stops gaining."""
     grid = greedy.keep_previous(instance)
     if not instance.reliable:
-        greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
+        _fill(instance, grid, budget)
         return _maximise(instance, grid, budget, use_cpsat)
     repeats = instance.fleet.settings.solver.repeats and instance.blocks is not None
     search = (RepeatSearch if repeats else ReliabilitySearch)(instance, grid)
     search.assign_newcomers(budget.share(0.6))
     with search.counting():
         share = budget.share(0.5)
-        greedy.fill(instance, search.grid, instance.by_rank, instance.shortlist, share)
+        _fill(instance, search.grid, share)
         valued = _is_overfull(instance) and search.value_receptions()
         counted = _maximise(instance, search.grid, share, use_cpsat)
         if not valued and search.value_receptions():  # it has turned out only now that someone is denied
             counted = _maximise(instance, search.grid, budget.share(0.5), use_cpsat)
     search.improve(budget)
     return search.conclude(counted)
+
+
+def _fill(instance: Instance, grid: ResourceGrid, budget: Budget) -> None:
+    """In a steady window, everyone has the best already, and no patterns need be listed."""
+    if instance.improvable(grid.resources.utility).any():
+        greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
 
 
 def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat: bool) -> Solution:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.solver.window.utilities import Demands, tabulate
+from mode3.solver.window.utilities import BASE, SLOPE, Demands, tabulate, utility_of
 
 
 class Patterns(NamedTuple):
@@ -29,6 +29,32 @@ def shortlist(demands: Demands, most: int, seed: int) -> tuple[Patterns, Floats,
     best, total = np.empty(count), np.zeros(count, np.int64)
     _select(demands, most, seed, patterns, best, total)
     return patterns, best, total
+
+
+def best_utilities(demands: Demands) -> Floats | None:
+    """The utility of each row's best resource, if that is far quicker to find without its patterns."""
+    if demands.stay_bonus or demands.terms[:, :, SLOPE].any():
+        return None
+    _first_in_band(demands, best := np.full(len(demands.terms), -np.inf))
+    return best
+
+
+@kernel
+def _first_in_band(demands: Demands, best: Floats) -> None:
+    """Where a pattern's worth goes by its width alone, one pattern of a width stands for all."""
+    sets, subframes = demands.sets, demands.table.shape[2]
+    alike = demands.capacities.codes.shape[1] == 1
+    for row in range(len(best)):
+        for i in range(len(sets.mask)):
+            if demands.terms[row, sets.width[i], BASE] <= best[row]:
+                continue
+            for t in range(subframes):
+                if demands.blocked.shape[1] and demands.blocked[row, t] & sets.mask[i]:
+                    continue
+                utility = utility_of(demands, row, t, sets.mask[i])
+                best[row] = _more(best[row], utility)
+                if utility >= 0 or alike:
+                    break
 
 
 @inline
