@@ -1,4 +1,4 @@
-"""Names for the array types that the packages pass around."""
+"""Names for the array types that the packages pass around, and a quick way to sort them."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+
+def order_of(indices: Ints) -> Ints:
+    """A stable argsort of numbers from 0 up. In 16 bits or fewer, numpy sorts them by radix."""
+    return indices.astype(np.min_scalar_type(indices.max(initial=0))).argsort(kind="stable")

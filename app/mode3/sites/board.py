@@ -12,7 +12,7 @@ from mode3.model.geometry.clustering import Clustering
 from mode3.model.phy.resources import run_of
 from mode3.solver import Memory
 from mode3.solver.window.demands import previous_resources
-from mode3.solver.window.memory import Motion, Places
+from mode3.solver.window.memory import Places, take
 from mode3.solver.window.topology import spans
 
 
@@ -26,6 +26,7 @@ class Board:
         self._start = start = known.places._replace(subframe=subframe, mask=mask)  # of each site's search
         self._places = Places._make([start.ids, *map(np.array, start[1:])])
         self._first_row = fleet.rows.vehicle.searchsorted(np.arange(len(fleet) + 1))
+        self._row_counts = np.diff(self._first_row)
         self._bytes = np.maximum(fleet.rows.packet_bytes, known.places.room_bytes * (fleet.rows.mcs < 0))
         self._marked = np.zeros(len(fleet), bool)
         self.grants = Grants.denying(fleet.senders, "solver_fault")
@@ -36,30 +37,30 @@ class Board:
         return float(np.mean((start.subframe != places.subframe) | (start.mask != places.mask)))
 
     def rows_of(self, vehicles: Ints) -> Ints:
-        return spans(self._first_row[vehicles], self._row_counts(vehicles))
+        if not self._fleet.timed:
+            return vehicles
+        return spans(self._first_row[vehicles], self._row_counts[vehicles])
 
     def part(self, own: Ints, in_reach: Ints, in_sight: Ints) -> tuple[Fleet, Memory]:
         """The fleet of some vehicles, among those others. It names nobody, since names are slow to send."""
         whole, motion, rows = self._fleet, self._known.motion, self.rows_of(own)
         near = self._without(in_reach, own)
         others = np.concatenate([near, self._without(in_sight, in_reach)])
-        vehicle = np.arange(len(own)).repeat(self._row_counts(own))
+        vehicle = np.arange(len(own)).repeat(self._row_counts[own])
         fleet = replace(
             whole,
             settings=self._settings,
             ids=[""] * len(own),
             rows=replace(whole.rows.take(rows), vehicle=vehicle),
-            quality=whole.quality[own],
+            quality=whole.quality.take(own, axis=0),
             is_cqi=whole.is_cqi[own],
             named_clusters=[],
             named_sites=[],
-            position_m=whole.position_m[own],
+            position_m=whole.position_m.take(own, axis=0),
             neighbours=self._neighbours(others, len(own)) if len(others) else None,
         )
         vars(fleet)["clustering"] = self._clusters(np.concatenate([own, near]), len(others) - len(near))
-        places = Places._make([[""] * len(rows), *(np.take(column, rows) for column in self._start[1:])])
-        moving = Motion._make([fleet.ids, *(np.take(column, own, axis=0) for column in motion[1:])])
-        return fleet, Memory(places, moving)
+        return fleet, Memory(take(self._start, rows, [""] * len(rows)), take(motion, own, fleet.ids))
 
     def post(self, rows: Ints, answer: Grants) -> None:
         grants, places = self.grants, self._places
@@ -79,9 +80,6 @@ class Board:
         """From now on, a search starts from the places posted, and not from those of the last window."""
         self._start = self._places
 
-    def _row_counts(self, vehicles: Ints) -> Ints:
-        return self._first_row[vehicles + 1] - self._first_row[vehicles]
-
     def _without(self, vehicles: Ints, left_out: Ints) -> Ints:
         self._marked[left_out] = True
         kept: Ints = vehicles[~self._marked[vehicles]]
@@ -90,7 +88,7 @@ class Board:
 
     def _neighbours(self, others: Ints, first: int) -> Neighbours:
         places, whole, pool = self._places, self._fleet, self._settings.pool
-        rows, vehicle = self.rows_of(others), first + np.arange(len(others)).repeat(self._row_counts(others))
+        rows, vehicle = self.rows_of(others), first + np.arange(len(others)).repeat(self._row_counts[others])
         sending = places.subframe[rows] >= 0
         rows, vehicle = rows[sending], vehicle[sending]
         subframe, mask = places.subframe[rows], places.mask[rows]
@@ -100,7 +98,7 @@ class Board:
             rows, vehicle = np.append(rows, rows[twice]), np.append(vehicle, vehicle[twice])
             subframe = np.append(subframe, (subframe + gap)[twice])
             mask = np.append(mask, (1 << width[twice]) - 1 << start[twice])
-        motion = whole.position_m[others], self._known.motion.step_m[others]
+        motion = whole.position_m.take(others, axis=0), self._known.motion.step_m.take(others, axis=0)
         return Neighbours(*motion, vehicle, subframe, mask, self._bytes[rows], whole.rows.mcs[rows])
 
     def _clusters(self, vehicles: Ints, beyond_reach: int) -> Clustering:
@@ -111,4 +109,4 @@ class Board:
         clusters -= clusters.min()
         number = (np.bincount(clusters) > 0).cumsum() - 1
         starts = np.concatenate([[0], counts, np.zeros(beyond_reach, np.int64)]).cumsum()
-        return Clustering(int(number[-1]) + 1, starts, number[clusters], {}, whole.range_m)
+        return Clustering(int(number[-1]) + 1, starts, number[clusters], whole.range_m)

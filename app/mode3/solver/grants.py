@@ -44,7 +44,7 @@ def grants_of(instance: Instance, solution: Solution) -> Grants:
 
 def _crowded_out(instance: Instance, resources: Resources) -> Ints:
     """The denied whose cluster-mates hold every subframe that they could use."""
-    clusters, denied = instance.own_clusters, resources.subframe < 0
+    clusters, denied = instance.own_clusters, (resources.subframe < 0) & (instance.best_alone > -np.inf)
     member = instance.everyone.repeat(instance.cluster_counts)
     held = np.pad(taken_in(instance.fleet) != 0, ((0, 0), (0, 1)))  # the extra subframe absorbs the -1s
     held[clusters, resources.subframe[member]] = True

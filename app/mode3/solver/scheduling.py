@@ -76,8 +76,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         changed=changed if memory else None,
     )
     if derived := fleet.clustering.derived:
-        id_of = fleet.ids.__getitem__
-        summary.clusters = {name: [*map(id_of, group)] for name, group in derived.items()}
+        summary.clusters = derived.listed(fleet.ids)
         summary.cluster_range_m = fleet.clustering.range_m
     if memory:
         grants, places = grants.adding({"since": places.since}), merged(memory, places, fleet)

@@ -138,6 +138,8 @@ def _packet_names(grants: Grants) -> list[bytes]:
 
 def _each(codes: Ints, meaning: Callable[[int], Any]) -> list[Any]:
     """The meaning of each code, worked out once for each that occurs."""
+    if len(codes) and (codes == codes[0]).all():
+        return [meaning(int(codes[0]))] * len(codes)
     listed = codes.tolist()
     return list(map({code: meaning(code) for code in set(listed)}.__getitem__, listed))
 
@@ -150,10 +152,13 @@ def _items(values: list[Any]) -> list[bytes]:
 def _listed(column: Any) -> Any:
     if isinstance(column, list):
         return column
-    listed = column.tolist()
     if column.dtype.kind == "f":
-        return as_lists(column) if np.isnan(column).any() else listed
-    return [None if value < 0 else value for value in listed] if column.min(initial=0) < 0 else listed
+        return as_lists(column)
+    if not (absent := column < 0).any():
+        return column.tolist()
+    if absent.all():
+        return [None] * len(column)
+    return [None if value < 0 else value for value in column.tolist()]
 
 
 def _field(name: bytes, value: int) -> bytes:

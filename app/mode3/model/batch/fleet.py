@@ -70,7 +70,7 @@ class Fleet:
         demands, vehicle = demands_of(vehicles, packets)
         rows = Rows.of(demands, vehicle, settings.tolerance_mbps, period)
         channel = _quality(vehicles, settings.pool), vehicles.has("cqi")
-        clusters = [names or () for names in vehicles.entries("clusters")]
+        clusters = [names or () for names in vehicles.names.get("clusters", ())] or [()] * len(vehicles)
         position_m, timed = positions_m(vehicles, settings), bool(vehicles.timed.any())
         sites = vehicles.names.get("site_id", ())
         return cls(

@@ -158,7 +158,8 @@ def _aligned(data: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(columns.get("position_m"), list | tuple):
         nulls = [None] * 2, [None] * 3  # how a matrix leaves a row out
         columns["position_m"] = [
-            None if type(entry) is list and entry in nulls else entry for entry in columns["position_m"]
+            None if type(entry) is list and entry and entry[0] is None and entry in nulls else entry
+            for entry in columns["position_m"]
         ]
     if columns.keys() >= TABLE_FIELDS.keys():
         sinr_db, cqi = columns["sinr_db"], columns["cqi"] = [_entries(columns[name]) for name in TABLE_FIELDS]

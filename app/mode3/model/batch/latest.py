@@ -38,6 +38,8 @@ class LatestReports:
         self._heard_ms.pop(vehicle_id, None)
 
     def silent(self, since_ms: float) -> list[str]:
+        if min(self._heard_ms.values(), default=since_ms) > since_ms:
+            return []
         return [name for name, heard_ms in self._heard_ms.items() if heard_ms <= since_ms]
 
     def expire(self, silent_since_ms: float, spared: Collection[str] = ()) -> None:

@@ -1,6 +1,6 @@
 """What there is to send in a window. The solver gives a resource to each row, whichever vehicle sends it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,4 +65,4 @@ class Rows:
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":
-        return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Rows(*[column[chosen] for column in vars(self).values()])

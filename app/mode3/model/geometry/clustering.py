@@ -3,11 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints, order_of
 from mode3.model.geometry.tiling import derive
+
+
+class Derived(NamedTuple):
+    """The clusters that come from positions."""
+
+    prefix: str  # of their names, with which no other's begins
+    cuts: Ints  # cluster i's members are at cuts[i] to cuts[i + 1]
+    members: Ints
+
+    def listed(self, vehicle_ids: list[str]) -> dict[str, list[str]]:
+        names = np.array(vehicle_ids, object)[self.members].tolist()
+        return {f"{self.prefix}{i}": names[a:b] for i, (a, b) in enumerate(pairwise(self.cuts.tolist()))}
 
 
 @dataclass(frozen=True)
@@ -17,8 +30,8 @@ class Clustering:
     count: int
     starts: Ints  # vehicle i's clusters are at starts[i] to starts[i + 1]
     clusters: Ints
-    derived: dict[str, list[int]]  # the members of the clusters that come from positions
     range_m: float  # any two vehicles this close share a derived cluster
+    derived: Derived | None = None
 
 
 def cluster(
@@ -36,18 +49,18 @@ def cluster(
     vehicles = np.arange(len(named)).repeat(counts)
     clusters = np.fromiter(chain.from_iterable(own), np.int64, len(vehicles))
 
-    count, derived, unnamed = len(number), {}, counts == 0
+    count, derived, unnamed = len(number), None, counts == 0
     if unnamed.any():
         located = ~np.isnan(position_m[:, 0])
         cuts, members, range_m = derive(position_m, unnamed & located, located, load, range_m, largest)
-        prefix, listed = "@", members.tolist()
+        prefix = "@"
         while any(name.startswith(prefix) for name in number):
             prefix += "@"
-        derived = {f"{prefix}{i}": listed[a:b] for i, (a, b) in enumerate(pairwise(cuts.tolist()))}
+        derived = Derived(prefix, cuts, members) if len(members) else None
         alone = (unnamed & ~located).nonzero()[0]
         sizes = np.concatenate([cuts[1:] - cuts[:-1], np.ones(len(alone), np.int64)])
         vehicles = np.concatenate([vehicles, members, alone])
         clusters = np.concatenate([clusters, np.arange(count, count + len(sizes)).repeat(sizes)])
-        order = vehicles.argsort(kind="stable")
+        order = order_of(vehicles)
         count, vehicles, clusters = count + len(sizes), vehicles[order], clusters[order]
-    return Clustering(count, vehicles.searchsorted(np.arange(len(named) + 1)), clusters, derived, range_m)
+    return Clustering(count, vehicles.searchsorted(np.arange(len(named) + 1)), clusters, range_m, derived)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints, order_of
 from mode3.compiled import kernel
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
@@ -18,9 +18,9 @@ _ADJACENT_COUPLING = 0.04  # added for the next subchannel; it falls to a third 
 def interference_of(fleet: Fleet, grants: Grants) -> float:
     """For a grant to each row."""
     subchannels, (subframe, mask) = fleet.settings.pool.subchannels, grants.with_repeats()
-    position_m = fleet.position_m[np.resize(fleet.rows.vehicle, len(mask))]
+    position_m = fleet.position_m.take(np.resize(fleet.rows.vehicle, len(mask)), axis=0)
     senders = ((subframe >= 0) & ~np.isnan(position_m[:, 0])).nonzero()[0]
-    senders = senders[subframe[senders].argsort(kind="stable")]
+    senders = senders[order_of(subframe[senders])]
     held = held_by(mask[senders], subchannels).astype(float)
     spread = held @ _coupling(subchannels)
     return _sum_pairs(subframe[senders], position_m.take(senders, axis=0) / _NEAR_M, held, spread)

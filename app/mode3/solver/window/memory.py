@@ -71,9 +71,11 @@ def _look_up(table: _Table, ids: list[str]) -> _Table:
     return type(table)(ids, *columns)
 
 
-def take(table: _Table, chosen: Ints) -> _Table:
+def take(table: _Table, chosen: Ints, ids: list[str] | None = None) -> _Table:
+    """Some of its entries, under their own ids or under others."""
     columns: list[Any] = list(table[1:])
-    return type(table)([table.ids[i] for i in chosen.tolist()], *(column[chosen] for column in columns))
+    ids = [table.ids[i] for i in chosen.tolist()] if ids is None else ids
+    return type(table)(ids, *(column.take(chosen, axis=0) for column in columns))
 
 
 class Memory(NamedTuple):
