@@ -5,7 +5,7 @@ from enum import Enum
 from time import perf_counter
 
 
-class Work(Enum):
+class Work(float, Enum):
     """Everything that is counted, with the milliseconds that one of each takes on the benchmark machine."""
 
     VEHICLE = 1.5e-3  # read into a window; or given its grant and verified
@@ -31,7 +31,7 @@ class _Meter:
     cut_short: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Budget:
     """Every step counts its work; only a deterministic budget goes by that count."""
 
@@ -56,7 +56,7 @@ class Budget:
         return self._end_ms - (self._meter.counted_ms if self.deterministic else self.wall_ms)
 
     def count(self, work: Work, amount: float = 1) -> None:
-        self._meter.counted_ms += work.value * amount
+        self._meter.counted_ms += work * amount
 
     @property
     def cut_short(self) -> int:
@@ -68,11 +68,11 @@ class Budget:
 
     def affords(self, work: Work) -> float:
         """How much of this work is left."""
-        return max(0.0, self.left_ms / work.value)
+        return max(0.0, self.left_ms / work)
 
     def keeping(self, work: Work, amount: float) -> "Budget":
         """A budget that ends early enough for this work. What it spends is spent here too."""
-        return Budget(self._meter, self._end_ms - work.value * amount)
+        return Budget(self._meter, self._end_ms - work * amount)
 
     def at_most(self, limit_ms: float) -> "Budget":
         return Budget(self._meter, self._end_ms - max(0.0, self.left_ms - limit_ms))

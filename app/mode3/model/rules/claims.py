@@ -62,7 +62,7 @@ def match(fleet: Fleet, grants: Grants | Sequence[Claim]) -> tuple[Claimed, list
 
 
 def _keys(ids: list[str], flow_ids: list[str], arrival_ms: Floats) -> list[_Key]:
-    arrival_us = np.rint(np.nan_to_num(arrival_ms) * 1000).tolist() or [0.0] * len(ids)
+    arrival_us = np.rint(np.where(np.isnan(arrival_ms), 0, arrival_ms) * 1000).tolist() or [0.0] * len(ids)
     return list(zip(ids, flow_ids, arrival_us, strict=True))
 
 

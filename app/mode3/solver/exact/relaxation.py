@@ -66,10 +66,10 @@ def relax(program: Program, objective: Ints, budget: Budget) -> Prices | Literal
         gain = objective - program.matrix.T @ row
         bound = np.maximum(row * program.low, row * program.high).sum() + np.maximum(gain, 0).sum()
         prices = Prices(float(bound), np.maximum(-gain, 0), row, values)
-        entering = np.setdiff1d(np.flatnonzero(gain > 1e-7 * scale), columns)
-        if not len(entering):
+        gain[columns] = 0
+        if not len(entering := np.flatnonzero(gain > 1e-7 * scale)):
             break
-        columns = np.union1d(columns, entering[np.argsort(-gain[entering], kind="stable")[:rows]])
+        columns = np.sort(np.append(columns, entering[np.argsort(-gain[entering], kind="stable")[:rows]]))
     return prices
 
 

@@ -120,7 +120,7 @@ class ReliabilitySearch:
             return 1
         previous, now = self.instance.demands, self.grid.resources
         away = (now.subframe != previous.previous_subframe) | (now.mask != previous.previous_mask)
-        return max(1, float(np.mean(away & self._settled())) / _CALM) ** 4
+        return max(1, int(np.count_nonzero(away & self._settled())) / len(away) / _CALM) ** 4
 
     def _set_prices(self, price: Floats, usual: float) -> Floats:
         """Price the moves by the mean avoidable loss, and return each row's heat."""

@@ -132,7 +132,7 @@ class _Links:
     def of(self, packet_bytes: Ints, blocks: Blocks | None) -> Ints:
         """Each one's link by width."""
         pool, widths = self.pool, np.arange(self.pool.subchannels + 1)
-        link = np.tile(widths.clip(1) - 1, (len(packet_bytes), 1))
+        link = np.maximum(widths - 1, 0)[None].repeat(len(packet_bytes), axis=0)
         if blocks is not None and pool.blocks is not None:
             by_mcs_db = block_table(pool.blocks, pool.subchannels)[1]
             sent = (blocks.mcs >= 0) & (packet_bytes > 0)[:, None]

@@ -20,7 +20,8 @@ def road_of(position_m: Floats, step_m: Floats, range_m: float) -> tuple[Floats,
     if len(located):
         scale = STEPS_IN_RANGE / range_m
         position = position_m[located] * scale
-        drift = np.nan_to_num(step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
+        drift = (step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
+        drift[np.isnan(drift)] = 0
         axes = (position.min(axis=0) - position.max(axis=0)).argsort(kind="stable")
         road[located, :BEHIND] = np.hstack([position[:, axes], drift[:, axes]])
     _count_receivers(in_order(road), road, rings)
