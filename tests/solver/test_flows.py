@@ -240,3 +240,16 @@ def test_a_packet_that_a_new_pattern_comes_too_late_for_is_still_answered(arriva
     old = flow(arrival_ms=arrival_ms, interval_ms=1000)
     new = flow(size=190, arrival_ms=0, interval_ms=1000, delay_budget_ms=1)
     assert answers(cell_of(), [], [old, new]) == [(1, "default", arrival_ms, 300)]
+
+
+@pytest.mark.parametrize("sites", [None, {"spacing_m": 200}])
+def test_packets_past_their_deadline_are_lost_but_make_no_crowd(sites):
+    def step(missed):
+        arrivals_ms = [0, *range(-1000, -1000 + missed)]
+        reports = [single(ms, name=i, x_m=10 * i) for i in range(40) for ms in arrivals_ms]
+        return cell_of(solver=RELIABLE, sites=sites).step(reports)
+
+    prompt, stalled = step(0), step(9)
+    assert Counter(stalled.grants.reason) == {"deadline_passed": 360} | Counter(prompt.grants.reason)
+    assert (stalled.cluster_range_m, stalled.warnings) == (150, None)
+    assert stalled.expected_prr < prompt.expected_prr / 9

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mode3.arrays import Bools
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.model.schema.result import Reason, ResultStatus
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of
-from mode3.solver.search.estimate import receptions_of
+from mode3.solver.search.estimate import receptions_due, receptions_of
 from mode3.solver.strategy import optimise
 from mode3.solver.window import bounds
 from mode3.solver.window.instance import Instance, Receptions
@@ -52,6 +53,11 @@ def allocate(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, windo
         return Allocated(
             "unknown" if strict else "feasible", Grants.denying(fleet.senders, reason), ceiling_mbps
         )
+    if not strict and rows.untimely.any():  # after a stall, they can outnumber the others twenty to one
+        denials = Grants.denying(fleet.senders, "no_subframe_in_budget")
+        part = _only(~rows.untimely, denials, fleet, budget, memory, effort, window)
+        missed = receptions_due(fleet, rows.untimely & (rows.slack == 0))
+        return part._replace(receptions=part.receptions._replace(due=part.receptions.due + missed))
     if not (strict and rows.slack.any()):
         return _solve(fleet, budget, memory, effort, window)
 
@@ -59,12 +65,17 @@ def allocate(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, windo
     whole = _solve(fleet, budget.share(0.5), memory, effort, window)
     if whole.status in ("optimal", "feasible"):
         return whole
-    urgent, others = (rows.slack == 0).nonzero()[0], rows.slack.nonzero()[0]
-    part = allocate(
-        fleet.on(urgent), budget, memory._replace(places=take(memory.places, urgent)), effort, window
-    )
-    grants = Grants.join([part.grants, whole.grants.take(others)])
-    return part._replace(grants=grants.take(np.append(urgent, others).argsort()))
+    return _only(rows.slack == 0, whole.grants, fleet, budget, memory, effort, window)
+
+
+def _only(
+    chosen: Bools, denials: Grants, fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int
+) -> Allocated:
+    """Allocate for the chosen rows, and give the others these denials."""
+    own, others = chosen.nonzero()[0], (~chosen).nonzero()[0]
+    part = allocate(fleet.on(own), budget, memory._replace(places=take(memory.places, own)), effort, window)
+    grants = Grants.join([part.grants, denials.take(others)])
+    return part._replace(grants=grants.take(np.append(own, others).argsort()))
 
 
 def _solve(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:

@@ -85,10 +85,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
 
 def _named(fleet: Fleet, grants: Grants) -> Grants:
     """With their packets' names, and the reasons of those that time alone rules out."""
-    rows, times_ms = fleet.rows, fleet.period.subframe_ms
-    untimely = rows.timed & (
-        times_ms.searchsorted(rows.arrival_ms) >= times_ms.searchsorted(rows.deadline_ms)
-    )
-    reason = np.where(untimely, REASONS.index("no_subframe_in_budget"), grants.reason)
+    rows = fleet.rows
+    reason = np.where(rows.untimely, REASONS.index("no_subframe_in_budget"), grants.reason)
     reason[rows.deadline_ms <= fleet.period.start_ms] = REASONS.index("deadline_passed")
     return replace(grants, reason=reason).naming(rows.flow_id.tolist(), rows.arrival_ms)

@@ -104,7 +104,8 @@ class Fleet:
         from mode3.model.geometry.clustering import cluster  # a client never needs numba
 
         # A packet that can as well wait does not count toward a crowd, for it would rather do that.
-        load = np.bincount(self.rows.vehicle[~self.rows.patient], minlength=len(self))
+        rows = self.rows
+        load = np.bincount(rows.vehicle[~(rows.patient | rows.untimely)], minlength=len(self))
         range_m, subframes = self.settings.cluster_range_m, self.settings.pool.subframes
         return cluster(self.named_clusters, self.position_m, load, range_m, subframes)
 

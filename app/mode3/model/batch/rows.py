@@ -29,6 +29,7 @@ class Rows:
     slack: Ints  # in how many later windows it could still be sent
     patient: Bools  # whether those leave it about as much choice as this one
     periodic: Bools
+    untimely: Bools  # whether its budget holds no subframe of this window
 
     def __len__(self) -> int:
         return len(self.vehicle)
@@ -44,12 +45,14 @@ class Rows:
         arrival_ms, count = demands["arrival_ms"], len(demands)
         deadline_ms = arrival_ms + demands["delay_budget_ms"]
         blocked, flow_id = np.zeros((count, 0), np.int32), np.full(count, "", object)
-        slack, (patient, periodic) = np.zeros(count, np.int64), np.zeros((2, count), bool)
+        slack, (patient, periodic, untimely) = np.zeros(count, np.int64), np.zeros((3, count), bool)
         if "flow_id" in demands.names:
-            outside = (period.subframe_ms < arrival_ms[:, None]) | (
-                period.subframe_ms >= deadline_ms[:, None]
-            )
-            blocked, flow_id[:] = -outside.astype(np.int32), [name or "" for name in demands.names["flow_id"]]
+            times_ms = period.subframe_ms
+            first = times_ms.searchsorted(np.fmax(arrival_ms, -np.inf))
+            end = times_ms.searchsorted(deadline_ms)  # NaN sorts last
+            before = -np.tri(len(times_ms) + 1, len(times_ms), -1, np.int32)
+            blocked, untimely = before[first] | ~before[end], first >= end
+            flow_id[:] = [name or "" for name in demands.names["flow_id"]]
             slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
             now_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
             patient = (slack > 0) & (deadline_ms - period.end_ms >= now_ms)
@@ -61,7 +64,7 @@ class Rows:
             packet_bytes,
             demands.whole("mcs", -1),
             demands.whole("priority"),
-            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, periodic),
+            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, periodic, untimely),
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":

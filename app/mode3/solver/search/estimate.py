@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.solver.search.copies import copies_of, doubled
@@ -11,7 +11,7 @@ from mode3.solver.window.demands import blocks_of
 from mode3.solver.window.instance import Receptions
 from mode3.solver.window.losses import Combining, Losses, losses_of
 from mode3.solver.window.memory import Memory
-from mode3.solver.window.road import BEHIND
+from mode3.solver.window.road import BEHIND, road_of
 
 
 def estimate(
@@ -33,6 +33,15 @@ def estimate(
     owed = due[sends | (fleet.rows.slack == 0)].sum()  # a packet that waits is not lost
     heard = (due - noise) @ sends - shared.sum()
     return Receptions(float(heard), float(owed)), bool(shared.any())
+
+
+def receptions_due(fleet: Fleet, rows: Bools) -> float:
+    """Of these rows, under `reliability`."""
+    if fleet.settings.solver.objective != "reliability":
+        return 0
+    position_m = np.vstack([fleet.position_m, *([fleet.neighbours.position_m] if fleet.neighbours else [])])
+    road = road_of(position_m, 0 * position_m, fleet.settings.radio.range_m)[0]
+    return float(road[fleet.rows.vehicle[rows], BEHIND:].sum())
 
 
 def receptions_of(fleet: Fleet, memory: Memory, grants: Grants) -> Receptions:
