@@ -15,6 +15,8 @@ settings.load_profile("seeded")
 _CELL_NUMBERS = itertools.count()
 # For every kernel that the tests run, in the services that they start too.
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+# Dozens of interpreters start, and none should have to parse the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -40,6 +40,7 @@ class _Server(uvicorn.Server):
             # A collection over the libraries, or over the windows kept, can make a window late.
             gc.freeze()
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+            gc.enable()
             self._on_ready()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -1,5 +1,6 @@
 """`mode3 serve`. Its flags are made from the fields of `Config`, so that every setting has one."""
 
+import gc
 import inspect
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -35,6 +36,7 @@ def serve(config_file: ConfigFile = None, as_json: JsonFlag = False, **flags: An
         else:
             out.print(f"mode3 is ready. Dashboard: {url}/  API: {url}/docs", soft_wrap=True)
 
+    gc.disable()  # until the server has started: collections would take a fifth of that time
     with nothing_to_save():
         from mode3.api.server import run
         from mode3.solver import Effort, prepare

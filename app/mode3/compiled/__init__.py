@@ -86,9 +86,6 @@ def compiling(alongside: Callable[[], None]) -> Iterator[None]:
             file=sys.stderr,
             flush=True,
         )
-        if gc.isenabled():
-            gc.disable()
-            cleanup.callback(gc.enable)
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         # Where Python is embedded, the executable is its host.
         if cores > 1 and Path(sys.executable or "").name.lower().startswith("python"):
@@ -101,6 +98,9 @@ def compiling(alongside: Callable[[], None]) -> Iterator[None]:
                 cleanup.callback(helper.kill)
 
     with ExitStack() as cleanup, _jit_enabled():
+        if gc.isenabled():  # nearly all that is made in here stays
+            gc.disable()
+            cleanup.callback(gc.enable)
         cleanup.enter_context(event.install_listener("numba:compile", _OnFirstCompile(begin)))
         yield
     for compiled in KERNELS:

@@ -50,7 +50,7 @@ class Worker:
         # Keeps freed arrays in the heap, on glibc. Mapping them anew for each window takes milliseconds.
         heap = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(32 << 20))
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-c", f"import gc; gc.disable(); from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | threads | heap | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
@@ -105,7 +105,6 @@ def serve() -> None:
     """The worker's main loop."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not land among the replies
-    frozen = False
     with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
             job, arguments = pickle.load(sys.stdin.buffer)
@@ -117,7 +116,7 @@ def serve() -> None:
                 reply = SolverFault("raised", traceback.format_exc())
             _Pickler(replies, pickle.HIGHEST_PROTOCOL).dump(reply)
             replies.flush()
-            if not frozen:
-                gc.freeze()  # spares every later collection a walk over the libraries
-                frozen = True
+            if not gc.isenabled():  # the first job loads the libraries, which no collection need walk over
+                gc.freeze()
+                gc.enable()
     os._exit(0)
