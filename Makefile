@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo install test test-builds lint bench soak endurance openapi
+.PHONY: demo install test test-slow lint bench soak endurance openapi
 
 demo: install
 	$(BIN)/mode3-sim demo
@@ -13,9 +13,9 @@ install: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# The tests that compile C++ or install packages.
-test-builds: .venv/installed-test
-	$(BIN)/pytest -m builds --numprocesses 2 --dist loadfile
+# The tests that compile C++, install packages, start a cluster or try every edge of the schema.
+test-slow: .venv/installed-test
+	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

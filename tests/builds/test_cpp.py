@@ -14,7 +14,7 @@ import pytest
 from mode3 import Report
 from tests.support.services import ROOT, free_port, needs_cpp, needs_ns3, own_service
 
-pytestmark = pytest.mark.builds
+pytestmark = pytest.mark.slow
 CELL = "/v1/cells/c%2B%2B"
 
 

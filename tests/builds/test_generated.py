@@ -11,7 +11,7 @@ from tests.support import openapi
 from tests.support.problems import packet, report
 from tests.support.services import needs
 
-pytestmark = pytest.mark.builds
+pytestmark = pytest.mark.slow
 PACKED = {"packed": "centi16", "shape": [1], "base64": "CAc="}
 TABLES = (18, [18, None, 7, 7], [[18, None, 7, 7]] * 16, PACKED)
 COLUMNS = {"vehicle_id": [1, "b"], "rate_mbps": 7, "position_m": [[0, 0], [9, 0]], "sinr_db": [TABLES[1], 18]}

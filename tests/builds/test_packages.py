@@ -13,7 +13,7 @@ from mode3_sim.service import local_service
 from tests.support.problems import family, packet
 from tests.support.services import ROOT, needs
 
-pytestmark = pytest.mark.builds
+pytestmark = pytest.mark.slow
 UV = (sys.executable, "-m", "uv", "--quiet")
 # So that nothing comes from this checkout, and the kernels are those that a user gets.
 AS_A_USER = ("env", "-u", "PYTHONPATH", "-u", "NUMBA_BOUNDSCHECK")

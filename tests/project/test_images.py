@@ -56,6 +56,7 @@ def test_the_fleet_runs_against_the_enodeb_once_that_is_healthy(tmp_path):
     assert "Conflicts, counted by the vehicles: 0" in done.stdout
 
 
+@pytest.mark.slow
 def test_the_city_runs_on_its_dask_workers(tmp_path):
     port, dask_port = free_port(), free_port()
     here = {"8786": str(dask_port), "dask-scheduler": "127.0.0.1", "city:8000": f"127.0.0.1:{port}"}

@@ -54,7 +54,7 @@ def examples():
         for topic, part in parts.items():
             if any(kind in RUNNERS for kind, _ in blocks(part)):
                 label = f"{name}-{topic.lower()}" if topic else name
-                yield pytest.param(part, topic, id=label, marks=[pytest.mark.builds] * (topic in SLOW))
+                yield pytest.param(part, topic, id=label, marks=[pytest.mark.slow] * (topic in SLOW))
 
 
 def last_document(output, real_time):

@@ -76,6 +76,7 @@ def test_dask_gives_the_same_grants_whatever_becomes_of_it(expected):
         assert run(api.url)[0] == expected
 
 
+@pytest.mark.slow
 def test_a_cluster_may_come_late_and_a_worker_of_another_version_is_refused_by_name(tmp_path, expected):
     (other := tmp_path / "mode3-9.9.dist-info").mkdir()
     (other / "METADATA").write_text("Name: mode3\nVersion: 9.9\n")

@@ -82,6 +82,7 @@ def test_an_interrupted_campaign_resumes_to_the_same_result(local, tmp_path):
     assert (lines()[: len(kept)], len(lines())) == (kept, 7)
 
 
+@pytest.mark.slow
 def test_a_dask_run_equals_the_local_one(local, tmp_path):
     address = f"tcp://127.0.0.1:{free_port()}"
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
