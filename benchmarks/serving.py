@@ -16,14 +16,15 @@ JSON = {"Content-Type": "application/json"}
 
 
 @contextmanager
-def own_service(*flags, command=SERVE):
-    """An httpx client of a new service, with its `url` and `pid`."""
-    with (
-        local_service(*map(str, flags), command=command) as (url, pid),
-        httpx.Client(base_url=url, timeout=30, trust_env=False) as api,
-    ):
+def client_of(service):
+    """An httpx client of a service that is yet to be entered, with its `url` and `pid`."""
+    with service as (url, pid), httpx.Client(base_url=url, timeout=30, trust_env=False) as api:
         api.url, api.pid = url, pid
         yield api
+
+
+def own_service(*flags, command=SERVE):
+    return client_of(local_service(*map(str, flags), command=command))
 
 
 def metric(api, name, **labels):

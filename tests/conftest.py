@@ -6,7 +6,7 @@ import httpx
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mode3_sim.service import local_service
+from tests.support.services import own_service
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -41,8 +41,8 @@ def _compiled():
 @pytest.fixture(scope="session")
 def url():
     """One service with the default settings, for the tests that do it no harm."""
-    with local_service() as (address, _):
-        yield address
+    with own_service() as api:
+        yield api.url
 
 
 @pytest.fixture

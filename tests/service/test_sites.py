@@ -59,6 +59,7 @@ def test_the_limits_hold_for_each_site_and_for_the_cell():
         assert len(cell.step().grants) == 4
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_grants_whatever_becomes_of_it(expected):
     with dask_cluster() as dask, own_service("--dask", dask.address, "--log-level", "error") as api:
         workers = [dask.start_worker() for _ in range(2)]

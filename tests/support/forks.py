@@ -1,4 +1,4 @@
-"""Runs commands in forks of a process that has loaded the solver, which saves each of them two seconds."""
+"""Runs commands in forks of a process that has loaded the solver, which saves each of them a few seconds."""
 
 import atexit
 import gc
@@ -8,23 +8,55 @@ import runpy
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 _STREAMS = ("stdin", "stdout", "stderr")
+_LONGEST_SERVICE_S = 3600
+_LIBRARIES = (
+    "rich.progress",
+    "typer",
+    "pydantic_settings",
+    "matplotlib.figure",
+    "scipy.special",
+    "mode3.api.server",
+)
 
 
 def run(module, arguments, input="", cwd=None, timeout=120):
     """As `subprocess.run` would run `python -m module`, with its output captured as text."""
-    parent = _parent()
     with TemporaryDirectory() as folder:
         stdin, *outputs = (Path(folder, name) for name in _STREAMS)
         stdin.write_text(input)
-        order = [folder, module, arguments, str(cwd or os.getcwd()), dict(os.environ), timeout]
-        print(json.dumps(order), file=parent.stdin, flush=True)
-        status = int(parent.stdout.readline())
+        status = _ask(_ask([folder, module, arguments, str(cwd or os.getcwd()), dict(os.environ), timeout]))
         return subprocess.CompletedProcess(arguments, status, *(file.read_text() for file in outputs))
+
+
+@contextmanager
+def local_service(*flags):
+    """As the simulator's `local_service`: the address and the process id."""
+    settings = {name for name in os.environ if name.startswith("MODE3_")} - {"MODE3_CACHE_DIR"}
+    environment = {name: value for name, value in os.environ.items() if name not in settings}
+    arguments = ["serve", "--json", "--port", "0", "--log-level", "warning", *map(str, flags)]
+    with TemporaryDirectory() as folder:
+        os.mkfifo(stdout := Path(folder, "stdout"))
+        pid = _ask([folder, "mode3", arguments, os.getcwd(), environment, _LONGEST_SERVICE_S])
+        try:
+            with stdout.open() as output:
+                yield json.loads(output.readline())["url"], pid
+        finally:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGTERM)
+            _ask(pid)
+            print(Path(folder, "stderr").read_text(), end="", file=sys.stderr)
+
+
+def _ask(order):
+    """A command is answered with its process id, and a process id with its exit status once it has one."""
+    print(json.dumps(order), file=_parent().stdin, flush=True)
+    return int(_parent().stdout.readline())
 
 
 @cache
@@ -38,9 +70,12 @@ def _parent():
 def _await_order():
     """Returns only in a fork."""
     for line in sys.stdin:
-        if not (pid := os.fork()):
-            return json.loads(line)
-        print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)
+        if isinstance(order := json.loads(line), int):
+            print(os.waitstatus_to_exitcode(os.waitpid(order, 0)[1]), flush=True)
+        elif pid := os.fork():
+            print(pid, flush=True)
+        else:
+            return order
     os._exit(0)
 
 
@@ -59,7 +94,7 @@ if __name__ == "__main__":
     from mode3.solver import prepare
 
     prepare()
-    for library in ("rich.progress", "typer", "pydantic_settings", "matplotlib.figure", "scipy.special"):
+    for library in _LIBRARIES:
         __import__(library)
     gc.freeze()
     _obey(*_await_order())

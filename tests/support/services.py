@@ -11,8 +11,8 @@ from time import monotonic, sleep
 
 import pytest
 
-from benchmarks import release
-from benchmarks.serving import FAULTY, JSON, events, metric, own_service, stalled_listener
+from benchmarks import release, serving
+from benchmarks.serving import FAULTY, JSON, events, metric, stalled_listener
 from tests.support import forks
 
 __all__ = ["FAULTY", "JSON", "events", "metric", "own_service", "stalled_listener"]
@@ -62,6 +62,13 @@ def command(module, *arguments, **options):
         timeout=120,
         **options,
     )
+
+
+def own_service(*flags, **options):
+    """An httpx client of a new service. Give it a `command` to have a new interpreter."""
+    if not options and sys.platform == "linux":
+        return serving.client_of(forks.local_service(*flags))
+    return serving.own_service(*flags, **options)
 
 
 def json_of(module, *arguments):
