@@ -1,7 +1,7 @@
 """The flows of a cell's vehicles. Each packet that they bring is answered exactly once."""
 
 from collections.abc import Container, Set
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -103,8 +103,8 @@ class Flows:
 
     def answer(self, grants: Grants) -> None:
         if grants.flow_id:
-            flows = zip(grants.ids, grants.flow_id, strict=True)
-            slots = np.array([self._slots_of(name).get(flow_id, _NO_FLOW) for name, flow_id in flows])
+            flows = map(dict.get, map(self._slots_of, grants.ids), grants.flow_id, repeat(_NO_FLOW))
+            slots = np.fromiter(flows, np.int64, len(grants.ids))
             own = slots >= 0
             self._table.answer(slots[own], grants.arrival_ms[own], grants.numbers["send_ms"][own])
 

@@ -42,11 +42,12 @@ def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Int
     plain = (~vehicles.timed).nonzero()[0]
     demands, vehicle = Columns(vehicles.ids, {}, vehicles.numbers, {}).take(plain), plain
     if packets:
-        index = {name: i for i, name in enumerate(vehicles.ids)}
+        index = dict(zip(vehicles.ids, range(len(vehicles)), strict=True))
         demands = Columns.join([demands, packets])
-        vehicle = np.append(plain, [index[name] for name in packets.ids])
-    flows = np.array([name or "" for name in demands.entries("flow_id")], str)
-    order = np.lexsort((flows, demands["arrival_ms"], vehicle))
+        vehicle = np.append(plain, np.fromiter(map(index.__getitem__, packets.ids), np.int64))
+    flows = demands.entries("flow_id")
+    rank = {name: i for i, name in enumerate(sorted(set(flows), key=lambda name: name or ""))}
+    order = np.lexsort((np.fromiter(map(rank.__getitem__, flows), np.int64), demands["arrival_ms"], vehicle))
     return demands.take(order), vehicle[order]
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,8 +49,8 @@ def match(fleet: Fleet, grants: Grants | Sequence[Claim]) -> tuple[Claimed, list
         claims, keys, faults = _listed(fleet, grants)
     rows = fleet.rows
     wanted = _keys(fleet.senders, rows.flow_id.tolist(), rows.arrival_ms)
-    index = {key: row for row, key in enumerate(wanted)}
-    claims = claims._replace(row=np.array([index.get(key, -1) for key in keys], np.int64))
+    index = dict(zip(wanted, range(len(wanted)), strict=True))
+    claims = claims._replace(row=np.fromiter(map(index.get, keys, repeat(-1)), np.int64, len(keys)))
     for i in (claims.row < 0).nonzero()[0].tolist():
         faults.append((keys[i][0], f"has a grant{_for(keys[i])} but is not in the problem"))
     claims = claims.take(claims.row >= 0)
