@@ -30,10 +30,14 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     with search.counting():
         share = budget.share(0.5)
         _fill(instance, search.grid, share)
-        valued = _is_overfull(instance) and search.value_receptions()
+        if valued := _is_overfull(instance) and search.denies_any() and budget.left_ms > 0:
+            search.value_receptions()
         counted = _maximise(instance, search.grid, share, use_cpsat)
-        if not valued and search.value_receptions():  # it has turned out only now that someone is denied
-            counted = _maximise(instance, search.grid, budget.share(0.5), use_cpsat)
+        if not valued and search.denies_any():  # who is denied is then not yet the best choice
+            counted = counted._replace(proved=False)
+            if budget.left_ms > 0:
+                search.value_receptions()
+                counted = _maximise(instance, search.grid, budget.share(0.5), use_cpsat)
     search.improve(budget)
     return search.conclude(counted)
 

@@ -56,12 +56,14 @@ class ReliabilitySearch:
         """In here it is settled who sends."""
         yield
 
-    def value_receptions(self) -> bool:
-        """If not everyone sends, each becomes worth its receptions, so that the least missed are denied."""
+    def denies_any(self) -> bool:
+        """Whether a row that could send, and cannot wait, has no resource."""
+        instance, lacking = self.instance, self.grid.resources.utility == -np.inf
+        return not instance.strict and bool((instance.can_send & lacking & (instance.rows.slack == 0)).any())
+
+    def value_receptions(self) -> None:
+        """Each row becomes worth its receptions, so that the least missed are denied."""
         instance, utility = self.instance, self.grid.resources.utility
-        denied = instance.can_send & (utility == -np.inf) & (instance.rows.slack == 0)
-        if instance.strict or not denied.any():
-            return False
         subchannels, count = instance.pool.subchannels, len(utility)
         # A rate is sent on the fewest subchannels that give it.
         width = (subchannels + 1 - instance.best_utility.clip(0) // BPS_PER_MBPS).clip(1, subchannels)
@@ -74,7 +76,6 @@ class ReliabilitySearch:
         worth = np.rint(heard * _WORTH) * (subchannels + 1)
         instance.revalue(1 / BPS_PER_MBPS, worth)
         utility[utility >= 0] = (np.rint(utility / BPS_PER_MBPS) + worth)[utility >= 0]
-        return True
 
     def improve(self, budget: Budget) -> None:
         scene, shared = self._survey(FORESIGHT_WINDOWS)
