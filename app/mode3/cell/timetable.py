@@ -34,10 +34,14 @@ class Timetable:
 
     def on_air_unix_ms(self, window: int) -> int:
         """When its period begins. Windows are exactly a period apart until the wall clock is set."""
-        doubt_ms, ahead_ms = min(_wall_ahead() for _ in range(3))
-        if abs(self._origin_ms + ahead_ms - self._origin_unix_ms) > _DRIFT_MS + doubt_ms:
-            self._origin_unix_ms = round(self._origin_ms + ahead_ms)
+        if self._has_drifted(*_wall_ahead()):
+            doubt_ms, ahead_ms = min(_wall_ahead() for _ in range(3))
+            if self._has_drifted(doubt_ms, ahead_ms):
+                self._origin_unix_ms = round(self._origin_ms + ahead_ms)
         return self._origin_unix_ms + (window + 1) * self._period_ms
+
+    def _has_drifted(self, doubt_ms: float, ahead_ms: float) -> bool:
+        return abs(self._origin_ms + ahead_ms - self._origin_unix_ms) > _DRIFT_MS + doubt_ms
 
 
 def _wall_ahead() -> tuple[float, float]:

@@ -74,6 +74,8 @@ class Columns:
     def kinds(self) -> list[set[str]]:
         """Each different set of fields that the reports give."""
         fields = [*self.names, *self.numbers, *self.tables]
+        if len(self.ids) == 1:  # as when each vehicle reports for itself
+            return [{name for name in fields if self.has(name)[0]}]
         given = np.array([self.has(name) for name in fields], bool).reshape(len(fields), len(self))
         codes = set(((1 << np.arange(len(fields))) @ given).tolist())
         return [{name for i, name in enumerate(fields) if code >> i & 1} for code in codes]
@@ -81,10 +83,10 @@ class Columns:
     @cached_property
     def timed(self) -> Bools:
         """Which reports speak of flows: by a field of theirs, or by ending one."""
-        timed: Bools = self["packet_bytes"] == 0
-        for name in FLOW_FIELDS:
-            if name in self.numbers or name in self.names:
-                timed |= self.has(name)
+        sizes = self.numbers.get("packet_bytes")
+        timed: Bools = np.zeros(len(self.ids), bool) if sizes is None else sizes == 0
+        for name in (self.numbers.keys() | self.names.keys()).intersection(FLOW_FIELDS):
+            timed |= self.has(name)
         return timed
 
     def listening(self, chosen: Bools) -> "Columns":
@@ -107,9 +109,9 @@ class Columns:
         if refusal := settings.refusal_of_positions():
             found |= dict.fromkeys(self.has(refusal[0]).nonzero()[0].tolist(), refusal)
         found |= self._unserved(settings)
-        # The paper's printed models have no listeners either.
-        packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]
-        if len(packets) and (message := settings.refusal_of_packets()):
+        if "packet_bytes" in self.numbers and (message := settings.refusal_of_packets()):
+            # The paper's printed models have no listeners either.
+            packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]
             found |= dict.fromkeys(packets.tolist(), ("packet_bytes", message))
         return found
 

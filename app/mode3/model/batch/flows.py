@@ -45,7 +45,7 @@ class Flows:
 
         `period` is that of the next window. Returns what to note in `latest`.
         """
-        if not (reports and (self or reports.timed.any())):
+        if not (reports and (self or np.count_nonzero(reports.timed))):
             return reports
         table, load, rows = self._in_bulk(reports, period, heard_ms)
         draft, rates = Draft(period, heard_ms, load, self._limits), list[str]()

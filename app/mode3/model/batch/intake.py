@@ -110,7 +110,7 @@ def _numbers(name: str, column: Any) -> Floats:
         raise ValueError("misshapen")
     if name in report.WHOLE_FIELDS and (values != np.floor(values)).any():
         raise ValueError("not whole")
-    least, most = float(values.min()), float(values.max())
+    least, most = (values.item(),) * 2 if values.size == 1 else (float(values.min()), float(values.max()))
     # Where 0 has a meaning of its own, the range may begin well above it.
     for extreme in {least, most, least or float(values.min(where=values > 0, initial=most))}:
         _BOUNDS[name].validate_python([extreme] * shape[0] if shape else extreme)
