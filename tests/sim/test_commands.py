@@ -32,7 +32,10 @@ def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_confli
     summary = json_of("mode3_sim", "demo", "--freeway", "--url", url, "--duration", 1.5)
     api.delete("/v1/cells/freeway")
     assert summary["conflicts"] == 0
-    assert set(summary["reasons"]) <= {"vehicle_left", "deadline_passed"}  # the second on a busy machine
+    reasons = set(summary["reasons"]) - {"vehicle_left"}
+    # On a busy machine, packets expire, and those with little of their budget left crowd the first subframes.
+    fell_behind = summary["late_windows"] or "deadline_passed" in reasons
+    assert reasons <= ({"deadline_passed", "cluster_full", "subchannels_taken"} if fell_behind else set())
     assert {kind["packet_bytes"] for kind in summary["packets"]} == {190, 300, 600}
     assert sum(kind["grants"] for kind in summary["packets"]) >= summary["vehicles"]
     assert 0.5 < summary["expected_prr"] < 1
