@@ -80,7 +80,9 @@ async def post_reports(request: Request, cell: CellId) -> Response:
     The reply's header `Mode3-Start-Ms` is the `start_ms` of the window that takes them.
     """
     with _counting_refusals(request):
-        document = document_of(request, await body_of(request))
+        body = await body_of(request)
+        await station_of(request).uplink_turn()
+        document = document_of(request, body)
         found = cell_of(request, cell)
         reports = read_reports(document)
         start_ms = found.report(reports)

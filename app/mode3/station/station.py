@@ -39,6 +39,7 @@ class Station:
         dispatcher = Dispatcher(self._workers, self.metrics, solver, cluster)
         self._shared = Shared(self.limits, self.metrics, dispatcher, config.history_mb * 2**20, config.record)
         self._solving = asyncio.Semaphore(config.max_running_solves)
+        self._uplink = asyncio.Lock()
         self._solves = self._streams = 0
         self._closed = False
         self.most_connections = make_room(2 * config.workers + config.max_running_solves)
@@ -94,6 +95,15 @@ class Station:
         self.cell(name).close()
         del self.cells[name]
         log(logging.INFO, "cell_deleted", cell=name)
+
+    async def uplink_turn(self) -> None:
+        """Wait until a request's reports may be read. Requests get their turns in order.
+
+        A window needs several passes of the event loop, and each new connection one. If a pass read all the
+        reports that wait, a fleet that keeps the service busy would get no grants.
+        """
+        async with self._uplink:
+            await asyncio.sleep(0)
 
     @contextmanager
     def listener(self) -> Iterator[None]:
