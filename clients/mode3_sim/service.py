@@ -10,15 +10,20 @@ from contextlib import contextmanager
 from mode3_client import Unreachable
 
 SERVE = (sys.executable, "-m", "mode3", "serve")
+OWN_FLAGS = ("--json", "--port", "0", "--log-level", "warning")
+
+
+def without_settings() -> dict[str, str]:
+    """The environment, less the settings in it, which are meant for another service."""
+    settings = {name for name in os.environ if name.startswith("MODE3_")} - {"MODE3_CACHE_DIR"}
+    return {name: value for name, value in os.environ.items() if name not in settings}
 
 
 @contextmanager
 def local_service(*flags: str, command: Sequence[str] = SERVE) -> Iterator[tuple[str, int]]:
     """Its address and process id. It listens on a free loopback port, unless the flags name one."""
-    settings = {name for name in os.environ if name.startswith("MODE3_")} - {"MODE3_CACHE_DIR"}
-    environment = {name: value for name, value in os.environ.items() if name not in settings}
-    arguments = [*command, "--json", "--port", "0", "--log-level", "warning", *flags]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, env=environment) as process:
+    arguments = [*command, *OWN_FLAGS, *flags]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, env=without_settings()) as process:
         assert process.stdout is not None
         try:
             announced = json.loads(process.stdout.readline() or "{}")

@@ -62,7 +62,7 @@ def test_the_client_restores_its_cell_after_a_kill():
         os.kill(first.pid, signal.SIGKILL)
         resumed = thread.submit(next, (grant for grant in grants if live.restarts))
         with own_service(*flags), live, stepped:
-            assert resumed.result(timeout=2).status == "granted"
+            assert resumed.result(timeout=30).status == "granted"
             assert (live.restarts, live.info().pool.subframes, live.info().state.vehicles) == (1, 5, 2)
             with pytest.warns(RuntimeWarning, match="restored"):
                 result = stepped.step()

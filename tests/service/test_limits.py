@@ -2,9 +2,11 @@
 
 import json
 import os
+import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import httpx
 import psutil
@@ -95,3 +97,24 @@ def test_heavy_solves_queue_up_to_a_limit_and_yield_to_real_time_windows(api):
         assert sum(solve.done() for solve in solves) == 1
         assert any(worker.nice() > os.nice(0) for worker in psutil.Process(api.pid).children())
     eventually(lambda: api.post("/v1/solve", json={}).status_code == 200)  # long before 60 s
+
+
+def test_a_crowd_of_reports_does_not_hold_up_what_comes_after_it():
+    """A window needs the event loop several times, so it would otherwise wait for several such crowds."""
+    with own_service("--workers", 1) as api, ExitStack() as stack:
+        api.put("/v1/cells/c", json={"clock": "stepped"}).raise_for_status()
+        *crowd, asker = connections = [HTTPConnection("127.0.0.1", api.base_url.port) for _ in range(41)]
+        for connection in connections:
+            stack.enter_context(closing(connection)).request("GET", "/v1/cells/c")
+            connection.getresponse().read()
+        os.kill(api.pid, signal.SIGSTOP)  # so that all are waiting when it looks
+        try:
+            eventually(lambda: psutil.Process(api.pid).status() == psutil.STATUS_STOPPED)
+            for number, connection in enumerate(crowd):
+                connection.request("POST", "/v1/cells/c/reports", json.dumps(report(number)), JSON)
+            asker.request("GET", "/v1/cells/c")
+        finally:
+            os.kill(api.pid, signal.SIGCONT)
+        assert json.load(asker.getresponse())["state"]["vehicles"] < 10
+        assert [connection.getresponse().status for connection in crowd] == [202] * 40
+        assert api.get("/v1/cells/c").json()["state"]["vehicles"] == 40

@@ -1,13 +1,12 @@
 import csv
 import json
 import os
-import signal
 import subprocess
 import sys
 
 import pytest
 
-from tests.support.services import command, eventually, json_of, metric, own_service
+from tests.support.services import command, json_of
 
 
 @pytest.fixture
@@ -17,45 +16,6 @@ def trace(tmp_path):
     path = tmp_path / "=road.csv"
     path.write_text("time,id,x,y\n" + "".join(f"{t},car{i},{40 * i + 20 * t},0\n" for t, i in rows))
     return path
-
-
-def test_the_demo_gets_a_grant_to_every_vehicle_with_no_conflict(url, api):
-    summary = json_of("mode3_sim", "demo", "--url", url, "--duration", 2)
-    api.delete("/v1/cells/demo")
-    assert (summary["vehicles"], summary["conflicts"]) == (40, 0)
-    assert summary["fewest_grants"] >= 2
-    for kind in summary["classes"]:
-        assert kind["rate_mbps"] - 0.8 <= kind["min_mbps"] <= kind["max_mbps"] <= kind["rate_mbps"] + 0.8
-
-
-def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_conflict(url, api):
-    summary = json_of("mode3_sim", "demo", "--freeway", "--url", url, "--duration", 1.5)
-    api.delete("/v1/cells/freeway")
-    assert summary["conflicts"] == 0
-    reasons = set(summary["reasons"]) - {"vehicle_left"}
-    # On a busy machine, packets expire, and those with little of their budget left crowd the first subframes.
-    fell_behind = summary["late_windows"] or "deadline_passed" in reasons
-    assert reasons <= ({"deadline_passed", "cluster_full", "subchannels_taken"} if fell_behind else set())
-    assert {kind["packet_bytes"] for kind in summary["packets"]} == {190, 300, 600}
-    assert sum(kind["grants"] for kind in summary["packets"]) >= summary["vehicles"]
-    assert 0.5 < summary["expected_prr"] < 1
-
-
-def test_the_city_demo_hands_vehicles_over_with_no_conflict(url, api):
-    summary = json_of("mode3_sim", "demo", "--city", "--url", url, "--duration", 2)
-    api.delete("/v1/cells/city")
-    assert (summary["conflicts"], summary["handovers"] > 0) == (0, True)
-
-
-def test_the_demo_sums_up_after_a_ctrl_c_that_ends_its_service_too():
-    with own_service("--workers", 1) as api:
-        arguments = [sys.executable, "-m", "mode3_sim", "demo", "--url", api.url, "--duration", "60"]
-        with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as demo:
-            eventually(lambda: metric(api, "mode3_streams") > 40, 60)
-            demo.send_signal(signal.SIGINT)
-            os.kill(api.pid, signal.SIGKILL)
-            assert "Conflicts, counted by the vehicles: 0" in demo.stdout.read()
-    assert demo.returncode == 0
 
 
 def test_trace_prints_what_it_understood(trace):

@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from mode3_sim.service import OWN_FLAGS, without_settings
+
 _STREAMS = ("stdin", "stdout", "stderr")
 _LONGEST_SERVICE_S = 3600
 _LIBRARIES = (
@@ -37,12 +39,10 @@ def run(module, arguments, input="", cwd=None, timeout=120):
 @contextmanager
 def local_service(*flags):
     """As the simulator's `local_service`: the address and the process id."""
-    settings = {name for name in os.environ if name.startswith("MODE3_")} - {"MODE3_CACHE_DIR"}
-    environment = {name: value for name, value in os.environ.items() if name not in settings}
-    arguments = ["serve", "--json", "--port", "0", "--log-level", "warning", *map(str, flags)]
+    arguments = ["serve", *OWN_FLAGS, *map(str, flags)]
     with TemporaryDirectory() as folder:
         os.mkfifo(stdout := Path(folder, "stdout"))
-        pid = _ask([folder, "mode3", arguments, os.getcwd(), environment, _LONGEST_SERVICE_S])
+        pid = _ask([folder, "mode3", arguments, os.getcwd(), without_settings(), _LONGEST_SERVICE_S])
         try:
             with stdout.open() as output:
                 yield json.loads(output.readline())["url"], pid

@@ -24,6 +24,7 @@ from mode3.workers.worker import SolverFault
 
 SOLVE_GRACE_S = 60
 _STREAM_SHARE = 0.75  # of the connections, so that reports still get through
+_REQUESTS_IN_A_PASS = 2  # of reports; one would cost throughput, and more would delay windows
 
 
 class Station:
@@ -39,7 +40,7 @@ class Station:
         dispatcher = Dispatcher(self._workers, self.metrics, solver, cluster)
         self._shared = Shared(self.limits, self.metrics, dispatcher, config.history_mb * 2**20, config.record)
         self._solving = asyncio.Semaphore(config.max_running_solves)
-        self._uplink = asyncio.Lock()
+        self._uplink = asyncio.Semaphore(_REQUESTS_IN_A_PASS)
         self._solves = self._streams = 0
         self._closed = False
         self.most_connections = make_room(2 * config.workers + config.max_running_solves)
