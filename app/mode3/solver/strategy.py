@@ -43,9 +43,12 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
 
 
 def _fill(instance: Instance, grid: ResourceGrid, budget: Budget) -> None:
-    """In a steady window, everyone has the best already, and no patterns need be listed."""
-    if instance.improvable(grid.resources.utility).any():
-        greedy.fill(instance, grid, instance.by_rank, instance.shortlist, budget)
+    """Patterns are listed for those who lack something, and if there is time, for those they may evict."""
+    lacking, precedence = instance.improvable(grid.resources.utility), instance.levels.precedence
+    if lacking.any():
+        concerned = (lacking | (precedence < precedence[lacking].max())).nonzero()[0]
+        rows = concerned if instance.shortlist.is_affordable(concerned, budget) else lacking.nonzero()[0]
+        greedy.fill(instance, grid, instance.by_rank, instance.shortlist.covering(rows), budget)
 
 
 def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat: bool) -> Solution:

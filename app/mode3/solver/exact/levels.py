@@ -26,10 +26,12 @@ _SIFTED_COLUMNS = 4  # for each constraint, about
 
 def affordable(instance: Instance, rows: Ints, budget: Budget) -> bool:
     """Whether there is time to build a component's model and solve its LP."""
+    if budget.left_ms <= 0:
+        return False
     pool, clusters = instance.pool, instance.cluster_counts[rows]
     distinct = (clusters / instance.cluster_sizes[instance.reach.clusters[instance.reach.starts[rows]]]).sum()
     constraints = len(rows) + distinct * pool.subframes * (1 + pool.subchannels / 2)
-    columns = np.minimum(instance.pattern_counts[rows], pool.subframes * pool.subchannels).sum()
+    columns = np.minimum(instance.shortlist.totals(rows), pool.subframes * pool.subchannels).sum()
     height = 2 + 3 * clusters.mean()
     left = budget.keeping(Work.ENTRY, columns * height).keeping(Work.CALL, 2)
     return bool(
@@ -54,7 +56,7 @@ def prove(instance: Instance, rows: Ints, start: Resources, search: Search, budg
             before = best.score
             proved &= goal.maximise(packing.counting(level), budget.share(0.5)) <= best.score.counts[level]
             if best.score > before:  # the model cared for nothing but this level
-                best.consider(search(LpHint(instance.shortlist, rows, best.resources), budget))
+                best.consider(search(LpHint(instance.shortlist.covering(rows), rows, best.resources), budget))
 
     held = ideal.counts[:last] if instance.strict else best.score.counts[:last]
     senders = np.ones(len(rows), bool) if instance.strict else best.resources.subframe >= 0

@@ -22,7 +22,10 @@ _WORTHWHILE = 1e-4  # of the total utility
 def improve(instance: Instance, grid: ResourceGrid, rows: Ints, budget: Budget, patience: int) -> None:
     """First the counts, then the utility, each until `patience` rounds in a row have gained nothing."""
     best, utility = instance.best_utility, grid.resources.utility
-    chains = _chains(instance.shortlist, best)
+    if not instance.shortlist.is_affordable(rows, budget):
+        budget.fall_short(int(instance.improvable(utility)[rows].sum()))
+        return
+    chains = _chains(instance.shortlist.covering(rows), best)
     _raise_counts(instance, grid, chains, rows, budget.share(0.7).at_least(_COUNTS_MS), patience)
     regret = (best - np.maximum(utility, 0))[rows[utility[rows] >= 0]]
     if regret.any():

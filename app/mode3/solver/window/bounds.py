@@ -5,7 +5,7 @@ import numpy as np
 from mode3.model.phy.rates import capacity_mbps
 from mode3.model.schema.packed import expand
 from mode3.solver.window.instance import Instance, Solution
-from mode3.solver.window.patterns import shortlist
+from mode3.solver.window.patterns import Shortlist
 from mode3.solver.window.utilities import BPS_PER_MBPS
 
 
@@ -17,7 +17,7 @@ def bound_mbps(instance: Instance, solution: Solution) -> float:
         bound = instance.best_alone.clip(0).sum()
     if instance.demands.stay_bonus:  # utilities then hold more than rates
         plain = instance.demands._replace(stay_bonus=0.0, blocked=instance.rows.blocked)
-        bound = min(bound, shortlist(plain, 1, 0)[1].clip(0).sum())
+        bound = min(bound, Shortlist(plain).best_utility.clip(0).sum())
     # A rate's utility is rounded, and a packet's is short by its width.
     return float(bound + len(instance.rows) * instance.pool.subchannels) / BPS_PER_MBPS
 

@@ -9,7 +9,7 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
 from mode3.solver.window.demands import blocks_of, demands_of, room_of
 from mode3.solver.window.memory import Memory
-from mode3.solver.window.patterns import Patterns, best_utilities, shortlist
+from mode3.solver.window.patterns import Patterns, Shortlist
 from mode3.solver.window.taken import blocked_around
 from mode3.solver.window.topology import groups_of, reach_of, spans
 from mode3.solver.window.utilities import BASE
@@ -97,7 +97,7 @@ class Instance:
         self.demands = demands_of(fleet, self.blocks, self.room, memory)
         if fleet.neighbours:
             self.demands = self.demands._replace(blocked=blocked_around(fleet, self.reach))
-        self.best_utility = self._find_best()
+        self._value_patterns()
         self.can_send: Bools = self.best_utility > -np.inf
         # Under strict admission nobody goes before another.
         self.urgency: Ints = (_LAST_CHANCE - np.minimum(self.rows.slack, _LAST_CHANCE)) * (not self.strict)
@@ -110,25 +110,12 @@ class Instance:
         """Scale what the rows' patterns are worth, and add so much for each."""
         terms = self.demands.terms
         terms[:, :, BASE] = np.rint(terms[:, :, BASE] * scale) + worth[:, None]
-        vars(self).pop("_listed", None)
-        self.best_utility = self._find_best()
+        self._value_patterns()
 
-    def _find_best(self) -> Floats:
-        best = best_utilities(self.demands)
-        return self._listed[1] if best is None else best
-
-    @cached_property
-    def _listed(self) -> tuple[Patterns, Floats, Ints]:
+    def _value_patterns(self) -> None:
         most = min(max(_SHORTLISTED // len(self.rows), _SHORTLIST[0]), _SHORTLIST[1])
-        return shortlist(self.demands, most, self.seed)
-
-    @property
-    def shortlist(self) -> Patterns:
-        return self._listed[0]
-
-    @property
-    def pattern_counts(self) -> Ints:
-        return self._listed[2]
+        self.shortlist = Shortlist(self.demands, most, self.seed)
+        self.best_utility = self.shortlist.best_utility
 
     @cached_property
     def cluster_counts(self) -> Ints:
@@ -161,8 +148,7 @@ class Instance:
         """Each row's best utility, if there were no neighbours."""
         if not self.fleet.neighbours:
             return self.best_utility
-        best = best_utilities(alone := self.demands._replace(blocked=self.rows.blocked))
-        return shortlist(alone, 1, 0)[1] if best is None else best
+        return Shortlist(self.demands._replace(blocked=self.rows.blocked)).best_utility
 
     def hindered(self, resources: Resources) -> bool:
         """Whether neighbours may be what keeps any row from its best. A proof then holds only among them."""

@@ -6,7 +6,10 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
+from mode3.solver.budget import Budget, Work
 from mode3.solver.window.utilities import BASE, SLOPE, Demands, tabulate, utility_of
+
+_TRIFLE_MS = 2  # spent on listing however late it is
 
 
 class Patterns(NamedTuple):
@@ -20,23 +23,39 @@ class Patterns(NamedTuple):
     regret: Floats  # what choosing it is thought to cost
 
 
-def shortlist(demands: Demands, most: int, seed: int) -> tuple[Patterns, Floats, Ints]:
-    """Each row's best patterns, the utility of its best resource, and how many patterns it has."""
-    count = len(demands.terms)
-    starts = np.arange(count) * most
-    resources, values = np.empty((2, count * most), np.int64), np.empty((2, count * most))
-    patterns = Patterns(starts, starts.copy(), resources[0], resources[1], values[0], values[1])
-    best, total = np.empty(count), np.zeros(count, np.int64)
-    _select(demands, most, seed, patterns, best, total)
-    return patterns, best, total
+class Shortlist:
+    """Up to `most` patterns for each row. A row is listed when first wanted, as few are in a calm window."""
 
+    def __init__(self, demands: Demands, most: int = 1, seed: int = 0) -> None:
+        self._demands, self._most, self._seed = demands, most, seed
+        count = len(demands.terms)
+        starts = np.arange(count) * most
+        resources, values = np.empty((2, count * most), np.int64), np.empty((2, count * most))
+        self._patterns = Patterns(starts, starts.copy(), resources[0], resources[1], values[0], values[1])
+        self._totals = np.full(count, -1)  # until the row is listed
+        self.best_utility: Floats = np.full(count, -np.inf)  # of each row's best resource
+        if demands.stay_bonus or demands.terms[:, :, SLOPE].any():
+            self.covering(np.arange(count))
+        else:
+            _first_in_band(demands, self.best_utility)
 
-def best_utilities(demands: Demands) -> Floats | None:
-    """The utility of each row's best resource, if that is far quicker to find without its patterns."""
-    if demands.stay_bonus or demands.terms[:, :, SLOPE].any():
-        return None
-    _first_in_band(demands, best := np.full(len(demands.terms), -np.inf))
-    return best
+    def is_affordable(self, rows: Ints, budget: Budget) -> bool:
+        """Whether there is time to list these. Counted work has paid for every row beforehand."""
+        listing_ms = Work.SET * np.count_nonzero(self._totals[rows] < 0) * self._demands.table[0].size
+        return budget.deterministic or bool(listing_ms <= max(budget.left_ms, _TRIFLE_MS))
+
+    def covering(self, rows: Ints) -> Patterns:
+        """The patterns of these rows at least."""
+        if len(rows := rows[self._totals[rows] < 0]):
+            _select(
+                self._demands, rows, self._most, self._seed, self._patterns, self.best_utility, self._totals
+            )
+        return self._patterns
+
+    def totals(self, rows: Ints) -> Ints:
+        """How many patterns each has, on the list or not."""
+        self.covering(rows)
+        return self._totals[rows]
 
 
 @kernel
@@ -95,12 +114,14 @@ def _survey(demands: Demands, most: int) -> tuple[float, float, int]:
 
 
 @kernel
-def _select(demands: Demands, most: int, seed: int, patterns: Patterns, best: Floats, total: Ints) -> None:
+def _select(
+    demands: Demands, rows: Ints, most: int, seed: int, patterns: Patterns, best: Floats, total: Ints
+) -> None:
     keys = patterns.regret  # until the list is whole: utilities, with a fraction that draws lots among equals
     table = demands.table
     _, sets, subframes = table.shape
     stride = 1009 % subframes  # of a prime above any L, so that each subframe comes once
-    for row in range(len(best)):
+    for row in rows:
         tabulate(demands, row)
         best[row], least, total[row] = _survey(demands, most)
         start = end = patterns.starts[row]
