@@ -54,7 +54,9 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         # Where channels differ by subframe, the next window may have a wider run within the budget.
         hopeless = (grants.reason == REASONS.index("packet_too_large")) & (fleet.quality.shape[1] == 1)
         rows = ((grants.subframe >= 0) | (fleet.rows.slack == 0) | hopeless).nonzero()[0]
-        grants, places, answered = _named(fleet, grants).take(rows), take(places, rows), fleet.on(rows)
+        grants = _named(fleet, grants)
+        if len(rows) < len(fleet.rows):
+            grants, places, answered = grants.take(rows), take(places, rows), fleet.on(rows)
     verdict = check(fleet, grants)
     if not verdict.valid:
         raise VerificationError("; ".join(verdict.messages()[:5]))

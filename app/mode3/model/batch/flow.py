@@ -113,7 +113,10 @@ def is_among(answered_ms: "array[float]", arrival_ms: float) -> bool:
 
 
 def remember(answered_ms: "array[float]", arrival_ms: float) -> None:
-    insort(answered_ms, arrival_ms)
+    if answered_ms and arrival_ms < answered_ms[-1]:
+        insort(answered_ms, arrival_ms)
+    else:
+        answered_ms.append(arrival_ms)
     if len(answered_ms) > REMEMBERED + 32:
         del answered_ms[:-REMEMBERED]
 

@@ -5,6 +5,7 @@ from copy import copy
 from math import inf, isnan, nan
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
@@ -155,17 +156,22 @@ class FlowTable:
 
     def _matches(self, slots: Ints, arrival_ms: Floats) -> tuple[Bools, Bools]:
         """Which of the packets that wait are among these, and which of these wait."""
-        keys = self._owner + 1j * self._waiting[:, ARRIVAL]  # complex numbers sort as pairs do
+        keys = self._keys()
         at = keys.searchsorted(slots + 1j * (arrival_ms - SAME_MS), "right")
         found = at < keys.searchsorted(slots + 1j * (arrival_ms + SAME_MS))
         return np.bincount(at[found], minlength=len(keys)) > 0, found
 
     def _insert(self, slots: Ints, packets: Floats) -> None:
         self._owner, self._waiting = np.append(self._owner, slots), np.concatenate([self._waiting, packets])
-        self._keep(np.lexsort((self._waiting[:, ARRIVAL], self._owner)))
+        self._keep(self._keys().argsort(kind="stable"))
+
+    def _keys(self) -> NDArray[np.complex128]:
+        """The slot and arrival of each packet that waits, since complex numbers sort as pairs do."""
+        return self._owner + 1j * self._waiting[:, ARRIVAL]
 
     def _keep(self, chosen: Ints | Bools) -> None:
-        self._owner, self._waiting = self._owner[chosen], self._waiting[chosen]
+        rows = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        self._owner, self._waiting = self._owner[rows], self._waiting.take(rows, axis=0)
 
     def _merge(self) -> None:
         if not self._written:

@@ -205,7 +205,7 @@ class Flows:
 
 def last_of_each(reports: Columns, timed: Container[str]) -> Columns:
     """Each vehicle's last report, in which a timed vehicle asks for nothing."""
-    last = {name: row for row, name in enumerate(reports.ids)}
+    last = dict(zip(reports.ids, range(len(reports)), strict=True))
     if len(last) < len(reports):
         reports = reports.take(np.fromiter(last.values(), np.intp))
     return reports.listening(np.fromiter(map(timed.__contains__, reports.ids), bool, len(reports)))

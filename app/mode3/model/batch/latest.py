@@ -52,8 +52,8 @@ class LatestReports:
         reports = Columns.join(self._batches)
         ids = sorted(sorted(self._heard_ms), key=len)
         if ids != reports.ids:
-            last_row = {name: row for row, name in enumerate(reports.ids)}
-            reports = reports.take(np.array([last_row[name] for name in ids], np.intp))
+            last_row = dict(zip(reports.ids, range(len(reports)), strict=True))
+            reports = reports.take(np.fromiter(map(last_row.__getitem__, ids), np.intp, len(ids)))
         self._batches, self._rows = [reports], len(reports)
         return reports
 

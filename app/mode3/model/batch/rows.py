@@ -1,6 +1,7 @@
 """What there is to send in a window. The solver gives a resource to each row, whichever vehicle sends it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,7 @@ class Rows:
             times_ms = period.subframe_ms
             first = times_ms.searchsorted(np.fmax(arrival_ms, -np.inf))
             end = times_ms.searchsorted(deadline_ms)  # NaN sorts last
-            before = -np.tri(len(times_ms) + 1, len(times_ms), -1, np.int32)
+            before = _masks_before(len(times_ms))
             blocked, untimely = before[first] | ~before[end], first >= end
             flow_id[:] = [name or "" for name in demands.names["flow_id"]]
             slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
@@ -69,3 +70,9 @@ class Rows:
 
     def take(self, chosen: Ints | Bools) -> "Rows":
         return Rows(*[column[chosen] for column in vars(self).values()])
+
+
+@lru_cache(maxsize=4)
+def _masks_before(subframes: int) -> Ints:
+    """(L + 1, L): for each subframe, every bit set in those before it."""
+    return -np.tri(subframes + 1, subframes, -1, np.int32)

@@ -42,7 +42,7 @@ class Claimed(NamedTuple):
 def match(fleet: Fleet, grants: Grants | Sequence[Claim]) -> tuple[Claimed, list[Fault]]:
     if isinstance(grants, Grants):
         claims, faults = _in_bulk(grants), list[Fault]()
-        if not fleet.timed and grants.ids == fleet.ids:
+        if _are_in_step(fleet, grants):
             return claims, faults
         keys = _keys(grants.ids, grants.flow_id or [""] * len(grants.ids), grants.arrival_ms)
     else:
@@ -60,6 +60,14 @@ def match(fleet: Fleet, grants: Grants | Sequence[Claim]) -> tuple[Claimed, list
             (wanted[row][0], f"has {'more than one' if answers[row] else 'no'} grant{_for(wanted[row])}")
         )
     return claims, faults
+
+
+def _are_in_step(fleet: Fleet, grants: Grants) -> bool:
+    """Whether each row has the grant at its own index, as is usual."""
+    if grants.ids != fleet.senders or not fleet.timed:
+        return grants.ids == fleet.senders
+    same_flows = grants.flow_id == fleet.rows.flow_id.tolist()
+    return same_flows and np.array_equal(grants.arrival_ms, fleet.rows.arrival_ms, equal_nan=True)
 
 
 def _keys(ids: list[str], flow_ids: list[str], arrival_ms: Floats) -> list[_Key]:
