@@ -13,7 +13,7 @@ install: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# The tests that compile C++, install packages, start a cluster or try every edge of the schema.
+# The tests that compile C++, install packages, start a cluster, resume a campaign or fuzz the API.
 test-slow: .venv/installed-test
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
 

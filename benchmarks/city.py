@@ -1,6 +1,7 @@
 """Stepped cells with sites: what borders cost, how a city scales, and what more workers gain."""
 
 import argparse
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from time import perf_counter, sleep
@@ -91,26 +92,37 @@ def sizes(seeds):
 
 
 def workers(seeds):
-    """The services take turns with each step, and must give the same grants."""
+    """The services take turns with each step, and must give the same grants.
+
+    The control is two services of one worker that step at once. They share nothing, so their speed-up
+    is the most that this machine's second core can give.
+    """
     city, spent = CITIES["road"][1], {}
     with dask_cluster() as dask, ExitStack() as stack:
         flags = {"1 worker": ("--workers", 1), "2 workers": (), "2 on Dask": ("--dask", dask.address)}
         apis = {name: stack.enter_context(own_service(*own)) for name, own in flags.items()}
+        pair = [apis["1 worker"], stack.enter_context(own_service("--workers", 1))]
+        threads = stack.enter_context(ThreadPoolExecutor(2))
         wait_for_workers(apis["2 on Dask"], len([dask.start_worker() for _ in range(2)]))
         for seed in seeds:
             for api in apis.values():
                 api.put(f"/v1/cells/city{seed}", json=CELL | GRID).raise_for_status()
+            for api in pair:
+                api.put(f"/v1/cells/pair{seed}", json=CELL | GRID).raise_for_status()
             for frame in islice(city.frames(seed), WARM_UP_WINDOWS + WINDOWS):
                 body = to_json({"reports": read_reports(reports_of(frame)).document()})
                 steps = {name: step(api, f"city{seed}", body) for name, api in apis.items()}
+                both = [*threads.map(step, pair, [f"pair{seed}"] * 2, [body] * 2)]
+                steps["control"] = both[0][0], max(each[1] for each in both) / 2, np.nan
                 if any(grants != steps["1 worker"][0] for grants, *_ in steps.values()):
                     raise SystemExit(f"the grants differ in window {frame.window} of seed {seed}")
                 for name, (_, *times_ms) in steps.items():
                     spent.setdefault(name, []).extend([times_ms] * (frame.window >= WARM_UP_WINDOWS))
     means, rows = {name: np.mean(times_ms, axis=0) for name, times_ms in spent.items()}, []
     for name, (step_ms, own_ms) in means.items():
-        times = f"{step_ms:.0f}", f"{means['1 worker'][0] / step_ms:.2f}", f"{own_ms:.0f}"
-        rows.append([name, *times, f"{own_ms / step_ms:.0%}", f"{100 / own_ms * city.vehicles:.0f}"])
+        own = f"{own_ms:.0f}", f"{own_ms / step_ms:.0%}", f"{100 / own_ms * city.vehicles:.0f}"
+        speed_up = means["1 worker"][0] / step_ms
+        rows.append([name, f"{step_ms:.0f}", f"{speed_up:.2f}", *([""] * 3 if np.isnan(own_ms) else own)])
     heads = ["ms a step", "speed-up", "ms in the\nservice", "its\nshare", "vehicles that\nfill 100 ms"]
     print_table([f"{city.vehicles} vehicles", *heads], rows)
 

@@ -58,9 +58,8 @@ def test_every_example_works(api, cell):
     assert replies["/v1/verify"].json()["violations"]["type_2"][0]["vehicles"] == ["v1", "v2"]
 
 
-@pytest.mark.parametrize(
-    "phases", ["examples,fuzzing,stateful", pytest.param("coverage", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("phases", ["examples,fuzzing,stateful", "coverage"])
 def test_schemathesis_finds_no_fault(tmp_path, phases):
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with own_service("--workers", 1, "--max-cells", 1000, "--max-time-limit-ms", 2000) as api:

@@ -69,6 +69,7 @@ def test_a_campaign_stays_in_band_and_writes_its_files(local):
     }
 
 
+@pytest.mark.slow
 def test_an_interrupted_campaign_resumes_to_the_same_result(local, tmp_path):
     def lines():
         return [line for file in tmp_path.glob("runs-*.jsonl") for line in file.read_text().splitlines()]
