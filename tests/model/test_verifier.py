@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -6,8 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3 import conflict_matrices, verify
+from mode3.model.batch.fleet import Fleet
+from mode3.model.batch.problem import read_problem
+from mode3.model.rules.verifier import check
+from mode3.solver import Budget, schedule
 from tests.support import brute_force
-from tests.support.problems import problem, report, small_problems, toy
+from tests.support.problems import packet, problem, report, small_problems, toy
 
 SOUND = {"v1": (0, [0]), "v2": (1, [0]), "v3": (2, [0]), "v4": (2, [1])}
 
@@ -116,3 +121,16 @@ def test_in_a_fleet_of_many_words_the_clashes_are_those_of_the_matrices(named):
             [int(a), int(b)] for a, b in zip(*matrix.nonzero(), strict=True) if place[a] == place[b]
         )
         assert found[kind] == [[str(a), str(b)] for a, b in pairs]
+
+
+@pytest.mark.parametrize(
+    ("flow_id", "arrival_ms", "faults"),
+    [(["a", "b"], [0, 50], 0), (["a", "a"], [0, 50], 2), (["a", "b"], [0, 51], 2), (None, [], 4)],
+)
+def test_the_solvers_own_grants_must_name_their_packets(flow_id, arrival_ms, faults):
+    packets = [packet(flow_id=name, arrival_ms=at_ms, interval_ms=0) for name, at_ms in (("a", 0), ("b", 50))]
+    fleet = Fleet.of(*read_problem({"pool": "lte_10mhz", "vehicles": packets}))
+    named = replace(
+        schedule(fleet, Budget.start(80)).grants, flow_id=flow_id, arrival_ms=np.array(arrival_ms)
+    )
+    assert len(check(fleet, named).violations.malformed) == faults
