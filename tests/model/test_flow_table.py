@@ -6,6 +6,7 @@ import pytest
 
 from mode3 import CellSettings, InputError
 from mode3.model.batch import flows as module
+from mode3.model.batch.deferral import Crowds
 from mode3.model.batch.flows import Flows
 from mode3.model.batch.grants import Grants
 from mode3.model.batch.intake import read_reports
@@ -43,7 +44,8 @@ def answer(flows, answers):
 def history(seed):
     """What comes due and what is refused, as reports come before, and also during, each window's solve."""
     rng, latest, start_ms = random.Random(seed), LatestReports(), 0
-    settings = CellSettings(pool="lte_10mhz", period_ms=rng.choice([20, 100]))
+    solver = {"objective": "reliability", "repeats": bool(seed % 2)}
+    settings = CellSettings(pool="lte_10mhz", period_ms=rng.choice([20, 100]), solver=solver)
     flows = Flows(Limits(max_pending_packets=rng.choice([25, 1024])))
 
     def report(heard_ms):
@@ -60,7 +62,8 @@ def history(seed):
         if rng.random() < 0.2:
             latest.forget(name := f"v{rng.randrange(8)}")
             flows.leave(name)
-        due, owed = map(listed, flows.due(Period.of(settings, start_ms), latest.ids, repeats=bool(seed % 2)))
+        crowds = Crowds(latest.merged(), settings)
+        due, owed = map(listed, flows.due(Period.of(settings, start_ms), latest.ids, crowds))
         yield "due", (due, owed)
         answers = [(*each[:3], rng.choice([-1, start_ms + 5, start_ms + 19])) for each in due + owed]
         start_ms += settings.period_ms * rng.choice([1] * 30 + [3, 120])

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from itertools import pairwise
 from selectors import DefaultSelector
 from types import SimpleNamespace
 
@@ -127,3 +128,16 @@ def test_new_settings_do_not_make_windows_overlap(run_cell):
 
     first, *later = periods_unix_ms(run_cell(lambda _: 0.01, 0.25, meanwhile=change)[2])
     assert [begin - first for begin in later] == [100, 200, 300]
+
+
+@pytest.mark.parametrize("period_ms", [20, 100, 150])
+def test_with_flows_a_new_period_begins_once_the_windows_that_are_out_have_ended(run_cell, period_ms):
+    async def change(cell):
+        cell.report(read_reports({"vehicle_id": "v", "flow_id": "cam", "packet_bytes": 190, "clusters": "c"}))
+        await asyncio.sleep(0.13)
+        await cell.configure(CellSettings(pool="lte_10mhz", period_ms=period_ms))
+
+    cell = run_cell(lambda _: 0.001, 0.5, meanwhile=change, pool="lte_10mhz")[2]
+    periods = [cell.history.get(number).period for number in cell.history.numbers]
+    assert periods[-1].length_ms == period_ms
+    assert [later.start_ms - one.end_ms for one, later in pairwise(periods)] == [0] * (len(periods) - 1)

@@ -197,3 +197,11 @@ def test_a_refusal_changes_nothing_in_the_cell_or_in_what_the_client_restores(ap
         [("1", 1, 110)],
         [("1", 1, 210)],
     ]
+
+
+def test_the_clock_of_a_cell_with_flows_cannot_be_set_back(api, cell, client):
+    client.configure(SETTINGS, origin_ms=5000)
+    client.step(row(1, arrival_ms=5010))
+    refusal = api.put(cell, json=SETTINGS).json()
+    assert (refusal["details"][0]["field"], "give 5000" in refusal["message"]) == ("origin_ms", True)
+    assert client.step().grants[0].arrival_ms == 5110

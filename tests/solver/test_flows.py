@@ -253,3 +253,52 @@ def test_packets_past_their_deadline_are_lost_but_make_no_crowd(sites):
     assert Counter(stalled.grants.reason) == {"deadline_passed": 360} | Counter(prompt.grants.reason)
     assert (stalled.cluster_range_m, stalled.warnings) == (150, None)
     assert stalled.expected_prr < prompt.expected_prr / 9
+
+
+def denials(cell, reports, windows):
+    results = [cell.step(reports if window == 0 else []).grants for window in range(windows)]
+    return sum(int((got.status == "denied").sum()) for got in results), sum(map(len, results))
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize(("crowds", "repeats"), [(1, True), (2, False)])
+def test_flows_with_one_offset_use_both_sides_of_the_boundary(crowds, repeats, named):
+    """Each side alone has too few subframes."""
+    reports = [
+        flow(f"{crowd}.{i}", 190, 5000 * crowd + i, arrival_ms=60) | ({"clusters": crowd} if named else {})
+        for crowd in range(crowds)
+        for i in range(90)
+    ]
+    denied, answered = denials(cell_of(solver=RELIABLE | {"repeats": repeats}), reports, 4)
+    assert (denied, answered >= 3 * len(reports)) == (0, True)
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_no_flow_waits_for_a_window_that_others_will_fill(repeats):
+    arrivals_ms = [6, 6, 8, *[10] * 8]
+    reports = [
+        flow(i, x_m=i, arrival_ms=at_ms, interval_ms=100, delay_budget_ms=10)
+        for i, at_ms in enumerate(arrivals_ms)
+    ]
+    assert denials(cell_of(period_ms=10, solver=RELIABLE | {"repeats": repeats}), reports, 22) == (0, 33)
+
+
+def test_a_flow_leaves_its_side_for_a_packet_that_has_no_other_subframe():
+    def blocker(arrival_ms):
+        return flow("w", arrival_ms=arrival_ms, interval_ms=0, delay_budget_ms=1, priority=1)
+
+    steady = flow(arrival_ms=19, interval_ms=100, delay_budget_ms=2, priority=1)
+    found = answers(cell_of(period_ms=20), [steady, blocker(19)], *[[]] * 4, [blocker(120)], [])
+    assert [(window, size) for window, _, _, size in found] == [(0, 300), (1, 300), (5, 300), (6, 300)]
+
+
+def test_a_pattern_that_reaches_back_over_many_answers_brings_none_of_them_again():
+    cell = cell_of()
+    answers(cell, *([single(100 * window + 2 * n) for n in range(50)] for window in range(4)), [])
+    found = answers(cell, [flow(arrival_ms=0, interval_ms=100, delay_budget_ms=1000)])
+    assert [arrival_ms for _, _, arrival_ms, _ in found] == [400, 500]
+
+
+def test_an_expired_packet_does_not_make_a_strict_window_infeasible():
+    found = answers(cell_of(solver={"admission": "strict"}), [single(10), single(-500, flow_id="old")])
+    assert found == [(0, "old", -500, "deadline_passed"), (0, "default", 10, 300)]

@@ -9,12 +9,14 @@ from mode3.cell.roster import Roster
 from mode3.cell.timetable import Timetable
 from mode3.model.batch.airtime import on_air
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.deferral import Crowds
 from mode3.model.batch.encoding import Encoded
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.period import Period
 from mode3.model.batch.window import Window
+from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.settings import CellSettings
 from mode3.solver import Memory, Scheduled
 from mode3.workers.jobs import WindowJob
@@ -30,7 +32,7 @@ class Core:
         self.next_window = 0
         self._elapsed_ms = 0  # the periods before that window, which may have differed
         self._memory = Memory()
-        self.timetable = Timetable(settings.period_ms, 0)  # only a real-time cell goes by it
+        self.timetable = Timetable(settings.period_ms)  # only a real-time cell goes by it
 
     def report(self, reports: Columns, field: str = "") -> int:
         """Returns when the window that takes them begins."""
@@ -40,10 +42,11 @@ class Core:
         return period.start_ms
 
     def configure(self, settings: CellSettings) -> None:
+        self._keep_clock(settings.origin_ms)
         self.roster.refit(settings)
-        # With the same period the timetable stands, or the next window would overlap one that is out.
         if settings.period_ms != self.settings.period_ms:
-            self.timetable = Timetable(settings.period_ms, self.next_window)
+            # A plain grant is stated anew in each window, so only packets need the old ones to run out.
+            self.timetable.change_period(settings.period_ms, self.next_window, bool(self.roster.flows))
         self.settings = settings
 
     def skip(self, windows: int) -> None:
@@ -54,7 +57,7 @@ class Core:
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
-        packets, orphans = flows.due(period, self.roster.ids, repeats=settings.solver.repeats)
+        packets, orphans = flows.due(period, self.roster.ids, Crowds(reports, settings))
         packets = paced(packets, reports, settings, period)
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
@@ -79,6 +82,15 @@ class Core:
     @property
     def _stepped(self) -> bool:
         return self.settings.clock == "stepped"
+
+    def _keep_clock(self, origin_ms: int) -> None:
+        """Packets are known by their times, so flows would fall silent if those came round again."""
+        if self._stepped and self.next_window and self.roster.flows and origin_ms < self.settings.origin_ms:
+            message = (
+                f"is {origin_ms}, which would set back the clock of a cell with flows; give "
+                f"{self.settings.origin_ms} as before, or delete the cell to begin anew"
+            )
+            raise InputError([ErrorDetail(field="origin_ms", message=message)])
 
     def _next_period(self) -> Period:
         if self._stepped:

@@ -1,5 +1,6 @@
 """When each window of a real-time cell is solved and goes on air."""
 
+from math import ceil
 from time import perf_counter, time
 
 from mode3.model.phy.lte import NOTICE_MS
@@ -14,10 +15,17 @@ class Timetable:
     monotonic clock, so that no error adds up and a step of the wall clock moves none.
     """
 
-    def __init__(self, period_ms: int, first_window: int) -> None:
+    def __init__(self, period_ms: int) -> None:
+        self._period_ms, self._origin_ms, self._origin_unix_ms = period_ms, perf_counter() * 1000, 0
+
+    def change_period(self, period_ms: int, window: int, in_turn: bool) -> None:
+        """From this window on, which is solved at once, or `in_turn` goes on air after those that are out."""
+        shift_ms = ceil(perf_counter() * 1000 - window * period_ms - self._origin_ms)
+        if in_turn:
+            shift_ms = max(shift_ms, (window + 1) * (self._period_ms - period_ms))
         self._period_ms = period_ms
-        self._origin_ms = perf_counter() * 1000 - first_window * period_ms
-        self._origin_unix_ms = 0
+        self._origin_ms += shift_ms
+        self._origin_unix_ms += shift_ms
 
     def start_s(self, window: int) -> float:
         """When its solve begins."""

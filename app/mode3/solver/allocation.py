@@ -53,10 +53,11 @@ def allocate(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, windo
         return Allocated(
             "unknown" if strict else "feasible", Grants.denying(fleet.senders, reason), ceiling_mbps
         )
-    if not strict and rows.untimely.any():  # after a stall, they can outnumber the others twenty to one
+    # After a stall, these can outnumber the others twenty to one. An expired one fails no strict window.
+    if (aside := rows.deadline_ms <= fleet.period.start_ms if strict else rows.untimely).any():
         denials = Grants.denying(fleet.senders, "no_subframe_in_budget")
-        part = _only(~rows.untimely, denials, fleet, budget, memory, effort, window)
-        missed = receptions_due(fleet, rows.untimely & (rows.slack == 0))
+        part = _only(~aside, denials, fleet, budget, memory, effort, window)
+        missed = receptions_due(fleet, aside & (rows.slack == 0))
         return part._replace(receptions=part.receptions._replace(due=part.receptions.due + missed))
     if not (strict and rows.slack.any()):
         return _solve(fleet, budget, memory, effort, window)

@@ -1,6 +1,6 @@
 """Reports being applied to copies of their flows, so that a refusal changes nothing."""
 
-from mode3.model.batch.flow import REMEMBERED, Flow, OwnFlows, Packet
+from mode3.model.batch.flow import Flow, OwnFlows, Packet
 from mode3.model.batch.limits import Limits
 from mode3.model.batch.period import Period
 from mode3.model.schema.report import DEFAULT_FLOW
@@ -52,7 +52,7 @@ class Draft:
                 return "flow_id", f"{flow_id!r} would be a ninth flow, beside {', '.join(live)}; {cure}"
         if flow and report.packet_bytes and not report.interval_ms and flow.has_forgotten(report.arrival_ms):
             return "arrival_ms", (
-                f"is {report.arrival_ms:.16g}, before the flow's last {REMEMBERED} answers, which begin at "
+                f"is {report.arrival_ms:.16g}, before the flow's last answers on record, which begin at "
                 f"{flow.answered_ms[0]:.16g}, so it may have had one already; leave it out"
             )
         return None

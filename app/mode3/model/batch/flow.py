@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from math import ceil, floor, inf
 from typing import Any, NamedTuple
 
+from mode3.model.schema.report import LONGEST_BUDGET_MS
+
 SAME_MS = 0.0005  # arrivals this close are one packet, however each sum of intervals was rounded
-# So many answers are remembered at least: more than a periodic flow can have within one budget.
-REMEMBERED = 128
+REMEMBERED = 128  # answers at least
+_RECENT_MS = 2 * LONGEST_BUDGET_MS  # and all of this time, back into which a new pattern may reach
 LONGEST_LEAP_MS = 130_000  # when the clock is set further ahead, the time in between never was
 
 
@@ -118,7 +120,9 @@ def remember(answered_ms: "array[float]", arrival_ms: float) -> None:
     else:
         answered_ms.append(arrival_ms)
     if len(answered_ms) > REMEMBERED + 32:
-        del answered_ms[:-REMEMBERED]
+        del answered_ms[
+            : min(len(answered_ms) - REMEMBERED, bisect_left(answered_ms, arrival_ms - _RECENT_MS))
+        ]
 
 
 OwnFlows = dict[str, Flow]  # of one vehicle, by id

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.deferral import Crowds, deferrable
 from mode3.model.batch.flow import (
     LONGEST_LEAP_MS,
     SAME_MS,
@@ -96,15 +97,21 @@ class FlowTable:
         self._merge()
         return np.take(self._state[:, _LAST_ANSWERED], slots)
 
-    def due(self, period: Period, choosy: bool, left: list[int]) -> tuple[Columns, Columns]:
+    def due(
+        self, period: Period, choosy: bool, left: list[int], crowds: Crowds | None
+    ) -> tuple[Columns, Columns]:
         """The packets to schedule in a window, and all that wait in the slots of those who have `left`."""
         self._merge()
         self._advance(np.arange(len(self._state)), np.full(len(self._state), period.end_ms))
         gone = np.zeros(len(self._state), bool)
         gone[left] = True
         orphaned, delay_ms = gone[self._owner], self._state[self._owner, _DELAY]
-        due = (self._waiting[:, ARRIVAL] < period.end_ms) & ~_kept(self._waiting, delay_ms, period, choosy)
-        return self._columns(due & ~orphaned), self._columns(orphaned)
+        # After a denial, a flow takes the first chance that it gets.
+        is_new = self._state[self._owner, _LAST_ANSWERED] == -inf
+        later, deferred = deferrable(self._waiting, delay_ms, choosy & is_new, period)
+        if crowds and len(chosen := (deferred & ~orphaned).nonzero()[0]):
+            deferred[chosen] = ~self._without_room(chosen, later & ~orphaned, period, crowds)
+        return self._columns(~(later | deferred | orphaned)), self._columns(orphaned)
 
     def answer(self, slots: Ints, arrival_ms: Floats, send_ms: Ints) -> None:
         """A `send_ms` below 0 is a denial. A packet may have been replaced since it came due."""
@@ -114,6 +121,18 @@ class FlowTable:
         np.maximum.at(self._state[:, _LAST_ANSWERED], slots, arrival_ms)
         for slot, each_ms in zip(slots.tolist(), arrival_ms.tolist(), strict=True):
             remember(self._answered_ms[slot], each_ms)
+
+    def _without_room(self, deferred: Ints, later: Bools, period: Period, crowds: Crowds) -> Bools:
+        """Which of these could not wait, beside the packets for which the next window is the last."""
+        state, last_ms = self._state, period.next_ms + period.length_ms
+        waiting_ms = self._waiting[:, ARRIVAL] + self._waiting[:, BUDGET]
+        coming_ms = state[:, ARRIVAL] + state[:, _BORN] * state[:, INTERVAL] + state[:, BUDGET]
+        waiting = np.append(deferred, (later & (waiting_ms <= last_ms)).nonzero()[0])
+        coming = ((state[:, INTERVAL] > 0) & (coming_ms <= last_ms)).nonzero()[0]
+        senders = [self._vehicle_ids[slot] for slot in np.append(self._owner[waiting], coming).tolist()]
+        deadline_ms = np.append(waiting_ms[waiting], coming_ms[coming])
+        surplus = crowds.surplus(senders, deadline_ms, np.arange(len(senders)) < len(deferred), period)
+        return surplus[: len(deferred)]
 
     def _take(self, slots: Ints, reports: Floats, heard_ms: float, cancels: Bools) -> None:
         arrival_ms, interval_ms, budget_ms = reports[:, :BYTES].T
@@ -199,22 +218,3 @@ class FlowTable:
 def _state_of(flow: Flow) -> tuple[float, ...]:
     delay_ms = nan if flow.delay_ms is None else flow.delay_ms
     return *(flow.latest or _ENDED), flow.born, delay_ms, flow.answered_ms[-1] if flow.answered_ms else -inf
-
-
-def _kept(packets: Floats, delay_ms: Floats, period: Period, choosy: bool) -> Bools:
-    """Those better kept for a later window, given the delay of each one's flow, or NaN if it has none.
-
-    A periodic flow stays on its side of the boundary between windows. If `choosy`, it begins on the wider.
-    """
-    arrival_ms, interval_ms, budget_ms = packets[:, :BYTES].T
-    end_ms, deadline_ms, whole_ms = (
-        period.end_ms,
-        arrival_ms + budget_ms,
-        budget_ms.clip(max=period.length_ms),
-    )
-    begins_later = choosy & np.isnan(delay_ms) & (end_ms - arrival_ms < whole_ms / 2)
-    roomy = deadline_ms - end_ms >= whole_ms / 4
-    stays_later = roomy & (delay_ms < budget_ms) & (arrival_ms + delay_ms > end_ms - 0.5)
-    prefers_later = (interval_ms > 0) & (begins_later | stays_later)
-    kept: Bools = (deadline_ms > period.next_ms) & ((arrival_ms > period.last_ms) | prefers_later)
-    return kept

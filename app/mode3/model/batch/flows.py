@@ -8,6 +8,7 @@ import numpy as np
 
 from mode3.arrays import Ints
 from mode3.model.batch.columns import Columns
+from mode3.model.batch.deferral import Crowds
 from mode3.model.batch.draft import MAX_FLOWS, MOST_AHEAD_MS, Draft, check_load
 from mode3.model.batch.flow import SAME_MS, OwnFlows, is_busy
 from mode3.model.batch.flow_table import ARRIVAL, BYTES, INTERVAL, FlowTable
@@ -82,9 +83,12 @@ class Flows:
         return self._sum_of_attached(self._table.pending()) if self else 0
 
     def due(
-        self, period: Period, attached: Set[str], everything: bool = False, repeats: bool = False
+        self, period: Period, attached: Set[str], crowds: Crowds | None = None
     ) -> tuple[Columns, Columns]:
-        """The packets to schedule in the next window, and those of vehicles that have left."""
+        """The packets to schedule in the next window, and those of vehicles that have left.
+
+        A cell gives its `crowds`. Without them, a new flow begins in the window where it arrives.
+        """
         if not self:
             self._load = 0
             return Columns([], {}, {}, {}), Columns([], {}, {}, {})
@@ -95,8 +99,8 @@ class Flows:
                 for slot in self._left.pop(name)[1].values():
                     self._table.remove(slot)
         # In a crowd, or to be sent twice, a new flow needs a choice of subframes.
-        choosy = not everything and (repeats or self._load > 2 * len(period.subframe_ms))
-        due, owed = self._table.due(period, choosy, self._slots_left())
+        choosy = bool(crowds and (crowds.settings.solver.repeats or self._load > 2 * len(period.subframe_ms)))
+        due, owed = self._table.due(period, choosy, self._slots_left(), crowds)
         self._reached_ms = period.end_ms
         self._load = int(self._table.loads(period.length_ms).sum()) - len(due) - len(owed)
         return due, owed

@@ -146,7 +146,7 @@ def _untrue(fleet: Fleet, rate_mbps: Floats, inside: Bools, claims: Claimed, sou
     """The grants whose status or rate says otherwise than Type I does."""
     rows, belied = fleet.rows, inside[claims.row] != (claims.status == GRANTED)
     if fleet.settings.solver.admission == "strict" and rate_mbps.any():
-        belied |= ~inside[claims.row]
+        belied |= ~(inside | (rows.deadline_ms <= fleet.period.start_ms))[claims.row]
     misstated = abs(claims.rate_mbps - rate_mbps[claims.row]) > CLAIM_TOLERANCE_MBPS
     faults = []
     for i in ((belied | misstated) & sound).nonzero()[0].tolist():
