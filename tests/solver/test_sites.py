@@ -120,3 +120,37 @@ def test_a_large_fleet_gets_more_work_or_else_a_warning(limit_ms, warned):
     tally = tally_of(road, 1, solver=RELIABLE | {"time_limit_ms": limit_ms})
     assert ("Raise solver.time_limit_ms" in (tally.warning or "")) == warned
     assert (tally.mean_expected_prr() < 0.93) == warned
+
+
+@pytest.mark.parametrize("repeats", [False, True])
+def test_the_expected_prr_of_a_calm_cell_counts_what_other_sites_send(repeats):
+    reports = [at(x_m, i) for i, x_m in enumerate(range(0, 3200, 8 * (1 + repeats)))]
+    cell = cell_of(sites={"spacing_m": 800}, solver=RELIABLE | {"repeats": repeats, "change_price": 100})
+    first, *_, last = (cell.step(reports) for _ in range(4))
+    assert last.changed == 0
+    assert 1 - last.expected_prr == pytest.approx(1 - first.expected_prr, rel=0.05)
+
+
+@pytest.mark.parametrize(("budget_ms", "repeats"), [(2, True), (100, True), (100, False)])
+@pytest.mark.parametrize(("holder_m", "urgent_m"), [(790, 810), (810, 790)])
+def test_an_equal_across_a_border_moves_or_gives_up_its_repeat(budget_ms, repeats, holder_m, urgent_m):
+    cell = cell_of(sites=TWO, solver=RELIABLE | {"repeats": repeats})
+    holder = at(holder_m, "holder", delay_budget_ms=budget_ms)
+    held_ms = cell.step([holder]).grants.send_ms[0]
+    urgent = at(urgent_m, "urgent", arrival_ms=held_ms + 100, interval_ms=0, delay_budget_ms=1)
+    assert cell.step([holder, urgent]).grants.status.tolist() == ["granted"] * 2
+
+
+def test_sites_in_degrees_may_be_listed_in_another_order_without_moving_anyone():
+    def place(east):
+        return {"latitude_deg": 48, "longitude_deg": 11 + east}
+
+    sites = [{"site_id": i} | place(i / 100) for i in range(3)]
+    solver = RELIABLE | {"time_limit_ms": 10}
+    reports = [{"vehicle_id": i, "packet_bytes": 190} | place(i / 7000) for i in range(150)]
+    cells = [cell_of(sites=sites, solver=solver) for _ in range(2)]
+    for cell in cells:
+        cell.step(reports)
+    cells[1]._core.configure(CellSettings(**dict(cells[1].settings) | {"sites": sites[::-1]}))
+    same, reversed_ = (cell.step(reports) for cell in cells)
+    assert same.grants == reversed_.grants

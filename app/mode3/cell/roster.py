@@ -24,7 +24,7 @@ class Roster:
         self._unscheduled: set[str] = set()
         self._clusters: set[str] = set()  # those in use, and some that were
         self._room = 0  # with sites: so many more reports cannot overfill any
-        self.origin: PlaneOrigin | None = None  # the first position, while positions are in degrees
+        self.origin: PlaneOrigin | None = None  # of the plane, while positions are in degrees
 
     def __len__(self) -> int:
         return len(self._latest.ids)
@@ -41,7 +41,7 @@ class Roster:
     ) -> None:
         """Take all of the reports, or raise InputError and take none. The last two times are the flows'."""
         reports.check(settings, field)
-        origin = self._origin_with(reports, field)
+        origin = self._origin_with(reports, settings, field)
         room = self._admit_vehicles(reports, settings.around(origin))
         self._admit_clusters(reports)
         reports = self.flows.accept(reports, self._latest, period, heard_ms, field)
@@ -69,7 +69,7 @@ class Roster:
         kept = reports.take(np.flatnonzero([name not in unfit for name in reports.ids]))
         self._limits.check_fleet(kept, settings.around(self.origin))
         self.flows.check_period(settings.window_ms)
-        self._room = 0
+        self.origin, self._room = self.origin and (settings.plane_origin or self.origin), 0
         for name in unfit:
             self.detach(name)
 
@@ -80,9 +80,9 @@ class Roster:
         self._unscheduled.clear()
         return self._latest.merged()
 
-    def _origin_with(self, reports: Columns, field: str) -> PlaneOrigin | None:
+    def _origin_with(self, reports: Columns, settings: Settings, field: str) -> PlaneOrigin | None:
         """The plane stays while any vehicle is attached. Metres and degrees cannot share it."""
-        origin, offered = self.origin if len(self) else None, first_origin(reports)
+        origin, offered = self.origin if len(self) else None, first_origin(reports, settings)
         if offered:
             require_one_kind(reports, reports, field)
         changes_kind = reports.has("position_m").any() if origin else offered

@@ -129,14 +129,15 @@ class _Negotiation:
         return (yield Turn([job], self._window, self._limit_ms(1)))[0]
 
     def _evict(self) -> Rounds[bool]:
-        """Solve the claimants together with those whom they outrank, who may then have claims too."""
+        """Solve the claimants together with those in their way, who may then have claims too."""
         fleet, grants = self._fleet, self._board.grants
-        heard = np.zeros(len(fleet.rows), bool)
+        heard, site = np.zeros(len(fleet.rows), bool), self._known.motion.site
         while fleet.settings.solver.admission != "strict":
-            claiming, parties = disputes(fleet, self._known, self._known.motion.site, grants, heard)
+            claiming, parties = disputes(fleet, self._known, site, grants, heard, self._limit_ms(1) == 0)
             if not claiming.any():
                 break
             heard |= claiming
+            site = np.where(parties, site.max() + 1, site)  # the edge of their solve is a border too
             own = parties.nonzero()[0]
             self._board.settle()
             yield from self._turn({0: own}, Borders(fleet, [own]), 1 / 2)

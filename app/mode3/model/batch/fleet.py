@@ -52,7 +52,7 @@ class Fleet:
     ) -> "Fleet":
         """The fleet of a problem, whose reports must fit the pool."""
         vehicles, period = read_reports(reports), Period.of(settings, vars(settings).get("start_ms"))
-        settings = settings.around(first_origin(vehicles))
+        settings = settings.around(first_origin(vehicles, settings))
         if not vehicles.timed.any():
             return cls.in_window(settings, period, vehicles)
         flows = Flows(limits)

@@ -97,7 +97,7 @@ class Limits(BaseModel):
         else:
             layout, position_m = (
                 layout_of(settings),
-                positions_m(reports, settings.around(first_origin(reports))),
+                positions_m(reports, settings.around(first_origin(reports, settings))),
             )
             codes, counts = np.unique(
                 layout.assign(position_m, reports.entries("site_id")), return_counts=True

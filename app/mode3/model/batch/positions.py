@@ -12,11 +12,12 @@ from mode3.model.schema.settings import Settings
 _KINDS = {"position_m": "latitude_deg", "latitude_deg": "position_m"}  # each with the other
 
 
-def first_origin(reports: Columns) -> PlaneOrigin | None:
-    """The first position that is given in degrees."""
+def first_origin(reports: Columns, settings: Settings) -> PlaneOrigin | None:
+    """If any position is given in degrees: the origin that the settings give, or else the first of those."""
     if "latitude_deg" not in reports.numbers or not len(rows := reports.has("latitude_deg").nonzero()[0]):
         return None
-    return PlaneOrigin(**{name: float(reports[name][rows[0]]) for name in PlaneOrigin.model_fields})
+    degrees = settings.origin_deg or [float(reports[name][rows[0]]) for name in PlaneOrigin.model_fields]
+    return PlaneOrigin(**dict(zip(PlaneOrigin.model_fields, degrees, strict=True)))
 
 
 def positions_m(reports: Columns, settings: Settings) -> Floats:

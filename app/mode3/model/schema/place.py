@@ -34,7 +34,7 @@ def _in_degrees(limit: int, value: Any) -> object:
     if not isinstance(value, int | float) or abs(value) <= limit:
         return value
     cure = "check that latitude and longitude are not swapped"
-    if value == limit * ETSI_UNITS_PER_DEGREE + 1:
+    if value in (unavailable := limit * ETSI_UNITS_PER_DEGREE + 1, unavailable / ETSI_UNITS_PER_DEGREE):
         cure = "that is ETSI's code for no position, so report only once there is one"
     elif abs(value) > 360:
         cure = ETSI_CURE

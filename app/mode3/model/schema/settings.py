@@ -207,8 +207,8 @@ class Settings(Input):
         return self.sites[0] if isinstance(self.sites, tuple) else None
 
     def around(self, origin: PlaneOrigin | None) -> Self:
-        """The settings with this origin, unless they fix their own."""
-        own = self.plane_origin or self._first_site
+        """The settings with this origin, unless they have a `plane_origin`, or sites in metres."""
+        own = self.plane_origin or (self._first_site and self._first_site.position_m)
         return self.model_copy(update={"plane_origin": origin}) if origin and not own else self
 
     def refusal_of_positions(self) -> tuple[str, str] | None:

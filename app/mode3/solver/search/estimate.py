@@ -6,7 +6,7 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.solver.search.copies import copies_of, doubled
-from mode3.solver.search.senders import senders_of, survey
+from mode3.solver.search.senders import across_borders, senders_of, survey
 from mode3.solver.window.demands import blocks_of
 from mode3.solver.window.instance import Receptions
 from mode3.solver.window.losses import Combining, Losses, losses_of
@@ -25,13 +25,15 @@ def estimate(
     sends, widths = subframe[:count] >= 0, (np.arange(count), np.bitwise_count(mask[:count]))
     due, noise = losses.road[:count, BEHIND:].sum(axis=1), losses.alone[widths]
     shared: Floats = np.zeros(count)
+    across = 0.0  # what the neighbours of a site cost it, which `copies_of` counts itself
     if combining:
         shared = copies_of(pool, doubled(losses), combining, subframe, mask, mask)[1]
         noise = np.where(subframe[count:] >= 0, combining.alone[widths], noise)
     else:
-        survey(losses, senders_of(pool, losses, mask, mask), subframe, shared)
+        survey(losses, senders := senders_of(pool, losses, mask, mask), subframe, shared)
+        across = across_borders(losses, senders, subframe) if fleet.neighbours else 0.0
     owed = due[sends | (fleet.rows.slack == 0)].sum()  # a packet that waits is not lost
-    heard = (due - noise) @ sends - shared.sum()
+    heard = (due - noise) @ sends - shared.sum() - across
     return Receptions(float(heard), float(owed)), bool(shared.any())
 
 
