@@ -154,3 +154,11 @@ def test_sites_in_degrees_may_be_listed_in_another_order_without_moving_anyone()
     cells[1]._core.configure(CellSettings(**dict(cells[1].settings) | {"sites": sites[::-1]}))
     same, reversed_ = (cell.step(reports) for cell in cells)
     assert same.grants == reversed_.grants
+
+
+def test_small_sites_do_not_take_a_busy_road_for_one_with_room_for_repeats():
+    once, twice = (
+        tally_of(Freeway(123), 2, 8, sites={"spacing_m": 300}, solver=RELIABLE | {"repeats": repeats})
+        for repeats in (False, True)
+    )
+    assert 1 - twice.mean_expected_prr() < 1.08 * (1 - once.mean_expected_prr())

@@ -161,9 +161,9 @@ def _load_of(instance: Instance, losses: Losses) -> Floats:
     summed, along = np.append(0, load[located].cumsum()), losses.road[located, ALONG]
     low, high = along.searchsorted(along + _SPAN * STEPS_IN_RANGE * np.array([[-1], [1]]))
     # Where all who are near fit into the subframes, there is room whatever their density.
-    load[located] = np.minimum(
-        (summed[high] - summed[low]) / (high - low), _MOST_LOAD * (high - low) / subframes
-    )
+    others = instance.fleet.neighbours
+    near = high - low + (len(others.position_m) * count / len(instance.fleet) if others else 0)
+    load[located] = np.minimum((summed[high] - summed[low]) / (high - low), _MOST_LOAD * near / subframes)
     return load
 
 
