@@ -6,7 +6,6 @@ import pytest
 
 from mode3 import CellSettings, InputError
 from mode3.model.batch import flows as module
-from mode3.model.batch.deferral import Crowds
 from mode3.model.batch.flows import Flows
 from mode3.model.batch.grants import Grants
 from mode3.model.batch.intake import read_reports
@@ -62,8 +61,7 @@ def history(seed):
         if rng.random() < 0.2:
             latest.forget(name := f"v{rng.randrange(8)}")
             flows.leave(name)
-        crowds = Crowds(latest.merged(), settings)
-        due, owed = map(listed, flows.due(Period.of(settings, start_ms), latest.ids, crowds))
+        due, owed = map(listed, flows.due(Period.of(settings, start_ms), latest.merged(), settings))
         yield "due", (due, owed)
         answers = [(*each[:3], rng.choice([-1, start_ms + 5, start_ms + 19])) for each in due + owed]
         start_ms += settings.period_ms * rng.choice([1] * 30 + [3, 120])
@@ -94,4 +92,4 @@ def test_a_bulk_of_reports_beyond_the_limit_changes_nothing():
     report(100)
     with pytest.raises(InputError, match="--max-packets"):
         report(10)
-    assert flows.due(period, latest.ids)[0]["interval_ms"].tolist() == [100] * 20
+    assert flows.due(period, latest.merged(), None)[0]["interval_ms"].tolist() == [100] * 20

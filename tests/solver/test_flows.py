@@ -10,34 +10,8 @@ from benchmarks.account import Account, draw_episode
 from mode3 import CellSettings, InputError, solve, verify
 from mode3.cell.local import LocalCell
 from tests.support import brute_force
+from tests.support.flows import RELIABLE, answers, cell_of, flow, single
 from tests.support.problems import mixed_problems
-
-RELIABLE = {"objective": "reliability"}
-
-
-def cell_of(**fields):
-    return LocalCell(CellSettings(**{"clock": "stepped", "pool": "lte_10mhz"} | fields))
-
-
-def flow(name="v", size=300, x_m=0, **fields):
-    return {"vehicle_id": name, "packet_bytes": size, "position_m": [x_m, 0]} | fields
-
-
-def single(arrival_ms, **fields):
-    return flow(arrival_ms=arrival_ms, interval_ms=0, **fields)
-
-
-def answers(cell, *steps):
-    """Each as its window, flow, arrival, and the reason or else the size sent."""
-    found = []
-    for reports in steps:
-        result = cell.step(reports)
-        got = result.grants
-        outcomes = [
-            reason or round(rate * 125) for reason, rate in zip(got.reason, got.rate_mbps, strict=True)
-        ]
-        found += [(result.window, *row) for row in zip(got.flow_id, got.arrival_ms, outcomes, strict=True)]
-    return found
 
 
 @settings(max_examples=60)
@@ -223,18 +197,6 @@ def test_a_problem_warns_of_the_packets_that_it_does_not_reach():
     assert "No answer is given to 1 packet" in result.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("fields", "count", "at_once"),
-    [({}, 12, 6), ({}, 2, 2), ({"priority": 4}, 12, 12), ({"delay_budget_ms": 30}, 12, 12)],
-    ids=["a crowd", "a few", "urgent", "in a hurry"],
-)
-def test_half_of_a_crowd_of_single_packets_waits_and_all_are_sent(fields, count, at_once):
-    cell = cell_of(period_ms=20, solver=RELIABLE)
-    found = answers(cell, [single(0, name=i, x_m=5 * i, **fields) for i in range(count)], *[[]] * 4)
-    assert [row[3] for row in found] == [300] * count
-    assert sum(row[0] == 0 for row in found) == at_once
-
-
 @pytest.mark.parametrize("arrival_ms", [98, 99])
 def test_a_packet_that_a_new_pattern_comes_too_late_for_is_still_answered(arrival_ms):
     old = flow(arrival_ms=arrival_ms, interval_ms=1000)
@@ -253,43 +215,6 @@ def test_packets_past_their_deadline_are_lost_but_make_no_crowd(sites):
     assert Counter(stalled.grants.reason) == {"deadline_passed": 360} | Counter(prompt.grants.reason)
     assert (stalled.cluster_range_m, stalled.warnings) == (150, None)
     assert stalled.expected_prr < prompt.expected_prr / 9
-
-
-def denials(cell, reports, windows):
-    results = [cell.step(reports if window == 0 else []).grants for window in range(windows)]
-    return sum(int((got.status == "denied").sum()) for got in results), sum(map(len, results))
-
-
-@pytest.mark.parametrize("named", [True, False])
-@pytest.mark.parametrize(("crowds", "repeats"), [(1, True), (2, False)])
-def test_flows_with_one_offset_use_both_sides_of_the_boundary(crowds, repeats, named):
-    """Each side alone has too few subframes."""
-    reports = [
-        flow(f"{crowd}.{i}", 190, 5000 * crowd + i, arrival_ms=60) | ({"clusters": crowd} if named else {})
-        for crowd in range(crowds)
-        for i in range(90)
-    ]
-    denied, answered = denials(cell_of(solver=RELIABLE | {"repeats": repeats}), reports, 4)
-    assert (denied, answered >= 3 * len(reports)) == (0, True)
-
-
-@pytest.mark.parametrize("repeats", [False, True])
-def test_no_flow_waits_for_a_window_that_others_will_fill(repeats):
-    arrivals_ms = [6, 6, 8, *[10] * 8]
-    reports = [
-        flow(i, x_m=i, arrival_ms=at_ms, interval_ms=100, delay_budget_ms=10)
-        for i, at_ms in enumerate(arrivals_ms)
-    ]
-    assert denials(cell_of(period_ms=10, solver=RELIABLE | {"repeats": repeats}), reports, 22) == (0, 33)
-
-
-def test_a_flow_leaves_its_side_for_a_packet_that_has_no_other_subframe():
-    def blocker(arrival_ms):
-        return flow("w", arrival_ms=arrival_ms, interval_ms=0, delay_budget_ms=1, priority=1)
-
-    steady = flow(arrival_ms=19, interval_ms=100, delay_budget_ms=2, priority=1)
-    found = answers(cell_of(period_ms=20), [steady, blocker(19)], *[[]] * 4, [blocker(120)], [])
-    assert [(window, size) for window, _, _, size in found] == [(0, 300), (1, 300), (5, 300), (6, 300)]
 
 
 def test_a_pattern_that_reaches_back_over_many_answers_brings_none_of_them_again():

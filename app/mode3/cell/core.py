@@ -4,12 +4,10 @@ from time import perf_counter, time
 
 import numpy as np
 
-from mode3.cell.pacing import paced
 from mode3.cell.roster import Roster
 from mode3.cell.timetable import Timetable
 from mode3.model.batch.airtime import on_air
 from mode3.model.batch.columns import Columns
-from mode3.model.batch.deferral import Crowds
 from mode3.model.batch.encoding import Encoded
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
@@ -57,8 +55,7 @@ class Core:
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
-        packets, orphans = flows.due(period, self.roster.ids, Crowds(reports, settings))
-        packets = paced(packets, reports, settings, period)
+        packets, orphans = flows.due(period, reports, settings)
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
         limit_ms = settings.limit_ms_for(len(fleet.rows))

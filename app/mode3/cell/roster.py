@@ -1,7 +1,5 @@
 """The vehicles attached to a cell. Reports are soft state: each holds until the next, or until it expires."""
 
-from collections.abc import KeysView
-
 import numpy as np
 
 from mode3.model.batch.columns import Columns
@@ -31,10 +29,6 @@ class Roster:
 
     def __contains__(self, vehicle_id: object) -> bool:
         return vehicle_id in self._latest.ids
-
-    @property
-    def ids(self) -> KeysView[str]:
-        return self._latest.ids
 
     def accept(
         self, reports: Columns, settings: Settings, now_ms: float, period: Period, heard_ms: float, field: str

@@ -57,7 +57,7 @@ class Fleet:
             return cls.in_window(settings, period, vehicles)
         flows = Flows(limits)
         vehicles = flows.accept(vehicles, LatestReports(), period, period.start_ms, "vehicles")
-        packets = flows.due(period, flows.timed.keys())[0]
+        packets = flows.due(period, vehicles, None)[0]
         return replace(
             cls.in_window(settings, period, vehicles, packets), later=flows.count_pending() - len(packets)
         )

@@ -1,15 +1,17 @@
 """All the flows of a cell as arrays, so that a window's work on them is done at once. Each has a *slot*."""
 
 from array import array
+from collections.abc import Callable
 from copy import copy
+from itertools import repeat
 from math import inf, isnan, nan
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3.model.batch.backlog import Backlog
 from mode3.model.batch.columns import Columns
-from mode3.model.batch.deferral import Crowds, deferrable
 from mode3.model.batch.flow import (
     LONGEST_LEAP_MS,
     SAME_MS,
@@ -98,20 +100,17 @@ class FlowTable:
         return np.take(self._state[:, _LAST_ANSWERED], slots)
 
     def due(
-        self, period: Period, choosy: bool, left: list[int], crowds: Crowds | None
+        self, period: Period, left: list[int], vehicle_ids: list[str], deferred: Callable[[Backlog], Bools]
     ) -> tuple[Columns, Columns]:
         """The packets to schedule in a window, and all that wait in the slots of those who have `left`."""
         self._merge()
         self._advance(np.arange(len(self._state)), np.full(len(self._state), period.end_ms))
         gone = np.zeros(len(self._state), bool)
         gone[left] = True
-        orphaned, delay_ms = gone[self._owner], self._state[self._owner, _DELAY]
-        # After a denial, a flow takes the first chance that it gets.
-        is_new = self._state[self._owner, _LAST_ANSWERED] == -inf
-        later, deferred = deferrable(self._waiting, delay_ms, choosy & is_new, period)
-        if crowds and len(chosen := (deferred & ~orphaned).nonzero()[0]):
-            deferred[chosen] = ~self._without_room(chosen, later & ~orphaned, period, crowds)
-        return self._columns(~(later | deferred | orphaned)), self._columns(orphaned)
+        orphaned = gone[self._owner]
+        rows = (~orphaned).nonzero()[0]
+        later = deferred(self._backlog(rows, vehicle_ids))[: len(rows)]
+        return self._columns(rows[~later]), self._columns(orphaned)
 
     def answer(self, slots: Ints, arrival_ms: Floats, send_ms: Ints) -> None:
         """A `send_ms` below 0 is a denial. A packet may have been replaced since it came due."""
@@ -122,17 +121,21 @@ class FlowTable:
         for slot, each_ms in zip(slots.tolist(), arrival_ms.tolist(), strict=True):
             remember(self._answered_ms[slot], each_ms)
 
-    def _without_room(self, deferred: Ints, later: Bools, period: Period, crowds: Crowds) -> Bools:
-        """Which of these could not wait, beside the packets for which the next window is the last."""
-        state, last_ms = self._state, period.next_ms + period.length_ms
-        waiting_ms = self._waiting[:, ARRIVAL] + self._waiting[:, BUDGET]
-        coming_ms = state[:, ARRIVAL] + state[:, _BORN] * state[:, INTERVAL] + state[:, BUDGET]
-        waiting = np.append(deferred, (later & (waiting_ms <= last_ms)).nonzero()[0])
-        coming = ((state[:, INTERVAL] > 0) & (coming_ms <= last_ms)).nonzero()[0]
-        senders = [self._vehicle_ids[slot] for slot in np.append(self._owner[waiting], coming).tolist()]
-        deadline_ms = np.append(waiting_ms[waiting], coming_ms[coming])
-        surplus = crowds.surplus(senders, deadline_ms, np.arange(len(senders)) < len(deferred), period)
-        return surplus[: len(deferred)]
+    def _backlog(self, rows: Ints, vehicle_ids: list[str]) -> Backlog:
+        """These packets that wait, and then the next of each pattern."""
+        state, index = self._state, dict(zip(vehicle_ids, range(len(vehicle_ids)), strict=True))
+        patterns = state[:, INTERVAL].nonzero()[0]
+        slots = np.append(self._owner[rows], patterns)
+        packets = np.concatenate([self._waiting.take(rows, axis=0), state[patterns, :_BORN]])
+        packets[len(rows) :, ARRIVAL] += state[patterns, _BORN] * state[patterns, INTERVAL]
+        vehicle = np.fromiter(map(index.get, self._vehicle_ids, repeat(-1)), np.int64, len(state))[slots]
+        arrival_ms, interval_ms, budget_ms, _, _, priority = packets.T
+        history = (
+            state[slots, _DELAY],
+            state[slots, _LAST_ANSWERED] == -inf,
+            np.arange(len(slots)) >= len(rows),
+        )
+        return Backlog(vehicle, slots, arrival_ms, interval_ms, budget_ms, priority, *history)
 
     def _take(self, slots: Ints, reports: Floats, heard_ms: float, cancels: Bools) -> None:
         arrival_ms, interval_ms, budget_ms = reports[:, :BYTES].T
@@ -206,7 +209,7 @@ class FlowTable:
         packets = np.array([packet for flow in written.values() for packet in flow.waiting]).reshape(-1, 6)
         self._insert(slots.repeat([len(flow.waiting) for flow in written.values()]), packets)
 
-    def _columns(self, chosen: Bools) -> Columns:
+    def _columns(self, chosen: Ints | Bools) -> Columns:
         """Packets with their vehicles and flows, but no position or channel."""
         if not (slots := self._owner[chosen].tolist()):
             return Columns([], {}, {}, {})

@@ -1,6 +1,7 @@
 """The flows of a cell's vehicles. Each packet that they bring is answered exactly once."""
 
-from collections.abc import Container, Set
+from collections.abc import Container
+from functools import partial
 from itertools import compress, repeat
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mode3.arrays import Ints
 from mode3.model.batch.columns import Columns
-from mode3.model.batch.deferral import Crowds
+from mode3.model.batch.deferral import deferred
 from mode3.model.batch.draft import MAX_FLOWS, MOST_AHEAD_MS, Draft, check_load
 from mode3.model.batch.flow import SAME_MS, OwnFlows, is_busy
 from mode3.model.batch.flow_table import ARRIVAL, BYTES, INTERVAL, FlowTable
@@ -19,6 +20,7 @@ from mode3.model.batch.packets import packet_table, packets_in
 from mode3.model.batch.period import Period
 from mode3.model.schema.errors import InputError
 from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
+from mode3.model.schema.settings import Settings
 
 _MEMORY_MS = 10 * LONGEST_BUDGET_MS  # of a vehicle that has left, in case it returns and reports again
 FEWEST_IN_BULK = 12  # fewer reports are quicker one by one
@@ -82,25 +84,23 @@ class Flows:
     def count_pending(self) -> int:
         return self._sum_of_attached(self._table.pending()) if self else 0
 
-    def due(
-        self, period: Period, attached: Set[str], crowds: Crowds | None = None
-    ) -> tuple[Columns, Columns]:
+    def due(self, period: Period, vehicles: Columns, settings: Settings | None) -> tuple[Columns, Columns]:
         """The packets to schedule in the next window, and those of vehicles that have left.
 
-        A cell gives its `crowds`. Without them, a new flow begins in the window where it arrives.
+        A cell gives its settings. A problem, which is one window alone, gives none, and puts no packet off.
         """
         if not self:
             self._load = 0
             return Columns([], {}, {}, {}), Columns([], {}, {}, {})
-        for name in sorted(self.timed.keys() - attached):
+        for name in sorted(self.timed.keys() - vehicles.ids):
             self.leave(name)
         for name, (left_ms, _) in [*self._left.items()]:
             if abs(period.start_ms - left_ms) >= _MEMORY_MS and not self.is_busy(name):
                 for slot in self._left.pop(name)[1].values():
                     self._table.remove(slot)
-        # In a crowd, or to be sent twice, a new flow needs a choice of subframes.
-        choosy = bool(crowds and (crowds.settings.solver.repeats or self._load > 2 * len(period.subframe_ms)))
-        due, owed = self._table.due(period, choosy, self._slots_left(), crowds)
+        crowded = self._load > 2 * len(period.subframe_ms)
+        policy = partial(deferred, vehicles=vehicles, settings=settings, period=period, crowded=crowded)
+        due, owed = self._table.due(period, self._slots_left(), vehicles.ids, policy)
         self._reached_ms = period.end_ms
         self._load = int(self._table.loads(period.length_ms).sum()) - len(due) - len(owed)
         return due, owed

@@ -17,7 +17,7 @@ from mode3.solver.window.utilities import BASE
 # Denied for this many windows, a row goes first even if fewer then send. Without that,
 # one at a crossing would starve: its subframe always serves more rows when given to others.
 PATIENCE_WINDOWS = 5
-_LAST_CHANCE = 2  # the urgency of a row that cannot wait; it falls by one with each window that it can
+_LAST_CHANCE = 10  # the urgency of a row that cannot wait; it falls by one with each window that it can
 _SHORTLIST = (12, 48)  # patterns for each row, in the largest and the smallest fleets
 _SHORTLISTED = 10_000  # in all, between those
 
