@@ -31,7 +31,7 @@ from mode3.solver.window.utilities import Demands
 _LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
 _SPAN = 4.0  # ranges on each side, over which that load is a mean
 _WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
-_MOVES_EACH = 40
+_MOVES_EACH = 30
 _SENSITIVITY = 0.35  # what harm to one of two copies counts for, while lone packets are moved
 
 
