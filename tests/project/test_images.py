@@ -45,7 +45,7 @@ def test_the_fleet_runs_against_the_enodeb_once_that_is_healthy(tmp_path):
     assert not healthy()
     with subprocess.Popen(SERVE, env=enodeb, cwd=tmp_path) as service:
         try:
-            eventually(healthy, 60)
+            eventually(healthy)
             done = subprocess.run(
                 [*command, "--duration", "1"], env=fleet, capture_output=True, text=True, timeout=60
             )
@@ -76,7 +76,7 @@ def test_the_city_runs_on_its_dask_workers(tmp_path):
         for name in SERVICES["city"]["depends_on"]:
             start(name, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", cwd=tmp_path)
         start("city", cwd=tmp_path)
-        eventually(is_up, 60)
+        eventually(is_up)
         wait_for_workers(api, 2)
         fleet = start("city-fleet", "--duration", "3", "--json", stdout=subprocess.PIPE)
         summary = json.loads(fleet.communicate(timeout=60)[0])

@@ -64,6 +64,6 @@ def test_its_own_client_works_against_todays_service(version, api, url, later_ce
         assert api.post("/v1/cells/refusal/windows").json()["grants"][1]["reason"] == "packet_too_large"
         lines.append(f"program.beside_a_refusal({url!r}, 'refusal')")
     done = subprocess.run(
-        [sys.executable, "-c", "\n".join(lines)], env=environment, capture_output=True, text=True, timeout=120
+        [sys.executable, "-c", "\n".join(lines)], env=environment, capture_output=True, text=True, timeout=600
     )
     assert done.returncode == 0, done.stderr

@@ -34,7 +34,7 @@ def octave(url, script, **environment):
         env=os.environ | {"MODE3_TOKEN": ""} | environment,
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=600,
     )
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()]

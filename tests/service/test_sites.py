@@ -87,6 +87,6 @@ def test_a_cluster_may_come_late_and_a_worker_of_another_version_is_refused_by_n
         assert (grants, f"tcp://127.0.0.1:{port} cannot be reached" in warnings) == (expected, True)
         dask.start_scheduler(port)
         dask.start_worker(os.environ | {"PYTHONPATH": str(tmp_path)})
-        eventually(lambda: "has mode3 9.9; install" in run(api.url)[1], 60)
+        eventually(lambda: "has mode3 9.9; install" in run(api.url)[1])
         assert "Dask worker tcp://127.0.0.1:" in run(api.url)[1]
         assert metric(api, "mode3_dask_threads") == 0

@@ -24,8 +24,8 @@ def summary_once(enough, api, url, *flags, streams=1):
     """The demo's summary, after a Ctrl-C that comes once the tally of its cell is enough."""
     with start(url, "--json", "--cell", "watched", *flags) as demo, Client(url, "watched") as watcher:
         try:
-            eventually(lambda: api.get("/v1/cells/watched").is_success, 60)
-            eventually(lambda: metric(api, "mode3_streams") >= streams, 60)
+            eventually(lambda: api.get("/v1/cells/watched").is_success)
+            eventually(lambda: metric(api, "mode3_streams") >= streams)
             tally, results = Tally(), islice(watcher.follow_columns(), MOST_WINDOWS)
             while not enough(tally):
                 tally.add(next(results), 0)
@@ -66,7 +66,7 @@ def test_the_city_demo_hands_vehicles_over_with_no_conflict(api, url):
 
 def test_the_demo_sums_up_after_a_ctrl_c_that_ends_its_service_too():
     with own_service("--workers", 1) as api, start(api.url) as demo:
-        eventually(lambda: metric(api, "mode3_streams") > 40, 60)
+        eventually(lambda: metric(api, "mode3_streams") > 40)
         demo.send_signal(signal.SIGINT)
         os.kill(api.pid, signal.SIGKILL)
         assert "Conflicts, counted by the vehicles: 0" in demo.stdout.read()

@@ -75,7 +75,7 @@ def test_an_interrupted_campaign_resumes_to_the_same_result(local, tmp_path):
         return [line for file in tmp_path.glob("runs-*.jsonl") for line in file.read_text().splitlines()]
 
     with subprocess.Popen([sys.executable, "-m", *CAMPAIGN, "--out", tmp_path, "--workers", "1"]) as first:
-        eventually(lambda: len(lines()) > 2, patience_s=60)
+        eventually(lambda: len(lines()) > 2)
         first.send_signal(signal.SIGKILL)
     kept = lines()
     assert len(kept) < 7

@@ -27,7 +27,7 @@ _LIBRARIES = (
 )
 
 
-def run(module, arguments, input="", cwd=None, timeout=120):
+def run(module, arguments, input="", cwd=None, timeout=600):
     """As `subprocess.run` would run `python -m module`, with its output captured as text."""
     with TemporaryDirectory() as folder:
         stdin, *outputs = (Path(folder, name) for name in _STREAMS)

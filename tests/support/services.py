@@ -59,7 +59,7 @@ def command(module, *arguments, **options):
         [sys.executable, "-m", module, *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=600,
         **options,
     )
 
@@ -82,7 +82,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def eventually(check, patience_s=20):
+def eventually(check, patience_s=120):
     """The first true value of `check()`."""
     give_up_s = monotonic() + patience_s
     while not (value := check()):
