@@ -64,8 +64,10 @@ def match(fleet: Fleet, grants: Grants | Sequence[Claim]) -> tuple[Claimed, list
 
 def _are_in_step(fleet: Fleet, grants: Grants) -> bool:
     """Whether each row has the grant at its own index, as is usual."""
-    if grants.ids != fleet.senders or not fleet.timed:
-        return grants.ids == fleet.senders
+    if grants.ids != fleet.senders:
+        return False
+    if not fleet.timed:
+        return True
     same_flows = grants.flow_id == fleet.rows.flow_id.tolist()
     return same_flows and np.array_equal(grants.arrival_ms, fleet.rows.arrival_ms, equal_nan=True)
 
