@@ -9,8 +9,8 @@ from pathlib import Path
 from shutil import unpack_archive
 from tempfile import TemporaryDirectory
 
-COMMITS = {"0.1": "ca12f52", "0.2": "39cac6b"}
-LATEST = COMMITS["0.2"]
+COMMITS = {"0.1": "ca12f52", "0.2": "39cac6b", "0.3": "f0a0f81"}
+LATEST = COMMITS["0.3"]
 ROOT = Path(__file__).resolve().parents[1]
 
 

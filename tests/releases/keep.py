@@ -1,4 +1,4 @@
-"""Stores a release's files, as its own code writes them: `python -m tests.releases.keep 0.2`.
+"""Stores a release's files, as its own code writes them: `python -m tests.releases.keep 0.3`.
 
 They then stay as they are. This module runs on the release's packages, and so uses only what those have.
 """
@@ -29,10 +29,25 @@ PACKETS = [
     {"vehicle_id": "idle", "packet_bytes": 300, "priority": 8, "clusters": "c1", "sinr_db": 20},
     {"vehicle_id": "lorry", "packet_bytes": 9000, "position_m": [900, 4]},
 ]
-VEHICLES = {"0.1": RATES, "0.2": RATES + PACKETS}
+VAN = {"vehicle_id": "van", "packet_bytes": 300, "position_m": [700, 0]}
+FLOWS = [
+    VAN | {"flow_id": "cam", "arrival_ms": 37.5, "interval_ms": 100, "delay_budget_ms": 50},
+    VAN | {"flow_id": "denm", "arrival_ms": 12, "interval_ms": 0, "delay_budget_ms": 20, "priority": 1},
+    VAN | {"flow_id": "late", "arrival_ms": -40, "interval_ms": 0, "delay_budget_ms": 10},
+    {"vehicle_id": "plain", "packet_bytes": 190, "position_m": [900, 0]},
+    {"vehicle_id": "pinned", "packet_bytes": 190, "mcs": 7, "position_m": [650, 4], "site_id": "east"},
+    {"vehicle_id": "mute", "packet_bytes": 0, "position_m": [500, 0]},
+    PACKETS[-1],
+]
+VEHICLES = {"0.1": RATES, "0.2": RATES + PACKETS, "0.3": FLOWS}
 SETTINGS = {
     "0.1": {"pool": POOL, "cluster_range_m": 120, "solver": {"seed": 3}},
     "0.2": {"pool": POOL, "solver": {"seed": 3, "change_price": 0.5}, "radio": {"range_m": 200}},
+    "0.3": {
+        "pool": "lte_10mhz",
+        "solver": {"objective": "reliability", "repeats": True, "seed": 3},
+        "sites": [{"site_id": "west", "position_m": [400, 0]}, {"site_id": "east", "position_m": [1200, 0]}],
+    },
 }
 
 
@@ -41,12 +56,18 @@ def settings_file(version):
         from mode3.cell.config import Config
     else:
         from mode3.station.config import Config
-    cell = SETTINGS[version] | {"solver": {"objective": "reliability"}, "period_ms": 50}
-    return Config(max_vehicles=1500, workers=1, cells={"junction": cell}).model_dump_json()
+    cells = {"junction": SETTINGS[version] | {"solver": {"objective": "reliability"}, "period_ms": 50}}
+    if version not in ("0.1", "0.2"):
+        cells["city"] = SETTINGS[version] | {
+            "clock": "stepped",
+            "origin_ms": 500,
+            "sites": {"spacing_m": 800},
+        }
+    return Config(max_vehicles=1500, workers=1, cells=cells).model_dump_json()
 
 
 def recording(version):
-    """Three windows: a vehicle joins in the second, and another has left in the third."""
+    """Three windows: a vehicle or flow joins in the second, and another has left in the third."""
     first, *others = VEHICLES[version]
     with TemporaryDirectory() as folder:
         with local_service("--record", folder) as (url, _), Client(url, "north") as client:

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from benchmarks import release
-from tests.releases import program_01, program_02
+from tests.releases import program_01, program_02, program_03
 from tests.releases.surface import surface
 from tests.support.services import packages_of
 
-PROGRAMS = {"0.1": program_01, "0.2": program_02}
+PROGRAMS = {"0.1": program_01, "0.2": program_02, "0.3": program_03}
 OTHER = {"vehicle_id": "other", "packet_bytes": 300, "position_m": [30, 0], "priority": 2}
 # The settings of cells that a later client has set up, and what its vehicle reports.
 LATER_CELLS = {
