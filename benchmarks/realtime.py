@@ -38,11 +38,13 @@ def listen(client):
 
 
 def alone(url, seconds):
-    """The demo's fleet: 40 vehicles that each post and listen on their own."""
+    """The fleet of `demo --per-vehicle`: 40 vehicles that each post and listen on their own."""
     with ThreadPoolExecutor(1) as thread, Client(url, "bench") as client:
         client.configure()
         following = thread.submit(listen, client)
-        summary = run_fleet(lambda: Client(url, "bench"), seconds, FIRST_SEED, lambda _: None)
+        summary = run_fleet(
+            lambda: Client(url, "bench"), seconds, FIRST_SEED, lambda _: None, per_vehicle=True
+        )
     rounds_per_s = summary["reports"] / summary["vehicles"] / summary["seconds"]
     return following.result(), summary["late_windows"], rounds_per_s
 

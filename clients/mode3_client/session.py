@@ -107,6 +107,7 @@ class Session:
     def insist(self, attempt: Callable[[], T]) -> T:
         """Repeat an attempt until the service is back and the cell restored, or patience ends."""
         give_up_s = failed_s = None
+        is_back = False
         while True:
             epoch = self.epoch
             try:
@@ -114,6 +115,8 @@ class Session:
             except ServiceError as error:
                 give_up_s, failed_s = give_up_s or monotonic() + self._patience_s, failed_s or time()
                 lost = epoch is not None and error.code in _CELL_LOST
+                if lost and not is_back:  # however long that took, the cell has yet to be restored
+                    is_back, give_up_s = True, monotonic() + self._patience_s
                 if not (lost or error.code in PASSING) or self._connection.closed or monotonic() > give_up_s:
                     raise
                 if not (lost and self._restore(epoch, failed_s * 1000)):

@@ -4,13 +4,16 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from threading import Thread
+from typing import IO
 
 from mode3_client import Unreachable
 
 SERVE = (sys.executable, "-m", "mode3", "serve")
 OWN_FLAGS = ("--json", "--port", "0", "--log-level", "warning")
+OnLog = Callable[[str], None]
 
 
 def without_settings() -> dict[str, str]:
@@ -20,11 +23,20 @@ def without_settings() -> dict[str, str]:
 
 
 @contextmanager
-def local_service(*flags: str, command: Sequence[str] = SERVE) -> Iterator[tuple[str, int]]:
-    """Its address and process id. It listens on a free loopback port, unless the flags name one."""
-    arguments = [*command, *OWN_FLAGS, *flags]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, env=without_settings()) as process:
+def local_service(
+    *flags: str, command: Sequence[str] = SERVE, on_log: OnLog | None = None
+) -> Iterator[tuple[str, int]]:
+    """Its address and process id. It listens on a free loopback port, unless the flags name one.
+
+    Its error output goes to ours, or line by line to `on_log`.
+    """
+    arguments, stderr = [*command, *OWN_FLAGS, *flags], subprocess.PIPE if on_log else None
+    with subprocess.Popen(
+        arguments, stdout=subprocess.PIPE, stderr=stderr, env=without_settings()
+    ) as process:
         assert process.stdout is not None
+        relay = Thread(target=_relay, args=(process.stderr, on_log), daemon=True)
+        relay.start()
         try:
             announced = json.loads(process.stdout.readline() or "{}")
             if "url" not in announced:
@@ -33,13 +45,19 @@ def local_service(*flags: str, command: Sequence[str] = SERVE) -> Iterator[tuple
             yield announced["url"], process.pid
         finally:
             process.terminate()
+            relay.join()
+
+
+def _relay(lines: IO[bytes] | None, on_log: OnLog) -> None:
+    for line in lines or ():
+        on_log(line.decode(errors="replace").rstrip())
 
 
 @contextmanager
-def service_at(url: str | None, *flags: str) -> Iterator[str]:
+def service_at(url: str | None, *flags: str, on_log: OnLog | None = None) -> Iterator[str]:
     """The given service, or else a local one."""
     if url is not None:
         yield url.rstrip("/")
     else:
-        with local_service(*flags) as (own_url, _):
+        with local_service(*flags, on_log=on_log) as (own_url, _):
             yield own_url

@@ -1,5 +1,6 @@
 """`mode3-sim demo`."""
 
+import json
 import signal
 import socket
 from collections.abc import Callable
@@ -10,8 +11,8 @@ from typing import Annotated, Any
 import typer
 
 from mode3 import InputError
-from mode3.terminal import JsonFlag, out, print_json, print_table, progress, warn
-from mode3_client import Client
+from mode3.terminal import JsonFlag, err, out, print_json, print_table, progress, warn
+from mode3_client import Client, ServiceError
 from mode3_sim.cli import options
 from mode3_sim.live.paper import SCENARIO, run_fleet
 from mode3_sim.live.roads import ROADS, run_road
@@ -19,7 +20,8 @@ from mode3_sim.service import service_at
 from mode3_sim.tally import grants_in_words
 
 _USUAL_PORT = 8000
-_BUSY_SHARE = 0.05
+_BUSY_SHARE = 0.05  # of the windows; a quiet machine has a late one now and then
+_RESTART_S = 120  # for a service to come back, on a slow machine too
 
 
 def demo(
@@ -43,26 +45,41 @@ def demo(
     city: Annotated[
         bool, typer.Option("--city", help="The same on a grid of streets, with several sites.")
     ] = False,
+    per_vehicle: Annotated[
+        bool,
+        typer.Option(
+            "--per-vehicle", help="Give each of the 40 its own requests and stream. Needs two cores."
+        ),
+    ] = False,
 ) -> None:
     """Run the paper's 40 vehicles, a freeway or a city in real time. Exits with 1 on a conflict."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped container sums up too
     if freeway and city:
         raise InputError("--freeway and --city are two different demos; give one")
+    if per_vehicle and (freeway or city):
+        raise InputError(
+            "--per-vehicle is for the paper's 40 vehicles; leave it out with --freeway or --city"
+        )
     run: Callable[..., dict[str, Any]]
     if freeway or city:
         usual_cell = "city" if city else "freeway"
         run, describe = partial(run_road, usual_cell), _describe_packets
         fleet = f"{ROADS[usual_cell][0].vehicles} vehicles {'in a city' if city else 'on a freeway'} report"
     else:
-        run, describe, usual_cell = run_fleet, _describe_rates, "demo"
+        run, describe, usual_cell = partial(run_fleet, per_vehicle=per_vehicle), _describe_rates, "demo"
         fleet = "40 vehicles in 4 clusters report"
-    with service_at(url, *([] if url else _port_flags())) as address:
+    cell = usual_cell if cell is None else cell
+    # Only a city has sites to solve side by side, and each worker takes a second of CPU to start.
+    flags = [] if url else [*_port_flags(), "--workers", "2" if city else "1"]
+    patience = {"patience_s": _RESTART_S} if url else {}  # nobody restarts the demo's own
+    with service_at(url, *flags, on_log=_show_log) as address:
+        _find(address, cell, token)
         if not as_json:
             out.print(f"{fleet} every 100 ms. Dashboard: {dashboard or address}/", soft_wrap=True)
         with progress(quiet=as_json or not duration) as bar:
             task = bar.add_task("Seconds", total=duration)
             summary = run(
-                lambda: Client(address, usual_cell if cell is None else cell, token=token),
+                lambda: Client(address, cell, token=token, **patience),
                 duration or inf,
                 seed,
                 lambda elapsed_s: bar.update(task, completed=elapsed_s),
@@ -82,6 +99,28 @@ def _port_flags() -> list[str]:
     except OSError:
         return []
     return ["--port", str(_USUAL_PORT)]
+
+
+def _find(address: str, cell: str, token: str | None) -> None:
+    """A wrong address is told at once. Only a service that has answered is waited for at length."""
+    with Client(address, cell, token=token) as client:
+        try:
+            client.info()
+        except ServiceError as error:
+            if error.code != "unknown_cell":
+                raise
+
+
+def _show_log(line: str) -> None:
+    """A line from the demo's own service. What only says that the machine is slow is left to the summary."""
+    try:
+        entry = dict(json.loads(line))
+    except (TypeError, ValueError):
+        err.print(line, soft_wrap=True)
+        return
+    if entry.get("cause") not in ("hung", "busy") and entry.get("event") != "cell_suspended":
+        detail = entry.get("detail") or entry.get("traceback")
+        warn(f"the service logged {entry.get('event')}" + (f": {detail}" if detail else ""))
 
 
 def _describe_rates(summary: dict[str, Any]) -> None:
@@ -119,8 +158,8 @@ def _describe_windows(summary: dict[str, Any]) -> None:
         "Solve time: median {solve_ms[median]:.0f} ms, 99th percentile {solve_ms[p99]:.0f} ms",
     ):
         out.print(line.format(**summary))
+    if summary["restarts"]:
+        out.print(f"Restarts of the cell: {summary['restarts']}")
     out.print(f"Conflicts, counted by the vehicles: {summary['conflicts']}", style="bold")
-    if summary["late_windows"] > _BUSY_SHARE * summary["windows"]:
-        warn(
-            "this machine was too busy for real time, so solves were cut short; the demo needs two free cores"
-        )
+    if summary["late_windows"] + summary["solver_faults"] > _BUSY_SHARE * summary["windows"]:
+        warn("this machine was too slow for real time, so windows were late or cut short; free a core for it")

@@ -1,7 +1,7 @@
-"""The paper's 40 vehicles in real time. Each has its own client, posts its own report, and listens."""
+"""The paper's 40 vehicles in real time. One client speaks for all, or each has its own."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from math import exp, sqrt
 from statistics import fmean
@@ -26,8 +26,8 @@ _OPEN_WINDOWS = 50  # how long a window waits for a slow vehicle's grant before 
 class Fading:
     """Rayleigh fading on each subchannel, about a mean of its own, that changes little between windows."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self._rng, self._shape = rng, SCENARIO.shape[1:]
+    def __init__(self, rng: np.random.Generator, vehicles: int) -> None:
+        self._rng, self._shape = rng, (vehicles, *SCENARIO.shape[1:])
         self._mean_db = rng.uniform(4, 36, self._shape)
         self._gain = rng.standard_normal((2, *self._shape))
 
@@ -49,18 +49,19 @@ class Inboxes:
                 self._clusters[cluster].append(report["vehicle_id"])
         self._open: dict[tuple[int, int | None], list[Grant]] = defaultdict(list)
         self._statuses: Counter[tuple[int, str]] = Counter()  # by demand
-        self._rates_mbps: dict[int, list[float]] = defaultdict(list)
+        self._rates_mbps: dict[int, Counter[float]] = defaultdict(Counter)  # stays small in a long run
         self._lock = Lock()
         self.received = dict.fromkeys(self._demand_mbps, 0)
         self.conflicts = 0
 
     def add(self, restarts: int, grant: Grant) -> None:
+        if (demand_mbps := self._demand_mbps.get(grant.vehicle_id)) is None:  # another fleet's
+            return
         with self._lock:
             self.received[grant.vehicle_id] += 1
-            demand_mbps = self._demand_mbps[grant.vehicle_id]
             self._statuses[demand_mbps, grant.status] += 1
             if grant.status == "granted":
-                self._rates_mbps[demand_mbps].append(grant.rate_mbps)
+                self._rates_mbps[demand_mbps][round(grant.rate_mbps, 3)] += 1
             self._open[restarts, grant.window].append(grant)
             if len(self._open) > _OPEN_WINDOWS:
                 self.conflicts += count_conflicts(self._open.pop(next(iter(self._open))), self._clusters)
@@ -73,7 +74,9 @@ class Inboxes:
             {
                 "rate_mbps": demand_mbps,
                 **{status: self._statuses[demand_mbps, status] for status in get_args(GrantStatus)},
-                "mean_mbps": fmean(self._rates_mbps[demand_mbps] or [0]),
+                "mean_mbps": fmean(self._rates_mbps[demand_mbps].elements())
+                if self._rates_mbps[demand_mbps]
+                else 0,
                 "min_mbps": min(self._rates_mbps[demand_mbps], default=0),
                 "max_mbps": max(self._rates_mbps[demand_mbps], default=0),
             }
@@ -82,25 +85,38 @@ class Inboxes:
 
 
 def run_fleet(
-    connect: Callable[[], Client], duration_s: float, seed: int, on_tick: Callable[[float], None]
+    connect: Callable[[], Client],
+    duration_s: float,
+    seed: int,
+    on_tick: Callable[[float], None],
+    per_vehicle: bool = False,
 ) -> dict[str, Any]:
     """Drive the fleet for this long, or until Ctrl-C, and sum up."""
-    rng = np.random.default_rng(seed)
-    channels = [Fading(child) for child in rng.spawn(len(SCENARIO.clusters))]
-    reports = SCENARIO.reports(SCENARIO.demands_mbps(rng), np.array([c.next_sinr_db() for c in channels]))
-    inboxes, sent = Inboxes(reports), [0] * len(reports)
-    cell, clients = connect(), [connect() for _ in reports]
+    rng, vehicles = np.random.default_rng(seed), len(SCENARIO.clusters)
+    share = 1 if per_vehicle else vehicles  # of each client
+    channels = [Fading(child, share) for child in rng.spawn(vehicles // share)]
+    tables = np.concatenate([channel.next_sinr_db() for channel in channels])
+    reports = SCENARIO.reports(SCENARIO.demands_mbps(rng), tables)
+    inboxes, sent = Inboxes(reports), [0] * len(channels)
+    cell, clients = connect(), [connect() for _ in channels]
     before = cell.configure(SCENARIO.settings()).state
     cell.report(reports)
     run = Run(cell, before)
 
     def drive(i: int) -> None:
+        own = reports[i * share : (i + 1) * share]
+        fixed = {name: [report[name] for report in own] for name in ("vehicle_id", "rate_mbps", "clusters")}
         while run.next_period(i / len(clients)):
-            clients[i].report(reports[i] | {"sinr_db": channels[i].next_sinr_db()})
-            sent[i] += 1
+            clients[i].report({"columns": fixed | {"sinr_db": channels[i].next_sinr_db()}})
+            sent[i] += share
 
     def listen(i: int) -> None:
-        for grant in clients[i].follow(reports[i]["vehicle_id"]):
+        grants: Iterable[Grant]
+        if per_vehicle:
+            grants = clients[i].follow(reports[i]["vehicle_id"])
+        else:
+            grants = (grant for result in clients[i].follow_cell() for grant in result.grants)
+        for grant in grants:
             inboxes.add(clients[i].restarts, grant)
 
     drivers, listeners = ([partial(task, i) for i in range(len(clients))] for task in (drive, listen))

@@ -34,6 +34,13 @@ class Announcer:
         return {"columns": joined(regular_reports(frame, packets, start_ms), singles)}
 
 
+def drive_to(frame: Frame, before: Frame, cell: Client, announcer: Announcer) -> None:
+    """Tell the cell who has left since the frame before, and what everyone else will send."""
+    for vehicle_id in sorted(set(before.ids).difference(frame.ids)):
+        cell.leave(vehicle_id)
+    cell.report(announcer.reports(frame))
+
+
 def run_road(
     name: str, connect: Callable[[], Client], duration_s: float, seed: int, on_tick: Callable[[float], None]
 ) -> dict[str, Any]:
@@ -46,11 +53,9 @@ def run_road(
         frame = next(frames)
         cell.report(announcer.reports(frame))
         while run.next_period():
-            before = frame.ids
+            before = frame
             frame = next(later for later in frames if later.window + 1 > run.elapsed_s / PERIOD_S)
-            for vehicle_id in set(before).difference(frame.ids):
-                cell.leave(vehicle_id)
-            cell.report(announcer.reports(frame))
+            drive_to(frame, before, cell, announcer)
 
     elapsed_s, tally = run.keep_up([drive], [], [], duration_s, on_tick), run.tally
     return {

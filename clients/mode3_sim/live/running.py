@@ -15,6 +15,7 @@ from mode3_sim.tally import Tally
 from mode3_sim.traffic.frame import PERIOD_MS
 
 PERIOD_S = PERIOD_MS / 1000
+_LOOK_S = 0.5  # between looks at the cell's state
 Task = Callable[[], None]
 
 
@@ -22,7 +23,8 @@ class Run:
     """Begins when it is made. `before` is the cell's state then."""
 
     def __init__(self, cell: Client, before: CellState) -> None:
-        self._cell, self._before, self._after = cell, before, before
+        self._cell, self._state = cell, before
+        self._late_windows = self._solver_faults = 0
         self._began_s, self._stop = monotonic(), Event()
         self.tally = Tally()
 
@@ -39,6 +41,13 @@ class Run:
             if len(result.grants):
                 self.tally.add(result, result.window or 0)
 
+    def _note(self, state: CellState) -> None:
+        """A cell that has begun anew counts from nothing."""
+        before, self._state = self._state, state
+        same = before.epoch == state.epoch
+        self._late_windows += state.late_windows - (before.late_windows if same else 0)
+        self._solver_faults += state.solver_faults - (before.solver_faults if same else 0)
+
     def keep_up(
         self,
         drivers: Sequence[Task],
@@ -53,10 +62,10 @@ class Run:
             try:
                 with suppress(KeyboardInterrupt):
                     while (left_s := duration_s - self.elapsed_s) > 0:
-                        for failed in wait(work, min(left_s, 0.25), FIRST_EXCEPTION).done:
+                        for failed in wait(work, min(left_s, _LOOK_S), FIRST_EXCEPTION).done:
                             failed.result()
                         # Asked all along, since Ctrl-C may end the service too.
-                        self._after = self._cell.info().state
+                        self._note(self._cell.info().state)
                         on_tick(min(duration_s, self.elapsed_s))
                 return self.elapsed_s
             finally:
@@ -66,11 +75,12 @@ class Run:
                     client.close()
 
     def figures(self) -> dict[str, Any]:
-        before, after = self._before, self._after
         times_ms = np.percentile(self.tally.solve_ms or [0.0], [50, 99, 100])
         return {
             "windows": len(self.tally.solve_ms),
             "optimal_windows": self.tally.optimal_windows,
-            "late_windows": after.late_windows - (before.late_windows if before.epoch == after.epoch else 0),
+            "late_windows": self._late_windows,
+            "solver_faults": self._solver_faults,
+            "restarts": self._cell.restarts,
             "solve_ms": dict(zip(("median", "p99", "max"), times_ms.tolist(), strict=True)),
         }
