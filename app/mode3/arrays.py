@@ -1,4 +1,4 @@
-"""Names for the array types that the packages pass around, and a quick way to sort them."""
+"""Names for the array types that the packages pass around, and a few ways to index them."""
 
 from typing import Any
 
@@ -13,3 +13,16 @@ Bools = NDArray[np.bool_]
 def order_of(indices: Ints) -> Ints:
     """A stable argsort of numbers from 0 up. In 16 bits or fewer, numpy sorts them by radix."""
     return indices.astype(np.min_scalar_type(indices.max(initial=0))).argsort(kind="stable")
+
+
+def groups_of(labels: Ints) -> list[Ints]:
+    """The indices that hold each label, in order of label."""
+    order = labels.argsort(kind="stable")
+    cuts = ((labels[order[1:]] != labels[order[:-1]]).nonzero()[0] + 1).tolist()
+    return [order[a:b] for a, b in zip([0, *cuts], [*cuts, len(order)], strict=True) if a < b]
+
+
+def spans(starts: Ints, counts: Ints) -> Ints:
+    """So many indices from each start, one run after another."""
+    indices: Ints = np.arange(counts.sum()) + (starts - counts.cumsum() + counts).repeat(counts)
+    return indices

@@ -152,4 +152,6 @@ def _read(reports: Reports) -> Columns:
 
 
 def _document(settings: Problem, reports: Columns) -> dict[str, Any]:
-    return settings.model_dump(exclude={"vehicles"}) | {"vehicles": reports.document()}
+    return settings.model_dump(exclude={"vehicles": True} | unnamed(settings)) | {
+        "vehicles": reports.document()
+    }

@@ -17,6 +17,7 @@ from mode3.model.batch.window import Window
 from mode3.model.schema.errors import ErrorDetail, InputError
 from mode3.model.schema.settings import CellSettings
 from mode3.solver import Memory, Scheduled
+from mode3.solver.warnings import NO_OBJECTIVE
 from mode3.workers.jobs import WindowJob
 
 _NOBODY = "No vehicle is attached, so there are no grants; send reports with the step, or before it."
@@ -29,7 +30,7 @@ class Core:
         self.settings, self.roster = settings, Roster(limits)
         self.next_window = 0
         self._elapsed_ms = 0  # the periods before that window, which may have differed
-        self._memory = Memory()
+        self._memory, self._said = Memory(), set[str]()
         self.timetable = Timetable(settings.period_ms)  # only a real-time cell goes by it
 
     def report(self, reports: Columns, field: str = "") -> int:
@@ -66,6 +67,9 @@ class Core:
         summary, grants, self._memory = solved.summary, solved.grants, solved.memory
         settings, period, limit_ms, reports, packets, orphans = self._begun
         summary.start_ms = period.start_ms
+        if summary.warnings:
+            summary.warnings = [warning for warning in summary.warnings if warning not in self._said] or None
+            self._said |= {NO_OBJECTIVE}.intersection(summary.warnings or ())
         if not reports and self._stepped:
             summary.warn(_NOBODY)
         if orphans:

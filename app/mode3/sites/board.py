@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mode3.arrays import Ints
+from mode3.arrays import Ints, spans
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.model.batch.neighbours import Neighbours
@@ -13,7 +13,6 @@ from mode3.model.phy.resources import run_of
 from mode3.solver import Memory
 from mode3.solver.window.demands import previous_resources
 from mode3.solver.window.memory import Places, take
-from mode3.solver.window.topology import spans
 
 
 class Board:

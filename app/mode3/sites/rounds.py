@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from mode3 import solver
-from mode3.arrays import Ints
+from mode3.arrays import Ints, groups_of
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import GRANTED
 from mode3.sites.board import Board
@@ -20,8 +20,7 @@ from mode3.sites.evictions import disputes
 from mode3.sites.serving import serve
 from mode3.sites.turns import SiteJob, Turn, solve_batch
 from mode3.solver import Allocated, Budget, Effort, Memory, Scheduled
-from mode3.solver.budget import Work
-from mode3.solver.window.topology import groups_of
+from mode3.solver.budget import Calls, Work
 
 T = TypeVar("T")
 Rounds = Generator[Turn, list[Allocated], T]
@@ -78,7 +77,7 @@ class _Negotiation:
         self._fleet, self._known, self._window = fleet, known, window
         self._work_ms = budget.left_ms / len(fleet.rows) if budget.deterministic else 0  # for each row
         self._clock = None if budget.deterministic else budget.keeping(Work.VEHICLE, _SUMMING_UP * len(fleet))
-        self._board = Board(fleet, known)
+        self._board, self._calls = Board(fleet, known), Calls()
 
     def allocate(self) -> Rounds[Allocated]:
         fleet, senders = self._fleet, np.flatnonzero(np.bincount(self._fleet.rows.vehicle))
@@ -118,6 +117,7 @@ class _Negotiation:
         answers = yield Turn(jobs, self._window, self._limit_ms(share))
         for own, answer in zip(groups.values(), answers, strict=True):
             self._board.post(self._board.rows_of(own), answer.grants)
+            self._calls += answer.calls or Calls()
         return answers
 
     def _limit_ms(self, share: float) -> float | None:
@@ -161,4 +161,5 @@ class _Negotiation:
             receptions,
             interference,
             cut_short=sum(answer.cut_short for answer in answers),
+            calls=self._calls,
         )

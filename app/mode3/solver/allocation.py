@@ -10,7 +10,7 @@ from mode3.arrays import Bools
 from mode3.model.batch.fleet import Fleet
 from mode3.model.batch.grants import Grants
 from mode3.model.schema.result import Reason, ResultStatus
-from mode3.solver.budget import Budget, Work
+from mode3.solver.budget import Budget, Calls, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of
 from mode3.solver.search.estimate import receptions_due, receptions_of
@@ -39,10 +39,15 @@ class Allocated(NamedTuple):
     receptions: Receptions = Receptions()
     interference: float | None = None
     cut_short: int = 0  # the rows for which the search had hardly any time
+    calls: Calls | None = None
 
 
 def allocate(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:
     """The memory must have been recalled for this fleet."""
+    return _admit(fleet, budget, memory, effort, window)._replace(calls=budget.calls)
+
+
+def _admit(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:
     rows, solver = fleet.rows, fleet.settings.solver
     strict = solver.admission == "strict"
     if not len(rows):
@@ -74,7 +79,7 @@ def _only(
 ) -> Allocated:
     """Allocate for the chosen rows, and give the others these denials."""
     own, others = chosen.nonzero()[0], (~chosen).nonzero()[0]
-    part = allocate(fleet.on(own), budget, memory._replace(places=take(memory.places, own)), effort, window)
+    part = _admit(fleet.on(own), budget, memory._replace(places=take(memory.places, own)), effort, window)
     grants = Grants.join([part.grants, denials.take(others)])
     return part._replace(grants=grants.take(np.append(own, others).argsort()))
 

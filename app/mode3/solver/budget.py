@@ -3,6 +3,11 @@
 from dataclasses import dataclass, field
 from enum import Enum
 from time import perf_counter
+from typing import Literal
+
+from mode3.model.schema.result import CpSatCalls
+
+_BY_DOUBT = ("infeasible", "optimal", "feasible", "unknown")
 
 
 class Work(float, Enum):
@@ -24,8 +29,33 @@ class Work(float, Enum):
 
 
 @dataclass
+class Calls:
+    """The calls of OR-Tools that a solve has made."""
+
+    lp: int = 0
+    cpsat: list[CpSatCalls] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # a warning for each that was asked for and not made
+
+    def __add__(self, other: "Calls") -> "Calls":
+        return Calls(self.lp + other.lp, self.cpsat + other.cpsat, self.skipped + other.skipped)
+
+    @property
+    def solved_by(self) -> Literal["search", "lp", "cpsat"]:
+        return "cpsat" if self.cpsat else "lp" if self.lp else "search"
+
+    def summed(self) -> CpSatCalls | None:
+        if not self.cpsat:
+            return None
+        sizes = ("rows", "variables", "constraints", "ms")
+        totals = {name: round(sum(getattr(call, name) for call in self.cpsat), 3) for name in sizes}
+        return CpSatCalls(status=max((call.status for call in self.cpsat), key=_BY_DOUBT.index), **totals)
+
+
+@dataclass
 class _Meter:
     deterministic: bool
+    limit_ms: float
+    calls: Calls = field(default_factory=Calls)
     started_s: float = field(default_factory=perf_counter)
     counted_ms: float = 0.0
     cut_short: int = 0
@@ -40,7 +70,7 @@ class Budget:
 
     @classmethod
     def start(cls, limit_ms: float, deterministic: bool = False) -> "Budget":
-        return cls(_Meter(deterministic), limit_ms)
+        return cls(_Meter(deterministic, limit_ms), limit_ms)
 
     @property
     def deterministic(self) -> bool:
@@ -54,6 +84,15 @@ class Budget:
     @property
     def left_ms(self) -> float:
         return self._end_ms - (self._meter.counted_ms if self.deterministic else self.wall_ms)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the whole solve, and not just this part, has run out of time on the clock."""
+        return not self.deterministic and self.wall_ms > self._meter.limit_ms
+
+    @property
+    def calls(self) -> Calls:
+        return self._meter.calls
 
     def count(self, work: Work, amount: float = 1) -> None:
         self._meter.counted_ms += work * amount

@@ -11,7 +11,7 @@ from mode3.model.batch.grants import REASONS, Grants
 from mode3.model.rules.verifier import check
 from mode3.model.schema.result import Result
 from mode3.solver.allocation import Allocated, Effort, allocate
-from mode3.solver.budget import Budget
+from mode3.solver.budget import Budget, Calls
 from mode3.solver.warnings import warnings_of
 from mode3.solver.window.memory import Memory, issued, merged, take
 
@@ -64,6 +64,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
     places, changed = issued(places, answered, grants, window)
     total_mbps, proved = verdict.sum_rate_mbps, allocated.status in ("optimal", "infeasible")
     bound_mbps = total_mbps if proved else max(allocated.bound_mbps, total_mbps)
+    calls = allocated.calls or Calls()
     summary = Result(
         status=allocated.status,
         sum_rate_mbps=total_mbps,
@@ -71,9 +72,12 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         gap=(bound_mbps - total_mbps) / bound_mbps if bound_mbps else 0,
         solve_ms=0,
         grants=[],
+        solved_by=calls.solved_by if len(fleet.rows) else None,
+        cpsat=calls.summed(),
         expected_prr=allocated.receptions.prr,
         interference=allocated.interference,
-        warnings=[*warnings_of(fleet, allocated.cut_short), *(verdict.warnings or [])] or None,
+        warnings=[*warnings_of(fleet, allocated.cut_short), *calls.skipped, *(verdict.warnings or [])]
+        or None,
         start_ms=fleet.period.start_ms if "send_ms" in grants.numbers else None,
         changed=changed if memory else None,
     )

@@ -8,6 +8,7 @@ from mode3.arrays import Ints
 from mode3.solver.budget import Budget
 from mode3.solver.exact import levels
 from mode3.solver.exact.assignment import assign, is_assignment
+from mode3.solver.neighbourhoods import KEPT_MS, solve_neighbourhoods
 from mode3.solver.search import greedy, local_search
 from mode3.solver.search.grid import ResourceGrid, move
 from mode3.solver.search.reliability import ReliabilitySearch
@@ -67,6 +68,9 @@ def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat:
             provable.append(rows)
         else:
             others.append(rows)
+    insist, whole = use_cpsat and instance.always_cpsat, budget
+    if insist and others:
+        budget = budget.at_most(max(budget.left_ms - KEPT_MS, budget.left_ms / 2))
     for components, patience in ((provable, _HASTY), (others, _THOROUGH)):
         if components:
             local_search.improve(instance, grid, np.concatenate(components), budget.share(0.9), patience)
@@ -83,7 +87,9 @@ def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat:
             slack += found.bound - np.maximum(found.resources.utility, 0).sum()
 
     bound = np.maximum(grid.resources.utility, 0).sum() + slack
-    greedy.settle(instance, grid, budget)
+    if insist and (others or not budget.calls.cpsat) and not budget.is_late:
+        solve_neighbourhoods(instance, grid, whole, proved=not unproved)
+    greedy.settle(instance, grid, whole)
     return Solution(grid.resources, not unproved, bound)
 
 

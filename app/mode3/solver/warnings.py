@@ -15,6 +15,10 @@ from mode3.model.schema.settings import Settings
 _BEYOND_MAPS_M = 2.1e7  # no common map of the globe has larger coordinates
 _FEW = 0.1  # of the rows
 _USE_DEGREES = "give latitude_deg and longitude_deg instead"
+NO_OBJECTIVE = (
+    "No solver.objective is named, so packets take the narrowest run under 'sum_rate', which does not carry "
+    "far. Set it to 'reliability' to lose far fewer receptions, or to 'sum_rate' to go without this warning."
+)
 
 
 def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
@@ -38,6 +42,9 @@ def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
             f"There is no position_m from {fleet.ids[unplaced[0]]!r}{others}. Only its clusters keep such a "
             "vehicle from others; report positions to have all spaced out."
         )
+    unnamed = "objective" not in settings.solver.model_fields_set
+    if unnamed and len(unplaced) < len(fleet) and fleet.rows.packet_bytes.any():
+        yield NO_OBJECTIVE
     yield from _doubts_on_positions(fleet)
     idle_ms = period.length_ms - settings.pool.subframes * SUBFRAME_MS
     if idle_ms and fleet.ids and vars(settings.pool) in NAMED_POOLS.values():

@@ -27,6 +27,7 @@ class Metrics:
         self._solve_seconds = histogram("solve_seconds", "Solve time of windows with vehicles.", _SECONDS)
         self._gap = histogram("gap_ratio", "Gap of windows with vehicles.", _GAPS)
         self._windows = counter("windows", "Windows published.", "cell", "status")
+        self._solved = counter("solved_windows", "By the furthest solver that ran.", "cell", "solved_by")
         self._grants = counter("grants", "Grants issued.", "cell", "status")
         self._changes = counter("resource_changes", "Vehicles moved from one window to the next.", "cell")
         self._vehicles = Gauge("vehicles", "In the latest window.", ["cell"], "mode3", registry=registry)
@@ -56,6 +57,8 @@ class Metrics:
         if window.reports:
             self._solve_seconds.labels(cell).observe(summary.solve_ms / 1000)
             self._gap.labels(cell).observe(summary.gap)
+        if summary.solved_by:
+            self._solved.labels(cell, summary.solved_by).inc()
         _count(self._grants, cell, grants.status)
         if grants.flow_id:
             timed = ~np.isnan(grants.arrival_ms)
@@ -65,7 +68,7 @@ class Metrics:
 
     def forget(self, cell: str) -> None:
         by_cell = (self._solve_seconds, self._gap, self._windows, self._grants, self._changes, self._vehicles)
-        for metric in (*by_cell, self.late_windows, self._packets, self._delay, self._pending):
+        for metric in (*by_cell, self._solved, self.late_windows, self._packets, self._delay, self._pending):
             metric.remove_by_labels({"cell": cell})
 
 

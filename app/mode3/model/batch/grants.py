@@ -17,18 +17,19 @@ ADVICE: dict[Reason | None, str] = {
     "no_usable_subchannel": "Every subchannel was reported unusable; report a SINR or a CQI above 0.",
     "band_unreachable": "No set of subchannels in one subframe gives a rate in the band; widen "
     "tolerance_mbps or change rate_mbps. If one subchannel is already too much, use objective reliability.",
-    "cluster_full": "Vehicles that share a cluster with it hold every subframe that it could use; add "
-    "subframes, or make the clusters smaller.",
-    "subchannels_taken": "Other vehicles hold every place that would suit it; add subframes or "
-    "subchannels, or ask for less: a wider tolerance_mbps, or a smaller packet.",
-    "infeasible": "Not every band or packet can be served, and admission is strict; use best_effort, "
-    "enlarge the pool, or ask for less.",
-    "time_limit": "No allocation that serves everyone was found in time; raise time_limit_ms, or use "
-    "best_effort admission.",
+    "cluster_full": "Vehicles that share a cluster with it hold every subframe that it could use; make the "
+    "clusters smaller, or add subframes, with a period_ms that holds them.",
+    "subchannels_taken": "Other vehicles hold every place that would suit it; add subchannels, or subframes "
+    "with a period_ms that holds them, or ask for less: a wider tolerance_mbps, or a smaller packet.",
+    "infeasible": "Not every band or packet can be served, and admission is strict; enlarge the pool, ask "
+    "for less, or use admission best_effort with formulation relaxed.",
+    "time_limit": "No allocation that serves everyone could be found within the time limit; raise "
+    "solver.time_limit_ms, or use admission best_effort with formulation relaxed.",
     "too_large": "The window is too large for this formulation; use formulation relaxed.",
     "solver_fault": "The solver failed on this window; see the service's log, and keep reporting.",
-    "packet_too_large": "No run of usable subchannels holds the packet; make packet_bytes smaller, raise or "
-    "leave out a fixed mcs, or use a wider pool.",
+    "packet_too_large": "No run of usable subchannels holds the packet; raise or leave out a fixed mcs, use "
+    "a wider pool, or send it in pieces: packets of one flow_id with interval_ms 0, each with an arrival_ms "
+    "of its own.",
     "channel_too_weak": "On no run does the reported channel support the MCS that the packet needs; make "
     "packet_bytes smaller, lower or leave out a fixed mcs, or use a wider pool.",
     "deadline_passed": "Its delay budget ended before the first window that could serve it; report it "

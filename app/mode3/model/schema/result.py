@@ -86,6 +86,16 @@ class Grant(Transmission, _Addressed):
     packets: list[PacketGrant] | None = optional("For a vehicle with flows: those answered in this window.")
 
 
+class CpSatCalls(BaseModel):
+    """What CP-SAT was given in one window, summed over its calls."""
+
+    status: ResultStatus = Field(description="Of its least conclusive call, and about that call's model.")
+    rows: int = Field(description="The packets and rates that it was free to place.")
+    variables: int
+    constraints: int
+    ms: float = Field(description="Wall time.")
+
+
 class Result(BaseModel):
     """A verified allocation, and how far from optimal it can be."""
 
@@ -95,6 +105,8 @@ class Result(BaseModel):
     gap: float = Field(description="(bound − sum rate) / bound.")
     solve_ms: float = Field(description="Wall time, from the reports to the verified grants.")
     grants: list[Grant]
+    solved_by: Literal["search", "lp", "cpsat"] | None = optional("The furthest of these solvers that ran.")
+    cpsat: CpSatCalls | None = optional("With `solved_by: cpsat`.")
     interference: float | None = optional("Under `reliability`: how near co-senders are; 0 at best.")
     expected_prr: float | None = optional("Under `reliability`: the share received within `radio.range_m`.")
     clusters: dict[str, list[str]] | None = optional(

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from mode3.model.phy import lte
 from mode3.model.phy.lte import BLOCK_MHZ, LEAST_BLOCKS, MAX_SUBCHANNELS, MOST_BLOCKS, NAMED_POOLS
-from mode3.model.schema.fields import NUMBER, Input, absent, show
+from mode3.model.schema.fields import NUMBER, Input, absent, optional, show
 from mode3.model.schema.place import PlaneOrigin
 from mode3.model.schema.radio import RadioSettings
 from mode3.model.schema.sites import Site, Sites
@@ -102,6 +102,10 @@ class SolverSettings(Input):
     objective: Literal["sum_rate", "reliability"] = Field(
         "sum_rate", description="`reliability` minimises the receptions expected to be lost, by position."
     )
+    engine: Literal["cpsat", "auto"] | None = optional(
+        "`cpsat` calls CP-SAT in every window, and `auto` only where it can still prove or gain something. "
+        "Default: `cpsat` under `sum_rate`, and `auto` under `reliability`."
+    )
     seed: Annotated[int, Field(ge=0, le=2**31 - 1), NUMBER] = 0
     change_price: Annotated[float, Field(ge=0, le=1e6), NUMBER] | None = Field(
         None,
@@ -138,6 +142,10 @@ class SolverSettings(Input):
                 "or leave repeats out"
             )
         return self
+
+    @property
+    def always_cpsat(self) -> bool:
+        return self.engine == "cpsat" if self.engine else self.objective == "sum_rate"
 
 
 class Settings(Input):

@@ -1,13 +1,14 @@
 """Runs CP-SAT within a budget. Models are written to its proto in bulk: its Python API is too slow."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from math import floor, inf
-from typing import Any
+from time import perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mode3.arrays import Ints
+from mode3.arrays import Ints, order_of
+from mode3.model.schema.result import CpSatCalls, ResultStatus
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.engines import load_cp_sat
 from mode3.solver.exact.program import Program
@@ -20,7 +21,7 @@ _TUNED = """
     add_lp_constraints_lazily:false root_lp_iterations:100000
     cp_model_presolve:false cp_model_probing_level:0 symmetry_level:0 use_sat_inprocessing:false
     cut_level:1 add_mir_cuts:false add_cg_cuts:false add_rlt_cuts:false add_zero_half_cuts:false
-    search_branching:PSEUDO_COST_SEARCH new_linear_propagation:false
+    search_branching:PSEUDO_COST_SEARCH new_linear_propagation:false hint_conflict_limit:0
 """
 
 
@@ -31,6 +32,15 @@ class Answer:
     chosen: Ints | None  # the variables at 1
     bound: float
     finished: bool
+
+
+class Task(NamedTuple):
+    """What CP-SAT is told beside its model."""
+
+    rows: int  # that the model places
+    seed: int
+    at_least: int | None = None  # the score below which no solution is wanted
+    hint: Ints | None = None  # the variables at 1 in a solution that is known
 
 
 def new_model(booleans: int) -> Any:
@@ -46,51 +56,54 @@ def add_linear(model: Any, variables: list[int], coefficients: list[int], low: i
     linear.domain.extend([low, high])
 
 
-def solve_program(
-    program: Program, objective: Ints, prices: Ints, budget: Budget, seed: int, at_least: int | None
-) -> Answer:
-    """Maximise among the solutions that score `at_least`, which is how a known one prunes the search.
+def solve_program(program: Program, objective: Ints, prices: Ints, budget: Budget, task: Task) -> Answer:
+    """Maximise the objective.
 
     Each row's price is moved out of its columns and onto its slack. That changes no solution's score, but
     shows CP-SAT at once what each choice costs.
     """
-    open_rows = program.low < program.high  # those hold from 0 to 1
-    slack = np.where(open_rows & (prices != 0), program.size + np.cumsum(open_rows & (prices != 0)) - 1, -1)
-    gains = np.append(objective - (program.matrix.T @ prices).astype(np.int64), -prices[slack >= 0])
-    offset = int(prices @ program.high)
-    model, rows = new_model(len(gains)), program.matrix.tocsr()
-    starts, variables, coefficients = (
-        rows.indptr.tolist(),
-        rows.indices.tolist(),
-        rows.data.astype(int).tolist(),
-    )
-    limits = zip(program.low.tolist(), program.high.tolist(), slack.tolist(), strict=True)
-    for (a, b), (low, high, spare) in zip(pairwise(starts), limits, strict=True):
+    matrix, low, high = program.matrix, program.low, program.high
+    sizes = np.bincount(matrix.indices, minlength=len(low))
+    if (low[sizes == 0] > 0).any():
+        return Answer(None, -inf, True)  # as probing often leaves it
+    weighted = np.bincount(matrix.indices[matrix.data != 1], minlength=len(low)) > 0
+    is_choice = (high == 1) & ~weighted
+    binding = (sizes > 1) | ((sizes == 1) & ~(is_choice & (low == 0)))
+    prices = prices * binding
+    has_slack = (low < high) & (prices != 0)
+    slack = np.where(has_slack, program.size + has_slack.cumsum() - 1, -1)
+    column = np.arange(program.size).repeat(np.diff(matrix.indptr))
+    paid = np.bincount(column, matrix.data * prices[matrix.indices], program.size).astype(np.int64)
+    gains, offset = np.append(objective - paid, -prices[has_slack]), int(prices @ high)
+
+    model, by_row = new_model(len(gains)), order_of(matrix.indices)
+    variables, coefficients, ends = column[by_row].tolist(), matrix.data[by_row], sizes.cumsum()
+    listed = np.array([ends - sizes, ends, low, high, slack, is_choice])[:, binding].T.tolist()
+    for a, b, least, most, spare, choice in listed:
         if spare >= 0:
             model.constraints.add().exactly_one.literals.extend([*variables[a:b], spare])
-        elif a == b:
-            if not low <= 0 <= high:
-                return Answer(None, -inf, True)
-        elif high != 1 or set(coefficients[a:b]) != {1}:
-            add_linear(model, variables[a:b], coefficients[a:b], low, high)
-        elif low == 1:
+        elif not choice:
+            add_linear(model, variables[a:b], coefficients[a:b].astype(int).tolist(), least, most)
+        elif least == 1:
             model.constraints.add().exactly_one.literals.extend(variables[a:b])
-        elif b - a > 1:
+        else:
             model.constraints.add().at_most_one.literals.extend(variables[a:b])
     budget.count(Work.ENTRY, len(variables))
-    least = None if at_least is None else at_least - offset
-    answer = maximise(model, gains, budget, f"{_TUNED} random_seed:{seed}", least)
+    if task.at_least is not None:
+        task = task._replace(at_least=task.at_least - offset)
+    if task.hint is not None:
+        unused = matrix @ np.bincount(task.hint, minlength=program.size) == 0
+        task = task._replace(hint=np.append(task.hint, slack[unused & has_slack]))
+    answer = maximise(model, gains, budget, task, _TUNED)
     chosen = None if answer.chosen is None else answer.chosen[answer.chosen < program.size]
     return Answer(chosen, answer.bound + offset, answer.finished)
 
 
-def maximise(
-    model: Any, objective: Ints, budget: Budget, parameters: str, at_least: int | None = None
-) -> Answer:
+def maximise(model: Any, objective: Ints, budget: Budget, task: Task, parameters: str = "") -> Answer:
     """Maximise a sum over the model's first variables."""
     if budget.left_ms <= 0:
         return Answer(None, inf, False)
-    ceiling = int(objective[objective > 0].sum())
+    ceiling, at_least = int(objective[objective > 0].sum()), task.at_least
     if at_least is not None and at_least > ceiling:
         return Answer(None, -inf, True)
     terms = np.flatnonzero(objective)
@@ -98,27 +111,34 @@ def maximise(
     model.objective.coeffs.extend((-objective[terms]).tolist())
     if at_least is not None and len(terms):
         model.objective.domain.extend([-ceiling, -at_least])
+    if task.hint is not None:
+        model.solution_hint.vars.extend(list(range(len(objective))))
+        model.solution_hint.values.extend(np.bincount(task.hint, minlength=len(objective)).tolist())
     sat = load_cp_sat()
     settings = sat.SatParameters()
-    settings.parse_text_format(f"{_ALWAYS} {parameters}")
+    settings.parse_text_format(f"{_ALWAYS} {parameters} random_seed:{task.seed}")
     if budget.deterministic:
         settings.max_deterministic_time = budget.affords(Work.CP_SAT)
     else:
         settings.max_time_in_seconds = max(budget.left_ms, 0.1) / 1000
     solver = sat.SolveWrapper()
     solver.set_parameters(settings)
+    began_s = perf_counter()
     response = solver.solve(model)
+    wall_ms = (perf_counter() - began_s) * 1000
     budget.count(Work.CALL)
     budget.count(Work.CP_SAT, response.deterministic_time)
-
-    status = sat.CpSolverStatus
-    if response.status == status.MODEL_INVALID:
+    if response.status == sat.CpSolverStatus.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT refused the model: {response.solution_info}")
-    if response.status == status.INFEASIBLE:
-        return Answer(None, -inf, True)
-    if response.status == status.UNKNOWN:
-        return Answer(None, inf, False)
+
+    status: ResultStatus = response.status.name.lower()
+    # To find that nothing beats a known solution is to prove that one optimal.
+    shown = "optimal" if status == "infeasible" and at_least is not None else status
+    size = {"variables": len(model.variables), "constraints": len(model.constraints)}
+    budget.calls.cpsat.append(CpSatCalls(status=shown, rows=task.rows, ms=wall_ms, **size))
+    if status in ("infeasible", "unknown"):
+        return Answer(None, inf, False) if status == "unknown" else Answer(None, -inf, True)
     chosen = np.flatnonzero(list(response.solution)[: len(objective)])
-    if response.status == status.OPTIMAL:
+    if status == "optimal":
         return Answer(chosen, int(objective[chosen].sum()), True)
     return Answer(chosen, floor(0.5 - response.best_objective_bound), False)

@@ -9,9 +9,10 @@ from math import floor, inf
 
 import numpy as np
 
-from mode3.arrays import Ints
+from mode3.arrays import Bools, Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact import cores
+from mode3.solver.exact.cpsat import Task
 from mode3.solver.exact.packing import Packing
 from mode3.solver.exact.program import Program
 from mode3.solver.exact.relaxation import ROUNDING, Prices, relax
@@ -82,7 +83,7 @@ def prove(instance: Instance, rows: Ints, start: Resources, search: Search, budg
         if isinstance(prices, Prices):
             core = core[prices.loss[core] <= prices.bound - most + ROUNDING]
         goal = best.aim((*held, most), core)
-        bound = goal.maximise(packing.utility, budget)
+        bound = goal.maximise(packing.utility, budget, instance.always_cpsat)
         if bound > -inf or instance.strict:
             # Without a solution at this count, the optimum may have a lower one, beyond this bound.
             covers = proved and goal.value() > -inf
@@ -136,10 +137,14 @@ class _Goal:
                 program = program.with_row(counting, total, total)
         return program
 
-    def maximise(self, objective: Ints, budget: Budget) -> float:
+    def maximise(self, objective: Ints, budget: Budget, insist: bool = False) -> float:
         count, seed = len(self.best.packing.rows), self.best.packing.instance.seed
         patience_ms = inf if count <= _PROVABLE_ROWS else max(_PATIENCE_MS, budget.left_ms / 10)
-        return cores.maximise(self.program(), objective[self.columns], self, count, budget, patience_ms, seed)
+        program, task = self.program(), Task(count, seed)
+        return cores.maximise(program, objective[self.columns], self, task, budget, patience_ms, insist)
+
+    def chosen(self) -> Bools:
+        return self.best.packing.columns_of(self.best.resources)[self.columns]
 
     def value(self) -> float:
         levels = (*self.best.score.counts, self.best.score.utility)

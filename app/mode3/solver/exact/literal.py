@@ -14,7 +14,7 @@ from mode3.arrays import Ints
 from mode3.model.rules.conflicts import ConflictMatrices, build_matrices
 from mode3.model.schema.errors import InputError
 from mode3.solver.budget import Budget, Work
-from mode3.solver.exact.cpsat import add_linear, maximise, new_model
+from mode3.solver.exact.cpsat import Task, add_linear, maximise, new_model
 from mode3.solver.window.capacities import table_mbps
 from mode3.solver.window.instance import Instance, Resources, Solution
 from mode3.solver.window.utilities import BPS_PER_MBPS, utilities_of
@@ -38,6 +38,11 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
     everyone, nobody = instance.everyone, Resources.empty(count)
     ceiling_bps = instance.ideal(everyone).utility
     if budget.affords(Work.PRODUCT) < 2 * products:
+        budget.calls.skipped.append(
+            f"Formulation {fleet.settings.solver.formulation!r} has {products} products here, so it is not "
+            f"begun with under {ceil(2 * products * Work.PRODUCT)} ms left, and may need many seconds. Raise "
+            "solver.time_limit_ms, or use formulation 'relaxed', which has the same optimum."
+        )
         return Solution(nobody, False, ceiling_bps)
     budget.count(Work.PRODUCT, products)
 
@@ -46,7 +51,7 @@ def solve_literal(instance: Instance, budget: Budget) -> Solution:
     x = np.arange(capacity_bps.size).reshape(capacity_bps.shape)
     model = _build(instance, matrices, x, capacity_bps)
     while True:
-        answer = maximise(model, capacity_bps.ravel(), budget, f"random_seed:{fleet.settings.solver.seed}")
+        answer = maximise(model, capacity_bps.ravel(), budget, Task(count, instance.seed))
         if answer.chosen is None:
             return Solution(nobody, answer.bound == -inf, ceiling_bps)
         held = np.isin(x, answer.chosen)

@@ -14,14 +14,15 @@ a subchannel (Type IV). One more constraint for each class equates its slots and
 import numpy as np
 from scipy.sparse import csc_array
 
-from mode3.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints, groups_of
 from mode3.model.phy.resources import held_by
 from mode3.solver.exact.cliques import Kind, cliques_of
 from mode3.solver.exact.program import Program
 from mode3.solver.window.instance import Instance, LpHint, Resources
 from mode3.solver.window.patterns import Patterns
-from mode3.solver.window.topology import groups_of
-from mode3.solver.window.utilities import utilities_of
+from mode3.solver.window.utilities import set_indices, utilities_of
+
+_FEW_PATTERNS = 600  # about a millisecond of CP-SAT: up to here, none is left out for having an equal
 
 
 class Packing:
@@ -34,7 +35,8 @@ class Packing:
         self._kind = np.array(
             [kinds.setdefault(tuple(reach.clusters[a:b].tolist()), len(kinds)) for a, b in spans]
         )
-        self._own, self._cliques = [set(kind) for kind in kinds], cliques_of(tuple(kinds), instance.listeners)
+        self._own = [set(kind) for kind in kinds]
+        self._cliques = cliques_of(tuple(kinds), _bridges(instance, rows, set[int]().union(*kinds)))
         # A row in every cluster of a clique keeps its whole subframe from the clique's other rows.
         self._sets_matter: Bools = np.array(
             [any(own & clique and not clique <= own for clique in self._cliques) for own in self._own]
@@ -45,7 +47,11 @@ class Packing:
         slack = np.inf
         if start is not None and (start.utility >= 0).all():
             slack = (instance.best_utility[rows] - start.utility).sum()
-        patterns, (slots, self._class) = self._patterns(slack), self._slots()
+        useful, (slots, self._class) = self._patterns(slack), self._slots()
+        if start is not None and instance.always_cpsat:  # so that the start can be its hint
+            at = (start.utility >= 0).nonzero()[0]
+            useful[at, set_indices(instance.pool, start.mask[at]), start.subframe[at]] = True
+        patterns = useful.nonzero()
         self._sender, self._set, self._subframe = np.concatenate([patterns, slots], axis=1)
         self._mask = instance.demands.sets.mask[self._set]
         self.pattern_count, self._flags_start = len(patterns[0]), len(self._sender)
@@ -76,6 +82,15 @@ class Packing:
         resources.utility[member] = self._utilities[member, self._set[chosen], self._subframe[chosen]]
         return resources
 
+    def columns_of(self, resources: Resources) -> Bools:
+        """The reverse, as far as the model has these resources."""
+        place, held = self._subframe << 32 | self._mask, resources.subframe << 32 | resources.mask
+        degraded, cut = (resources.subframe >= 0) & (resources.utility < 0), self.pattern_count
+        slots = np.zeros(self._flags_start - cut, bool)
+        for member in degraded.nonzero()[0].tolist():
+            slots |= (place[cut:] == held[member]) & (self._class[self._sender[cut:]] == self._class[member])
+        return np.concatenate([place[:cut] == held[self._sender[:cut]], slots, degraded])
+
     def hint(self, columns: Ints, loss: Floats, values: Floats, gap: float) -> LpHint:
         """An LP's answer on some columns, in terms of patterns."""
         kept = ((columns < self.pattern_count) & (loss <= gap)).nonzero()[0]
@@ -89,10 +104,12 @@ class Packing:
         surest = (-values[kept]).argsort(kind="stable")[: np.count_nonzero(values[kept] > 1e-6)]
         return LpHint(patterns, owner[surest], resources.of(surest))
 
-    def _patterns(self, slack: float) -> tuple[Ints, ...]:
-        """The member, set and subframe of each pattern that an optimum may need."""
+    def _patterns(self, slack: float) -> Bools:
+        """By member, set and subframe: the patterns that an optimum may need."""
         utilities, sets = self._utilities, self.instance.demands.sets
-        useful = utilities >= np.maximum(self.instance.best_utility[self.rows] - slack, 0)[:, None, None]
+        useful: Bools = utilities >= (self.instance.best_utility[self.rows] - slack).clip(0)[:, None, None]
+        if self.instance.always_cpsat and slack == 0 and np.count_nonzero(useful) <= _FEW_PATTERNS:
+            return useful
         wider = sets.earlier >= 0
         for subset in (sets.earlier[wider], sets.later[wider]):
             useful[:, wider] &= utilities[:, wider] > utilities[:, subset]
@@ -104,7 +121,7 @@ class Packing:
             scatter = (np.arange(tops.size) * 0.6180339887 % 1).reshape(tops.shape)
             last = -np.partition(-tops - scatter, count - 1, axis=1)[:, count - 1, None]
             useful &= (utilities > np.floor(last)[:, None]) | (top & (tops + scatter >= last)[:, None])
-        return np.nonzero(useful)
+        return useful
 
     def _slots(self) -> tuple[tuple[Ints, ...], Ints]:
         """The same for the slots, each listed under its class's first member; and every member's class."""
@@ -158,8 +175,20 @@ class Packing:
         high[count:cluster_constraints] = 0
         # A cluster with a member for each subframe leaves none empty if all of them send.
         sizes = np.zeros(len(wanted), np.int64)
-        sizes[cluster_constraints:clique_constraints] = self.instance.cluster_sizes[list(clusters)].repeat(
-            pool.subframes
-        )
+        members = self.instance.cluster_sizes[list(clusters)]
+        sizes[cluster_constraints:clique_constraints] = members.repeat(pool.subframes)
         self.full_constraints: Bools = sizes[wanted] == pool.subframes
         return Program(matrix, np.zeros(height, np.int64), high)
+
+
+def _bridges(instance: Instance, rows: Ints, clusters: set[int]) -> frozenset[Kind]:
+    """The clusters of each vehicle that has none of the rows, but makes two of their clusters touch."""
+    whole = instance.fleet.clustering
+    if len(rows) == len(whole.starts) - 1 and not instance.fleet.timed:
+        return frozenset()
+    used = np.zeros(whole.count, bool)
+    used[list(clusters)] = True
+    counts = np.diff(np.append(0, used[whole.clusters].cumsum())[whole.starts])
+    counts[instance.rows.vehicle[rows]] = 0
+    ends = (whole.starts[i : i + 2].tolist() for i in (counts > 1).nonzero()[0].tolist())
+    return frozenset(tuple(whole.clusters[a:b].tolist()) for a, b in ends)

@@ -1,11 +1,11 @@
 """A 0/1 linear program, apart from any solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csc_array, vstack
 
-from mode3.arrays import Ints
+from mode3.arrays import Ints, spans
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,14 @@ class Program:
 
     def on(self, columns: Ints) -> "Program":
         """The program with every other variable fixed at 0. The columns must rise."""
-        return self if len(columns) == self.size else replace(self, matrix=self.matrix[:, columns])
+        if len(columns) == self.size:
+            return self
+        # SciPy's own indexing spends three times as long on checks.
+        whole = self.matrix
+        counts = whole.indptr[columns + 1] - whole.indptr[columns]
+        at, starts = spans(whole.indptr[columns], counts), np.append(0, counts.cumsum()).astype(counts.dtype)
+        part = csc_array((whole.data[at], whole.indices[at], starts), shape=(len(self.low), len(columns)))
+        return Program(part, self.low, self.high)
 
     def admits(self, chosen: Ints) -> bool:
         activity = self.matrix @ np.bincount(chosen, minlength=self.size)

@@ -32,12 +32,11 @@ class Prices:
     row: Floats
     values: Floats  # the fractional solution
 
-    def within(self, program: Program, depth: float) -> tuple[Program, Ints]:
-        """A program that keeps every solution within `depth` of the bound, and the columns that it has."""
-        columns = np.flatnonzero(self.loss <= depth + ROUNDING)
+    def tightened(self, program: Program, depth: float) -> Program:
+        """With no slack in the rows where no solution within `depth` of the bound has any."""
         low = np.where(self.row > depth + ROUNDING, program.high, program.low)
         high = np.where(-self.row > depth + ROUNDING, program.low, program.high)
-        return Program(program.matrix[:, columns], low, high), columns
+        return Program(program.matrix, low, high)
 
 
 def relax(program: Program, objective: Ints, budget: Budget) -> Prices | Literal["infeasible"] | None:
@@ -106,6 +105,7 @@ def _solve(
     method = "use_dual_simplex:true" if cost.max(initial=0) > 1 else "initial_basis:NONE"
     solver.set_solver_specific_parameters(f"{_PARAMETERS} {method} {limit}")
     solver.solve(model)
+    budget.calls.lp += 1
     status = solver.status()
     if status == glop.SolveStatus.ABNORMAL:  # any prices give a true bound, so CP-SAT can do without GLOP's
         budget.count(Work.CALL)

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from mode3.arrays import Floats, Ints
+from mode3.arrays import Floats, Ints, spans
 from mode3.solver.budget import Budget, Work
 from mode3.solver.search import greedy
 from mode3.solver.search.chains import TO_BE_IN_BAND, TO_GAIN_UTILITY, TO_SEND, Chains, UndoLog, run_chains
 from mode3.solver.search.grid import ResourceGrid, move
 from mode3.solver.window.instance import Instance, LpHint, Resources
 from mode3.solver.window.patterns import Patterns
-from mode3.solver.window.topology import spans
 
 _ROUND_STEPS = 2000  # under a millisecond, after which the clock is read
 _STEPS_EACH = 30  # for each row that lacks something, in a large fleet's round

@@ -23,7 +23,6 @@ from mode3.solver.window.instance import Instance, Resources, Solution
 from mode3.solver.window.links import STEPS_IN_RANGE
 from mode3.solver.window.losses import Losses
 from mode3.solver.window.road import ALONG, BEHIND
-from mode3.solver.window.topology import Reach
 from mode3.solver.window.utilities import Demands
 
 # By the packets in range for each subframe. Below the first, a newcomer begins with two copies on its best
@@ -43,7 +42,7 @@ class RepeatSearch(ReliabilitySearch):
         count = len(instance.rows)
         self._twice, self._losses = np.tile(instance.everyone, 2), doubled(self.losses)
         resources = Resources._make(map(np.append, grid.resources, Resources.empty(count)))
-        reach = Reach._make([*(spans[self._twice] for spans in grid.reach[:3]), grid.reach.clusters])
+        reach = grid.reach.of(self._twice)
         self._grid = ResourceGrid(resources, grid.holder, reach, np.tile(grid.found, 2), grid.rng_state)
         self.grid = grid._replace(resources=Resources._make(column[:count] for column in resources))
         self._second = Resources._make(column[count:] for column in resources)
@@ -174,10 +173,7 @@ def _doubled_demands(instance: Instance) -> Demands:
     mask = demands.previous_mask >> run_of(demands.previous_mask)[0].clip(0) << places.repeat_start.clip(0)
     had = (demands.previous_subframe >= 0) & (places.repeat_gap > 0) & (subframe < instance.pool.subframes)
     had &= mask >> instance.pool.subchannels == 0
-    capacities = demands.capacities
-    return demands._replace(
-        capacities=capacities._replace(vehicle=capacities.vehicle[twice], offset=capacities.offset[twice]),
+    return demands.of(twice)._replace(
         previous_subframe=np.append(demands.previous_subframe, np.where(had, subframe, -1)),
         previous_mask=np.append(demands.previous_mask, had * mask),
-        **{name: getattr(demands, name)[twice] for name in ("blocked", "by_weakest", "terms", "narrowest")},
     )

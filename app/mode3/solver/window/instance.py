@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mode3.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints, groups_of, spans
 from mode3.model.batch.fleet import Fleet
 from mode3.solver.window.demands import blocks_of, demands_of, room_of
 from mode3.solver.window.memory import Memory
 from mode3.solver.window.patterns import Patterns, Shortlist
-from mode3.solver.window.taken import blocked_around
-from mode3.solver.window.topology import groups_of, reach_of, spans
+from mode3.solver.window.taken import block, taken_in
+from mode3.solver.window.topology import reach_of
 from mode3.solver.window.utilities import BASE
 
 # Denied for this many windows, a row goes first even if fewer then send. Without that,
@@ -89,14 +89,16 @@ class Instance:
         self.fleet, self.rows, self.memory, self.window = fleet, fleet.rows, memory, window
         self.pool, solver = fleet.settings.pool, fleet.settings.solver
         self.strict, self.reliable = solver.admission == "strict", solver.objective == "reliability"
-        self.seed = solver.seed
+        self.seed, self.always_cpsat = solver.seed, solver.always_cpsat
         self.everyone = np.arange(len(self.rows))
         self.reach, self.component = reach_of(fleet.clustering, self.rows.vehicle)
         self.blocks = blocks_of(fleet)
         self.room = room_of(fleet, self.blocks, memory)
         self.demands = demands_of(fleet, self.blocks, self.room, memory)
         if fleet.neighbours:
-            self.demands = self.demands._replace(blocked=blocked_around(fleet, self.reach))
+            self.demands = self.demands._replace(
+                blocked=block(self.reach, taken_in(fleet), self.rows.blocked)
+            )
         self._value_patterns()
         self.can_send: Bools = self.best_utility > -np.inf
         # Under strict admission nobody goes before another.
@@ -105,6 +107,18 @@ class Instance:
             self.can_send & (self.urgency == _LAST_CHANCE)
         )
         self.levels = self._levels()
+
+    def part(self, rows: Ints, blocked: Ints) -> "Instance":
+        """Some of the rows alone, each kept off the resources of its mask. Only the exact model reads it."""
+        part = object.__new__(Instance)
+        shared = ("fleet", "pool", "strict", "seed", "always_cpsat")
+        vars(part).update({name: vars(self)[name] for name in shared})
+        part.rows, part.everyone = self.rows.take(rows), np.arange(len(rows))
+        part.reach, part.demands = self.reach.of(rows), self.demands.of(rows)._replace(blocked=blocked)
+        part.urgency, part.waited = self.urgency[rows], self.waited[rows]
+        part._value_patterns()
+        part.can_send, part.levels = part.best_utility > -np.inf, part._levels()
+        return part
 
     def revalue(self, scale: float, worth: Floats) -> None:
         """Scale what the rows' patterns are worth, and add so much for each."""
@@ -129,13 +143,6 @@ class Instance:
     @cached_property
     def cluster_sizes(self) -> Ints:
         return np.bincount(self.own_clusters)
-
-    @cached_property
-    def listeners(self) -> frozenset[tuple[int, ...]]:
-        """The clusters of each vehicle that has no row."""
-        starts, clusters = self.fleet.clustering.starts, self.fleet.clustering.clusters
-        silent = np.flatnonzero(np.bincount(self.rows.vehicle, minlength=len(starts) - 1) == 0)
-        return frozenset(tuple(clusters[starts[i] : starts[i + 1]].tolist()) for i in silent.tolist())
 
     @cached_property
     def by_rank(self) -> Ints:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mode3.arrays import Bools, Ints
+from mode3.arrays import Bools, Ints, spans
 from mode3.compiled import kernel
 from mode3.model.batch.fleet import Fleet
-from mode3.solver.window.topology import Reach, spans
+from mode3.solver.window.topology import Reach
 
 
 def taken_in(fleet: Fleet) -> Ints:
@@ -20,12 +20,11 @@ def taken_in(fleet: Fleet) -> Ints:
     return taken
 
 
-def blocked_around(fleet: Fleet, reach: Reach) -> Ints:
-    """The rows' own masks, with all that the neighbours rule out."""
-    taken, blocked = taken_in(fleet), np.zeros((len(fleet.rows), fleet.settings.pool.subframes), np.int32)
-    if fleet.rows.blocked.size:
-        blocked |= fleet.rows.blocked
-    _block(reach, taken, np.count_nonzero(taken, axis=1) > 0, blocked)
+def block(reach: Reach, taken: Ints, own: Ints) -> Ints:
+    """The rows' own masks, with all that is ruled out by what is taken in each cluster."""
+    blocked = np.zeros((len(reach.starts), taken.shape[1]), np.int32)
+    blocked[:, : own.shape[1]] = own
+    _block(reach, taken, taken.any(axis=1), blocked)
     return blocked
 
 

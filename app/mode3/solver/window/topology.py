@@ -17,6 +17,9 @@ class Reach(NamedTuple):
     ends: Ints
     clusters: Ints
 
+    def of(self, rows: Ints) -> "Reach":
+        return Reach(self.starts[rows], self.own_ends[rows], self.ends[rows], self.clusters)
+
 
 class _Touching(NamedTuple):
     """For each cluster, those that share a vehicle with it: 32 to a word, in a hash table of words."""
@@ -44,19 +47,6 @@ def reach_of(clustering: Clustering, vehicle: Ints) -> tuple[Reach, Ints]:
         if _walk(starts, own, np.ascontiguousarray(vehicle), touching, roots, reach, component):
             return reach, component
         room *= 4
-
-
-def groups_of(labels: Ints) -> list[Ints]:
-    """The indices that hold each label, in order of label."""
-    order = labels.argsort(kind="stable")
-    cuts = ((labels[order[1:]] != labels[order[:-1]]).nonzero()[0] + 1).tolist()
-    return [order[a:b] for a, b in zip([0, *cuts], [*cuts, len(order)], strict=True) if a < b]
-
-
-def spans(starts: Ints, counts: Ints) -> Ints:
-    """So many indices from each start, one run after another."""
-    indices: Ints = np.arange(counts.sum()) + (starts - counts.cumsum() + counts).repeat(counts)
-    return indices
 
 
 @inline

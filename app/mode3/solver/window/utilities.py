@@ -45,6 +45,14 @@ class Demands(NamedTuple):
     sets: Sets
     table: Floats  # (2, sets, L): room for one row's rates and utilities
 
+    def of(self, rows: Ints) -> "Demands":
+        channels = self.capacities
+        by_row = ("blocked", "by_weakest", "terms", "narrowest", "previous_subframe", "previous_mask")
+        return self._replace(
+            capacities=channels._replace(vehicle=channels.vehicle[rows], offset=channels.offset[rows]),
+            **{name: getattr(self, name)[rows] for name in by_row},
+        )
+
 
 @lru_cache(maxsize=32)
 def sets_of(pool: Pool) -> Sets:
