@@ -17,7 +17,7 @@ from mode3.model.schema.settings import CellSettings
 from mode3.model.schema.state import CellInfo
 from mode3.model.schema.verdict import Verdict
 from mode3_client.connection import Connection, Model, checked_id, segment
-from mode3_client.session import Session
+from mode3_client.session import Session, document_of
 from mode3_client.steps import Steps
 from mode3_client.streams import follow
 
@@ -152,6 +152,4 @@ def _read(reports: Reports) -> Columns:
 
 
 def _document(settings: Problem, reports: Columns) -> dict[str, Any]:
-    return settings.model_dump(exclude={"vehicles": True} | unnamed(settings)) | {
-        "vehicles": reports.document()
-    }
+    return document_of(settings) | {"vehicles": reports.document()}

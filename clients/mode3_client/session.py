@@ -4,13 +4,13 @@ import contextlib
 from collections.abc import Callable, Iterator
 from threading import RLock
 from time import monotonic, sleep, time
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic_core import to_json
 
 from mode3.model.batch.columns import Columns
 from mode3.model.schema.result import Grant, Result
-from mode3.model.schema.settings import CellSettings
+from mode3.model.schema.settings import CellSettings, Settings
 from mode3.model.schema.state import EPOCH_HEADER, CellInfo
 from mode3_client.connection import Connection, Reply, ServiceError, Stream, segment
 from mode3_client.ledger import Ledger
@@ -209,8 +209,16 @@ class Session:
         ledger.restart(info, reply.start_ms)
 
     def _put(self, settings: CellSettings) -> CellInfo:
-        reply = self._connection.send("PUT", self._path, settings.model_dump_json().encode(), {})
+        reply = self._connection.send("PUT", self._path, to_json(document_of(settings)), {})
         return self.read(CellInfo, reply.content)
+
+
+def document_of(settings: Settings) -> dict[str, Any]:
+    """An objective that the user did not name stays unnamed, so that the service can warn of its default."""
+    document = settings.model_dump(exclude={"vehicles"})
+    if "objective" not in settings.solver.model_fields_set:
+        del document["solver"]["objective"]
+    return document
 
 
 def _from(settings: CellSettings, origin_ms: int) -> CellSettings:

@@ -59,7 +59,7 @@ def examples():
 
 def last_document(output, real_time):
     """The last JSON value printed, less what depends on the clock."""
-    varying = {"solve_ms", *(("window", "sfn", "since", "on_air_unix_ms") if real_time else ())}
+    varying = {"solve_ms", "cpsat", *(("window", "sfn", "since", "on_air_unix_ms") if real_time else ())}
     decoder = json.JSONDecoder(
         object_hook=lambda fields: {key: key in varying or value for key, value in fields.items()},
         parse_float=lambda text: round(float(text), 6),

@@ -77,7 +77,7 @@ def test_stepping_is_deterministic_whatever_the_order_of_reports(api, cell):
         api.delete(cell)
         api.put(cell, json={"clock": "stepped", "tolerance_mbps": 0.4, "solver": {"time_limit_ms": 10}})
         results = [step(api, cell, *family("tight", index)["vehicles"][::order]) for index in range(4)]
-        return [result | {"solve_ms": 0} for result in results]
+        return [result | {"solve_ms": 0, "cpsat": result["cpsat"] | {"ms": 0}} for result in results]
 
     forward = run(1)
     assert "feasible" in [result["status"] for result in forward]

@@ -21,7 +21,7 @@ from mode3.telemetry.logs import log
 FORMAT = "mode3-recording"
 VERSION = 2
 # Raised by any change that can give a stepped cell other grants for the same reports.
-SOLVER_REVISION = 3
+SOLVER_REVISION = 4
 _BLOCK_BYTES = 4096
 
 

@@ -12,7 +12,8 @@ from mode3.solver.window.instance import Instance, LpHint, Resources
 from mode3.solver.window.taken import block
 
 KEPT_MS = 6.0  # of the search's time. One neighbourhood takes about half of that.
-_ROWS = 12  # of a neighbourhood. Twice as many take four times as long, and gain hardly more.
+_ROWS = 12  # of a neighbourhood: CP-SAT proves so many in about a millisecond
+_WISHES = 3  # of each row, whose holders join it. With few, the rows form a chain, which gains most often.
 _LEAST_MS = 15.0  # that the first may take however little is left, so that it reaches CP-SAT on a busy host
 _WHOLE_MS = 8.0  # a window that is proved already goes to CP-SAT whole only if its model is this cheap
 
@@ -29,9 +30,9 @@ def solve_neighbourhoods(instance: Instance, grid: ResourceGrid, budget: Budget,
     while not tried.all():
         rows = _around(instance, grid, tried)
         tried[rows] = True
-        if not _solve(instance, grid, rows, share.at_most(_LEAST_MS)) or budget.left_ms < KEPT_MS:
+        if not _solve(instance, grid, rows, share) or budget.left_ms < KEPT_MS:
             return
-        share = budget
+        share = budget.at_most(_LEAST_MS)
 
 
 def _around(instance: Instance, grid: ResourceGrid, tried: Bools) -> Ints:
@@ -48,7 +49,7 @@ def _around(instance: Instance, grid: ResourceGrid, tried: Bools) -> Ints:
         rows[row] = None
         patterns = instance.shortlist.covering(np.array([row]))
         listed = slice(patterns.starts[row], patterns.ends[row])
-        better = patterns.subframe[listed][patterns.utility[listed] > utility[row]]
+        better = patterns.subframe[listed][patterns.utility[listed] > utility[row]][:_WISHES]
         holders = grid.holder[reach.clusters[reach.starts[row] : reach.own_ends[row]], better[:, None]]
         waiting += holders[holders >= 0].tolist()
     return np.array(sorted(rows))

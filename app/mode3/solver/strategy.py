@@ -69,8 +69,8 @@ def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat:
         else:
             others.append(rows)
     insist, whole = use_cpsat and instance.always_cpsat, budget
-    if insist and others:
-        budget = budget.at_most(max(budget.left_ms - KEPT_MS, budget.left_ms / 2))
+    if insist:  # a component that may be proved reaches CP-SAT on the way, so that needs little in reserve
+        budget = budget.at_most(max(budget.left_ms - (KEPT_MS if others else 1), budget.left_ms / 2))
     for components, patience in ((provable, _HASTY), (others, _THOROUGH)):
         if components:
             local_search.improve(instance, grid, np.concatenate(components), budget.share(0.9), patience)

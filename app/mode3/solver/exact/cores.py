@@ -57,7 +57,7 @@ def maximise(
         return incumbent.offer(np.arange(0)) if program.admits(np.arange(0)) else -inf
     if insist and task.rows <= _FEW_ROWS and program.size <= _FEW_COLUMNS:
         everything, prices = np.arange(program.size), 0 * program.low
-        told = _told(task, incumbent, everything, insist)
+        told = _told(task, incumbent, everything, hinted=True, within=True)
         answer = solve_program(program, objective, prices, budget.at_most(patience_ms), told)
         best = incumbent.value() if answer.chosen is None else incumbent.offer(answer.chosen)
         return max(best, answer.bound)
@@ -75,21 +75,21 @@ def maximise(
     while (owed := insist and best < inf and calls == len(budget.calls.cpsat)) or best < bound:
         size = basic + int(extra)
         # A core of nearly all the useful columns costs as much as all of them, and proves less.
-        last = size >= _NEARLY_ALL * np.searchsorted(losses, top - best - 1)
+        last = size >= _NEARLY_ALL * int(np.searchsorted(losses, top - best - 1))
         depth = max(top - best - 1, 0) if last else losses[size]
-        columns = np.flatnonzero(priced.loss <= depth + ROUNDING)
+        columns: Ints = np.flatnonzero(priced.loss <= depth + ROUNDING)
         core = priced.tightened(program, depth).on(columns)
         if not owed and core.matrix.nnz * _EFFORT > budget.affords(Work.ENTRY):
             break
         if best < bound:
             core, columns = _probed(core, columns, priced, depth, budget)
-        if hinted := insist and last and best > -inf:
+        if within := insist and last and best > -inf:
             # Beside what could beat the incumbent, CP-SAT gets the incumbent, and the LP's own answer.
             wanted = incumbent.chosen() | (priced.values > ROUNDING)
             wanted[columns] = True
             columns = wanted.nonzero()[0]
             core = priced.tightened(program, top - best).on(columns)
-        told = _told(task, incumbent, columns, hinted)
+        told = _told(task, incumbent, columns, insist, within)
         answer = solve_program(core, objective[columns], prices, budget.at_most(patience_ms), told)
         if answer.chosen is not None:
             best = incumbent.offer(columns[answer.chosen])
@@ -102,13 +102,12 @@ def maximise(
     return bound
 
 
-def _told(task: Task, incumbent: Incumbent, columns: Ints, hinted: bool) -> Task:
-    """CP-SAT starts from the incumbent, or else looks only for what beats it."""
+def _told(task: Task, incumbent: Incumbent, columns: Ints, hinted: bool, within: bool) -> Task:
+    """Unless the incumbent lies `within` these columns, only what beats it is wanted."""
     if not isfinite(best := incumbent.value()):
         return task
-    if hinted:
-        return task._replace(at_least=int(best), hint=incumbent.chosen()[columns].nonzero()[0])
-    return task._replace(at_least=int(best) + 1)
+    hint = incumbent.chosen()[columns].nonzero()[0] if hinted else None
+    return task._replace(at_least=int(best) + (not within), hint=hint)
 
 
 def _probed(

@@ -24,7 +24,7 @@ def block(reach: Reach, taken: Ints, own: Ints) -> Ints:
     """The rows' own masks, with all that is ruled out by what is taken in each cluster."""
     blocked = np.zeros((len(reach.starts), taken.shape[1]), np.int32)
     blocked[:, : own.shape[1]] = own
-    _block(reach, taken, taken.any(axis=1), blocked)
+    _block(reach, taken, np.count_nonzero(taken, axis=1) > 0, blocked)
     return blocked
 
 
