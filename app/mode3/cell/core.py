@@ -78,7 +78,7 @@ class Core:
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
         answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site
-        return Window(self.next_window - 1, settings, period, limit_ms, reports, packets, *answer)
+        return Window(self.next_window - 1, settings, period, limit_ms, reports, packets, orphans, *answer)
 
     @property
     def _stepped(self) -> bool:

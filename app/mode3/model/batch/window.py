@@ -34,6 +34,7 @@ class Window:
     limit_ms: float
     reports: Columns  # one for each vehicle
     packets: Columns  # of the timed vehicles: those that were due, whether or not they were answered
+    orphans: Columns  # the packets of vehicles that have left
     encoded: Encoded
     site_ids: Sequence[str]  # the sites that served anyone
     site: Ints  # with sites: each vehicle's, as an index into those
@@ -83,9 +84,10 @@ class Window:
         for vehicle, site in zip(vehicles, self.site.tolist() if self.settings.sites else (), strict=False):
             vehicle["site_id"] = self.site_ids[site]
         info = cell.model_copy(update=dict(self.settings))
-        return b'{"cell":%b,"vehicles":%b,"result":%b%b}' % (
+        return b'{"cell":%b,"vehicles":%b,"packets":%b,"result":%b%b}' % (
             to_json(info),
             to_json(vehicles),
+            to_json([*_packet_views(self.packets), *_packet_views(self.orphans)]),
             self.encoded.result_json(),
             b',"sites":%b' % to_json(self._sites()) if self.settings.sites else b"",
         )
@@ -95,3 +97,14 @@ class Window:
         ids = [site.site_id for site in sites] if isinstance(sites, tuple) else self.site_ids
         places = zip(ids, layout.position_m(layout.codes(ids)).tolist(), strict=True)
         return [{"site_id": name, "position_m": position_m} for name, position_m in places]
+
+
+def _packet_views(packets: Columns) -> list[dict[str, Any]]:
+    if not packets:
+        return []
+    whole = (packets[name].astype(int).tolist() for name in ("packet_bytes", "priority"))
+    rows = zip(packets.ids, packets.names["flow_id"], packets["arrival_ms"].tolist(), *whole, strict=True)
+    return [
+        {"vehicle_id": name, "flow_id": flow, "arrival_ms": ms, "packet_bytes": size, "priority": priority}
+        for name, flow, ms, size, priority in rows
+    ]

@@ -54,6 +54,16 @@ class FlowView(BaseModel):
     priority: int
 
 
+class PacketView(BaseModel):
+    """A packet as it was reported. Its flow may have changed since."""
+
+    vehicle_id: str
+    flow_id: str
+    arrival_ms: float
+    packet_bytes: int
+    priority: int
+
+
 class VehicleView(BaseModel):
     """A report without its channel table."""
 
@@ -81,6 +91,7 @@ class View(BaseModel):
 
     cell: CellInfo
     vehicles: list[VehicleView]
+    packets: list[PacketView] = Field([], description="Those of flows that were due in this window.")
     result: Result
     sites: list[SiteView] | None = optional("With `sites`; of a grid, those that serve a vehicle.")
 
