@@ -45,6 +45,15 @@ def test_the_models_have_nothing_that_trips_a_generator():
         assert sum(form.get("type") == "array" for form in part.get("anyOf", ())) <= 1
 
 
+def test_every_required_parameter_has_the_example_that_swagger_ui_fills_in():
+    paths = json.loads(openapi.PATH.read_bytes())["paths"].values()
+    parameters = [
+        each for methods in paths for item in methods.values() for each in item.get("parameters", ())
+    ]
+    examples = {(each["name"], each.get("example")) for each in parameters if each["required"]}
+    assert examples == {("cell", "example"), ("id", "v1"), ("n", "latest")}
+
+
 def test_every_example_works(api, cell):
     examples = [
         (method, path.replace("/v1/cells/{cell}", cell), item["requestBody"]["content"]["application/json"])

@@ -38,10 +38,10 @@ def create_app(station: Station) -> FastAPI:
         version=operations.VERSION,
         description=_DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,  # static/docs.html takes its place, and needs only Swagger UI's files
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={"validatorUrl": None},  # its default is another host
     )
     app.state.station = station
     app.state.routers = [module.router for module in (cells, grants, stateless, operations)]

@@ -5,6 +5,7 @@ REPORT = {"vehicle_id": "v1", "rate_mbps": 12, "clusters": ["c1", "c2"], "sinr_d
 STEP = {"reports": [REPORT, {"vehicle_id": "v2", "rate_mbps": 5, "clusters": ["c1"], "cqi": 12}]}
 PROBLEM = {
     "pool": "lte_10mhz",
+    "solver": {"objective": "reliability"},
     "vehicles": [
         {"vehicle_id": "v1", "packet_bytes": 300, "position_m": [120, 4], "priority": 2},
         {"vehicle_id": "v2", "rate_mbps": 7, "position_m": [80, 0], "cqi": 12},

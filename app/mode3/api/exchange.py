@@ -20,7 +20,7 @@ from mode3.station.station import Station
 
 T = TypeVar("T")
 _DECODED = AfterValidator(lambda text: read_id(unquote(text)))
-CellId = Annotated[str, Path(description="Percent-encoded.", examples=["default"]), _DECODED]
+CellId = Annotated[str, Path(description="Percent-encoded.", examples=["example"]), _DECODED]
 VehicleId = Annotated[str, Path(description="Percent-encoded.", examples=["v1"]), _DECODED]
 GrantsForm = Annotated[GrantsAs, Query(description="With `columns`, the result is a `ColumnResult`.")]
 

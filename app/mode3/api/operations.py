@@ -1,10 +1,10 @@
-"""Routes for whoever runs the service: health, metrics and the dashboard."""
+"""Routes for whoever runs the service: health, metrics and the two pages."""
 
 from importlib.metadata import version
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, RedirectResponse
 from prometheus_client import generate_latest
 
 from mode3.api.exchange import reply, station_of
@@ -44,3 +44,10 @@ async def metrics(request: Request) -> Response:
 @router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 async def dashboard() -> Response:
     return FileResponse(STATIC / "index.html", headers=_OWN_HOST_ONLY)
+
+
+@router.get("/docs", include_in_schema=False)
+async def docs(request: Request) -> Response:
+    if request.scope["raw_path"].endswith(b"/"):  # the page's links are relative, to work behind a proxy
+        return RedirectResponse("../docs")
+    return FileResponse(STATIC / "docs.html")

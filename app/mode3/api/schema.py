@@ -89,6 +89,9 @@ def build_document(app: FastAPI) -> Schema:
         for method, item in methods.items():
             # In place of FastAPI's guesses, and of its copy of the example, which has lost its nulls.
             item.update(declared[path, method])
+            for parameter in item.get("parameters", ()):
+                if examples := parameter["schema"].pop("examples", None):
+                    parameter["example"] = examples[0]  # Swagger UI fills in only this one
             if path == "/healthz":
                 item["security"], item["responses"] = [], {"200": item["responses"]["200"]}
             elif "{cell}" in path:
