@@ -1,8 +1,9 @@
-"""The page, in headless Chromium."""
+"""The dashboard and /docs, in headless Chromium. Whatever a page says must be true of what it shows."""
 
 import json
 import os
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
@@ -18,6 +19,57 @@ from tests.support.services import free_port, needs, own_service
 HTML_ID = '<img src=x onerror="document.title=1">'
 GRID = """[...document.querySelectorAll('#grid rect[data-vehicle]')]
     .map(({dataset: d}) => [d.vehicle, +d.subframe, +d.subchannel])"""
+FIGURES = """Object.fromEntries([...document.querySelectorAll('#figures div')]
+    .map((figure) => [figure.firstChild.textContent, figure.lastChild.textContent]))"""
+# The lowest contrast of a name in the grid against its resource, as WCAG defines it.
+LEAST_CONTRAST = """() => {
+    const paint = (...layers) => {
+        const canvas = new OffscreenCanvas(1, 1).getContext("2d");
+        canvas.fillStyle = getComputedStyle(document.querySelector("#grid-card")).backgroundColor;
+        canvas.fillRect(0, 0, 1, 1);
+        for (const { fill, opacity, fillOpacity } of layers.map((layer) => getComputedStyle(layer))) {
+            Object.assign(canvas, { fillStyle: fill, globalAlpha: opacity * fillOpacity });
+            canvas.fillRect(0, 0, 1, 1);
+        }
+        const [r, g, b] = [...canvas.getImageData(0, 0, 1, 1).data].map((v) => (v / 255) ** 2.2);
+        return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+    };
+    return Math.min(...[...document.querySelectorAll("#grid .name")].map((name) => {
+        const mark = document.querySelector(`#grid rect[data-vehicle=${name.textContent}]`);
+        const ratio = paint(mark, name) / paint(mark);
+        return Math.max(ratio, 1 / ratio);
+    }));
+}"""
+# Presses the buttons of each operation in /docs. It gives the texts that each then shows.
+RUN_EACH = """async (operations) => {
+    document.body.hidden = true; // saves the painting
+    const replies = [];
+    for (const operation of operations) {
+        const find = (selector) => operation.querySelector(selector) ?? new Promise((resolve, reject) => {
+            setTimeout(() => reject(new Error(`${operation.id} shows no ${selector}`)), 20_000);
+            new MutationObserver((_, observer) => {
+                if (!operation.querySelector(selector)) return;
+                observer.disconnect();
+                resolve(operation.querySelector(selector));
+            }).observe(operation, { childList: true, subtree: true });
+        });
+        const texts = { id: operation.id };
+        const buttons = [".opblock-summary-control", ".try-out__btn", ".execute"];
+        for (const button of buttons) (await find(button)).click();
+        const parts = {
+            status: ".live-responses-table tbody .response-col_status",
+            reply: ".live-responses-table tbody",
+            description: ".opblock-description",
+            curl: ".curl-command",
+        };
+        for (const name in parts) texts[name] = (await find(parts[name])).textContent;
+        replies.push(texts);
+        operation.querySelector(".opblock-summary-control").click();
+    }
+    return replies;
+}"""
+PACKETS = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}
+CAR = {"vehicle_id": "car", "position_m": [0, 0]}
 expect.set_options(timeout=20_000)
 
 
@@ -58,8 +110,41 @@ def fleet(url):
         client.delete()
 
 
+@pytest.fixture
+def lab(url, cell):
+    """A client of a new stepped cell, with its name as `cell`."""
+    name = cell.rpartition("/")[2]
+    with Client(url, name) as client:
+        client.cell = name
+        yield client
+
+
 def shown_window(page):
-    return json.loads(page.inner_text("#grant"))["window"]
+    return int(page.evaluate(FIGURES)["Window"])
+
+
+def await_window(page, result):
+    expect(page.locator("#figures dd").first).to_have_text(str(result.window))
+
+
+def watch(page, url, client, result):
+    page.goto(f"{url}/#cell={client.cell}")
+    await_window(page, result)
+
+
+def downloaded(page):
+    with page.expect_download() as download:
+        page.click("#download")
+    return json.loads(download.value.path().read_bytes())
+
+
+def run_first_report(page, **variables):
+    """The empty page's commands, as given, and the reply to the last."""
+    expect(page.locator("#empty")).to_be_visible()
+    variables |= {"PATH": os.environ["PATH"]}
+    done = subprocess.run(["sh", "-ec", page.inner_text("#first-report")], env=variables, capture_output=True)
+    assert b'"code"' not in done.stdout
+    return done.stdout
 
 
 @pytest.mark.usefixtures("fleet")
@@ -89,10 +174,7 @@ def test_the_page_shows_a_live_fleet_as_the_api_does(url, api, page):
     assert json.loads(page.inner_text("#grant")) == grants[HTML_ID]
     assert (page.locator("main img").count(), page.title()) == (0, "mode3")
 
-    with page.expect_download() as download:
-        page.click("#download")
-    problem = json.loads(download.value.path().read_bytes())
-    assert [grant.vehicle_id for grant in solve(problem).grants] == list(grants)
+    assert [grant.vehicle_id for grant in solve(downloaded(page)).grants] == list(grants)
     assert page.errors == []
     assert all(address.removeprefix("blob:").startswith(url) for address in page.addresses)
 
@@ -200,23 +282,230 @@ def test_the_grid_shows_one_site_at_a_time_with_its_repeats(url, page):
         client.delete()
 
 
-def test_the_api_page_loads_nothing_from_another_host(url, page):
-    page.goto(f"{url}/docs")
-    expect(page.locator("body")).to_contain_text("/v1/solve")
+def test_every_denial_is_listed_with_its_own_packet_and_reason(url, page, lab):
+    lab.configure(clock="stepped", origin_ms=1000, **PACKETS)
+    once = CAR | {"flow_id": "denm", "interval_ms": 0, "delay_budget_ms": 50}
+    late = once | {"arrival_ms": 900, "packet_bytes": 800, "priority": 1}
+    leaver = once | {"vehicle_id": "gone", "arrival_ms": 1900, "packet_bytes": 200, "priority": 3}
+    first = lab.step([late, once | {"arrival_ms": 1010, "packet_bytes": 100, "priority": 7}, leaver])
+    watch(page, url, lab, first)
+    page.select_option("#vehicle", "car")
+    expect(page.locator("#summary")).to_contain_text(
+        "denm, 800 bytes, priority 1: denied, deadline_passed. denm, 100 bytes, priority 7: MCS"
+    )
+    expect(page.locator("#shortfalls")).to_contain_text("deadline_passed, priority 1")
+    assert page.locator("#packets tr").last.inner_text().split() == ["800", "denied", "1"]
+
+    page.click("#pause")  # so that none of the next windows is ever drawn
+    lab.leave("gone")
+    for _ in range(2):
+        lab.step(CAR | {"vehicle_id": "huge", "packet_bytes": 2578})
+    lab.leave("huge")
+    last = lab.step()
+    page.click("#pause")
+    await_window(page, last)
+    assert [row.split("\t")[:4] for row in page.locator("#denials tr").all_inner_texts()] == [
+        ["2", "2", "huge", "2578 bytes, priority 5"],
+        ["1", "1", "gone", "denm, 200 bytes, priority 3"],
+        ["0", "1", "car", "denm, 800 bytes, priority 1"],
+    ]
+    expect(page.locator("#denials strong")).to_have_text(
+        ["packet_too_large", "vehicle_left", "deadline_passed"]
+    )
+    expect(page.locator("#denials-note")).to_have_text("4 seen since window 0")
+    page.click("#denials [data-window='2']")
+    assert shown_window(page) == 2
+    expect(page.locator("#summary")).to_contain_text("denied, packet_too_large")
     assert page.errors == []
-    assert all(address.startswith((url, "data:")) for address in page.addresses)
 
 
-def test_it_asks_for_the_token_explains_an_empty_cell_and_survives_a_restart(page):
+def test_pause_holds_the_window_on_show(url, page, lab):
+    watch(page, url, lab, lab.step(report("a")))
+    page.evaluate("() => { window.requestAnimationFrame = () => 1 }")  # the feed runs ahead of the picture
+    lab.step()
+    for _ in range(2):  # by the second poll, the stream has long brought that window
+        page.wait_for_event("response", lambda response: response.url.endswith("/v1/cells"))
+    page.click("#pause")
+    assert shown_window(page) == 0
+
+
+def test_a_cell_that_is_gone_is_never_shown_as_live_or_under_another_name(url, api, page, lab):
+    lab.step(report("old"))
+    cells = {lab.cell}  # the shared service has others
+
+    def listing(route):
+        route.fulfill(json=[cell for cell in api.get("/v1/cells").json() if cell["cell_id"] in cells])
+
+    page.route("**/v1/cells", listing)
+    page.goto(url)
+    page.click("#pause")
+    with Client(url, "other") as other:
+        other.configure(clock="stepped")
+        other.step(report("new"))
+        cells.add("other")
+        lab.delete()
+        expect(page.locator("#notice")).to_contain_text("the cell has gone")
+        expect(page.locator("#cell")).to_have_value(lab.cell)
+        assert {name for name, _, _ in page.evaluate(GRID)} == {"old"}
+        page.goto(f"{url}/#cell=other")
+        expect(page.locator("#grid rect[data-vehicle=new]").first).to_be_visible()
+        api.delete("/v1/cells/other")
+        api.put("/v1/cells/other", json={"clock": "stepped"})
+        expect(page.locator("#empty-title")).to_have_text("No vehicles in cell “other”")
+        api.delete("/v1/cells/other")
+    expect(page.locator("#link")).to_have_text("no such cell")
+    expect(page.locator("#live")).to_be_hidden()
+    page.unroute_all(behavior="ignoreErrors")
+
+
+def test_a_stream_that_brings_nothing_is_not_live(url, page, lab):
+    lab.step(report("a"))
+    page.clock.install()
+    page.route("**/views", lambda route: route.fulfill(status=429))
+    with page.expect_request("**/views"):
+        page.goto(f"{url}/#cell={lab.cell}")
+    page.clock.fast_forward(4000)
+    expect(page.locator("#link")).to_have_text("stalled")
+    expect(page.locator("#empty")).to_be_hidden()
+    page.unroute("**/views")
+    expect(page.locator("#link")).to_have_text("live")
+
+
+def test_a_paused_page_keeps_the_problems_that_the_service_forgets(url, page, lab):
+    watch(page, url, lab, lab.step(report("v0")))
+    for name in ("v1", "v2", "v3"):
+        result = lab.step(report(name))
+    await_window(page, result)
+    page.route(
+        "**/windows/0/problem", lambda route: route.fulfill(status=404, json={"code": "unknown_window"})
+    )
+    with page.expect_response("**/windows/0/problem"):
+        page.click("#pause")
+    lab.delete()
+    for _ in range(2):
+        page.keyboard.press("ArrowLeft")
+    assert [vehicle["vehicle_id"] for vehicle in downloaded(page)["vehicles"]] == ["v0", "v1"]
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator("#download")).to_be_disabled()
+    expect(page.locator("#notice")).to_contain_text("--history-mb")
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [
+        (None, "did not answer"),
+        ({"status": 502, "body": "Bad Gateway"}, "502"),
+        ({"status": 409, "json": {"code": "restarted"}}, "has begun anew"),
+    ],
+)
+def test_a_failed_download_names_its_cause_and_can_be_tried_again(url, page, lab, reply, cause):
+    watch(page, url, lab, lab.step(report("a")))
+    page.route("**/problem", lambda route: route.fulfill(**reply) if reply else route.abort(), times=1)
+    page.click("#download")
+    expect(page.locator("#notice")).to_contain_text(cause)
+    assert len(downloaded(page)["vehicles"]) == 1
+    assert page.locator("#notice").is_hidden()
+
+
+def test_the_menus_keep_the_focus_and_the_selected_vehicle_lies_on_top(url, page, lab):
+    lab.configure(clock="stepped", sites={"spacing_m": 1000}, **PACKETS)
+    positions = [[0, 0], [0, 0], [0, 0], [1000, 0], [2000, 0]]
+    cars = {"vehicle_id": list("abcde"), "packet_bytes": 300, "position_m": positions}
+    watch(page, url, lab, lab.step({"columns": cars}))
+    for menu, third in (("#site", "x2y0"), ("#vehicle", "b")):
+        page.focus(menu)
+        for _ in range(2):
+            page.keyboard.press("ArrowDown")
+        expect(page.locator(menu)).to_have_value(third)
+    lab.step(CAR | {"packet_bytes": 300})
+    expect(page.locator("#vehicle option")).to_have_count(7)
+    expect(page.locator("#vehicle")).to_be_focused()
+    page.locator("#map .selected").click(trial=True)  # fails if anything covers it
+
+
+def test_every_name_in_the_grid_can_be_read(url, page, lab):
+    # Each colour, in each role.
+    vehicles = [report(f"v{i}", f"c{i}") for i in range(6)] + [report("far", "c6"), report("near", "c7")]
+    watch(page, url, lab, lab.step(vehicles))
+    bridges = [report("hub") | {"clusters": ["c7", *(f"c{i}" for i in range(6))]}]
+    await_window(page, lab.step(bridges))
+    assert page.locator("#grid .name").count() >= len(vehicles)
+    for scheme in ("light", "dark"):
+        page.emulate_media(color_scheme=scheme)
+        for selected in ("", "far", "near"):
+            page.select_option("#vehicle", selected)
+            assert page.evaluate(LEAST_CONTRAST) > 3, (scheme, selected)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        None,
+        {"clock": "stepped", "sites": {"spacing_m": 500}},
+        {"clock": "stepped", "plane_origin": {"latitude_deg": 48, "longitude_deg": 11}},
+        {"clock": "stepped", "sites": [{"site_id": "s", "latitude_deg": 48, "longitude_deg": 11}], **PACKETS},
+    ],
+)
+def test_the_empty_page_gives_commands_that_work_and_cannot_be_frozen(url, page, lab, settings):
+    needs("curl")
+    lab.configure(**settings) if settings else lab.delete()
+    page.goto(f"{url}/#cell={lab.cell}")
+    expect(page.locator("#empty")).to_be_visible()
+    page.keyboard.press("ArrowLeft")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#pause")).to_have_text("Pause")
+    reply = run_first_report(page)
+    if settings:
+        expect(page.locator("#grid rect.granted[data-vehicle=v1]").first).to_be_visible()
+    else:  # in real time, the vehicle may be gone before a slow browser draws it
+        assert reply.endswith(b'{"accepted":1}')
+
+
+def test_it_asks_for_the_token_and_tells_when_the_service_hangs_or_restarts(page):
+    needs("curl")
     flags = ("--port", free_port(), "--token", "secret", "--workers", 1)
-    with own_service(*flags) as api:
-        page.goto(api.url)
+    with own_service(*flags) as api, Client(api.url, "lab", token="secret") as client:
+        client.configure(clock="stepped")
+        page.goto(f"{api.url}/#cell=lab")
+        page.fill("#token", "secrte")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_contain_text("That token is wrong")
+        assert "secrte" not in page.url
         page.fill("#token", "secret")
         page.keyboard.press("Enter")
-        expect(page.locator("#first-report")).to_contain_text(f"curl '{api.url}/v1/cells/default/reports'")
-        os.kill(api.pid, signal.SIGKILL)
+        expect(page).to_have_url(f"{api.url}/#cell=lab")
+        run_first_report(page, MODE3_TOKEN="secret")
+        expect(page.locator("#grid rect[data-vehicle=v1]").first).to_be_visible()
+        os.kill(api.pid, signal.SIGSTOP)
+        try:
+            expect(page.locator("#link")).to_have_text("no answer")
+            expect(page.locator("#notice")).to_contain_text("Window 0 is the last that came")
+        finally:
+            os.kill(api.pid, signal.SIGKILL)
         expect(page.locator("#link")).to_have_text("reconnecting…")
-    with own_service(*flags) as api, Client(api.url, token="secret") as client:
+    with own_service(*flags) as api, Client(api.url, "lab", token="secret") as client:
+        expect(page.locator("#empty-title")).to_have_text("There is no cell “lab”")
         client.configure(report_ttl_ms=60_000)
         client.report(report("back"))
-        expect(page.locator("#grid rect[data-vehicle=back]")).to_be_visible()
+        expect(page.locator("#grid rect[data-vehicle=back]").first).to_be_visible()
+        expect(page.locator("#link")).to_have_text("live")
+
+
+@pytest.mark.slow  # Swagger UI takes a second to open each operation
+def test_the_api_page_runs_from_top_to_bottom_and_loads_nothing_from_another_host(url, api, page):
+    paths = api.get("/openapi.json").json()["paths"]
+    page.goto(f"{url}/docs/")
+    operations = page.locator(".opblock")
+    expect(operations).to_have_count(sum(map(len, paths.values())))
+    ran = operations.evaluate_all(RUN_EACH)
+    assert [each for each in ran if each["status"] not in {"200", "201", "202", "204"}] == []
+    streams = [each for each in ran if "stream_" in each["id"]]
+    assert len(streams) == 3
+    for stream in streams:
+        assert "This stream has no end" in stream["description"]
+        assert "-N" in stream["curl"]
+        assert '"vehicle_id":"v1"' in stream["reply"]
+    assert api.get("/v1/cells/example").status_code == 404
+    assert api.get("/v1/cells/default").json()["clock"] == "realtime"
+    assert page.errors == []
+    assert all(address.startswith((url, "data:")) for address in page.addresses)

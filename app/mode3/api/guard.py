@@ -20,7 +20,9 @@ _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>mode3<
 <meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">
 <form style="font:16px system-ui;max-width:22em;margin:20vh auto;display:grid;gap:.6em">
 <label for="token">This mode3 service needs its token.</label>
-<input id="token" name="token" type="password" autofocus required><button>Open</button></form></html>"""
+<input id="token" name="token" type="password" autofocus required><button>Open</button>{}</form></html>"""
+_WRONG = """<p role="alert" style="color:#c24400">That token is wrong. Give the one that the service was
+started with, in --token or MODE3_TOKEN.</p>"""
 
 
 class TidyPath:
@@ -98,10 +100,14 @@ class RequireToken:
             reply = RedirectResponse(path, 303)
             reply.set_cookie(_COOKIE, self._session, httponly=True, samesite="strict")
             return reply
+        browsing = reading and path in _PAGES and "text/html" in request.headers.get("accept", "")
+        if browsing and "token" in request.query_params:
+            return RedirectResponse("?refused", 303)  # a mistyped token must not stay in the address
         if reading and _same(request.cookies.get(_COOKIE, ""), self._session):
             return None
-        if reading and path in _PAGES and "text/html" in request.headers.get("accept", ""):
-            return HTMLResponse(_SIGN_IN, 401, {"WWW-Authenticate": "Bearer"})
+        if browsing:
+            form = _SIGN_IN.format(_WRONG if "refused" in request.query_params else "")
+            return HTMLResponse(form, 401, {"WWW-Authenticate": "Bearer"})
         return refuse("unauthorized", "send the service's token in the header `Authorization: Bearer TOKEN`")
 
 

@@ -1,29 +1,20 @@
 // What the vehicles asked for and got: rates against their bands, how packets are sent, and who falls short.
 
-import { byId, extent, idButtons, label, line, marker, render, renderChart, scale, ticks } from "./draw.js";
+import { byId, extent, groupsBy, idButtons, label, line, marker, render, renderChart, scale, selectedLast, ticks } from "./draw.js";
 
 const HEIGHT = 160;
 const LEFT = 28;
 const MOST_IDS = 30;
 
-export function drawDemands({ vehicles, answers, timed }, width) {
+export function drawDemands({ vehicles, answers, timed, selected }, width) {
   const rates = vehicles.filter(({ report, grant }) => grant && !report.packet_bytes && !report.flows && !grant.packets);
-  const packets = answers.filter((answer) => answer.bytes || answer.flow_id);
+  const packets = answers.filter((answer) => answer.asked.packet_bytes);
   const hasPackets = timed || packets.length > 0;
   byId("rates-part").hidden = !rates.length;
   byId("packets-part").hidden = !hasPackets;
   if (rates.length) drawRates(rates, width, hasPackets ? HEIGHT / 2 : HEIGHT);
-  listPackets(packets);
+  listPackets(packets, selected);
   listShortfalls(answers, timed);
-}
-
-function groupsBy(items, keyOf) {
-  const groups = new Map();
-  for (const item of items) {
-    const key = keyOf(item);
-    groups.has(key) ? groups.get(key).push(item) : groups.set(key, [item]);
-  }
-  return [...groups];
 }
 
 function drawRates(vehicles, width, height) {
@@ -41,34 +32,38 @@ function drawRates(vehicles, width, height) {
   renderChart(byId("rates"), height, [
     ticks(0, highest, height / 32).flatMap((mbps) => [line(LEFT, y(mbps), width, y(mbps), "rule"), label(LEFT - 6, y(mbps), mbps, "end")]),
     [["path", { d: bands.join(""), class: "band" }]],
-    sorted.map((vehicle, i) => marker(vehicle, LEFT + i * step + wide / 2, y(vehicle.grant.rate_mbps), radius)),
+    selectedLast(sorted.map((vehicle, i) => marker(vehicle, LEFT + i * step + wide / 2, y(vehicle.grant.rate_mbps), radius))),
   ]);
 }
 
 /** A row for each width and MCS in use, which together fix the transport block. */
-function listPackets(packets) {
+function listPackets(packets, selected) {
   const order = ({ status, subchannels, mcs }) => (status === "denied" ? Infinity : 100 * subchannels.length + mcs);
   const rows = groupsBy(packets, order).sort(([a], [b]) => a - b).map(([, group]) => {
-    const sizes = new Set(extent(group.map((packet) => packet.bytes).filter(Boolean)).filter(Number.isFinite));
+    const sizes = new Set(extent(group.map((packet) => packet.asked.packet_bytes)));
     const { subchannels, mcs, transport_block_bytes } = group[0];
     const texts = [[...sizes].join("–"), subchannels.length || "denied", mcs ?? "", transport_block_bytes ?? "", group.length];
     const bar = ["td", {}, [["progress", { value: group.length, max: packets.length, "aria-hidden": true }]]];
-    const kind = group.some((packet) => packet.vehicle.role === "selected") ? "selected" : "";
+    const kind = group.some((packet) => packet.vehicle_id === selected?.id) ? "selected" : "";
     return ["tr", { class: kind }, [...texts.map((text) => ["td", {}, text]), bar]];
   });
   render(byId("packets"), rows);
 }
 
 function listShortfalls(answers, timed) {
-  const ranked = answers.some((answer) => answer.priority !== answers[0].priority);
-  const headingOf = ({ status, reason, priority }) =>
+  const ranked = answers.some((answer) => answer.asked.priority !== answers[0].asked.priority);
+  const headingOf = ({ status, reason, asked: { priority } }) =>
     `${status === "denied" ? "✕" : "▲"} ${status}, ${reason}${ranked ? `, priority ${priority}` : ""}`;
   const short = answers.filter((answer) => answer.status !== "granted");
-  const rows = groupsBy(short, headingOf).sort(([a], [b]) => (a < b ? 1 : -1)).map(([heading, group]) => ["div", {}, [
-    ["strong", {}, `${heading} (${group.length})`],
-    ["span", { class: "ids" }, idButtons([...new Set(group.map((answer) => answer.vehicle))].slice(0, MOST_IDS))],
-    ["p", {}, group[0].advice],
-  ]]);
-  const allWell = answers.length ? `Every ${timed ? "packet" : "vehicle"} is granted.` : "No packet is answered in this window.";
+  const rows = groupsBy(short, headingOf).sort(([a], [b]) => (a < b ? 1 : -1)).map(([heading, group]) => {
+    const ids = [...new Set(group.map((answer) => answer.vehicle_id))];
+    const more = ids.length > MOST_IDS ? [["span", {}, ` and ${ids.length - MOST_IDS} more`]] : [];
+    return ["div", {}, [
+      ["strong", {}, `${heading} (${group.length})`],
+      ["p", {}, group[0].advice],
+      ["div", { class: "ids" }, [...idButtons(ids.slice(0, MOST_IDS)), ...more]],
+    ]];
+  });
+  const allWell = answers.length ? `Every ${timed ? "packet" : "sender"} in this window is granted.` : "Nobody sends in this window.";
   render(byId("shortfalls"), rows.length ? rows : [["p", {}, allWell]]);
 }

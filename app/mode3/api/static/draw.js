@@ -1,6 +1,7 @@
 // Drawing helpers. Users' ids only ever reach the page as text or as attribute values.
 
 const SVG = "http://www.w3.org/2000/svg";
+const OPEN = CSS.supports("selector(:open)") ? ":open" : ":focus";
 const drawn = new WeakMap();
 
 export const byId = (id) => document.getElementById(id);
@@ -32,6 +33,18 @@ export function render(parent, nodes) {
   }
 }
 
+/** Text that is written again loses its selection, and is read out again. */
+export function write(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+/** Fills a menu with [value, text]. One that is open holds still; where a browser cannot tell, one in focus. */
+export function renderMenu(menu, options, value) {
+  if (menu.matches(OPEN) && menu.value === value) return;
+  render(menu, options.map(([each, text]) => ["option", { value: each }, text]));
+  menu.value = value;
+}
+
 export function renderChart(svg, height, layers) {
   svg.setAttribute("height", height);
   render(svg, layers.map((nodes) => ["g", {}, nodes]));
@@ -40,6 +53,15 @@ export function renderChart(svg, height, layers) {
 export const label = (x, y, text, kind = "") => ["text", { x, y, class: kind }, text];
 export const line = (x1, y1, x2, y2, kind) => ["line", { x1, y1, x2, y2, class: kind }];
 export const scale = (low, high, from, to) => (value) => from + ((value - low) / (high - low || 1)) * (to - from);
+
+export function groupsBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) {
+    const key = keyOf(item);
+    groups.has(key) ? groups.get(key).push(item) : groups.set(key, [item]);
+  }
+  return [...groups];
+}
 
 export function extent(values) {
   return values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
@@ -64,7 +86,7 @@ export function ticks(low, high, count) {
 /** A vehicle as a dot; a triangle if it is degraded, a cross if it is denied, and hollow if it sends nothing. */
 export function marker(vehicle, x, y, radius) {
   const status = vehicle.status === "idle" ? "granted" : vehicle.status;
-  const r = status === "granted" && vehicle.role !== "selected" ? radius : Math.max(radius, 4);
+  const r = vehicle.role === "selected" ? Math.max(radius, 6) : status === "granted" ? radius : Math.max(radius, 4);
   const at = (dx, dy) => `${(x + dx * r).toFixed(1)} ${(y + dy * r).toFixed(1)}`;
   const d = {
     granted: () => `M${at(-1, 0)}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
@@ -74,8 +96,14 @@ export function marker(vehicle, x, y, radius) {
   return ["path", { d, class: `mark ${looks(vehicle)}`, "data-vehicle": vehicle.id }];
 }
 
+/** What is drawn last lies on top. */
+export function selectedLast(marks) {
+  const isSelected = ([, attributes]) => attributes.class.includes("selected");
+  return [...marks.filter((mark) => !isSelected(mark)), ...marks.filter(isSelected)];
+}
+
 export const looks = (vehicle, status = vehicle.status) => `${vehicle.colour} ${status} ${vehicle.role}`;
-export const idButtons = (vehicles) => vehicles.map(({ id }) => ["button", { "data-vehicle": id }, id]);
+export const idButtons = (ids) => ids.map((id) => ["button", { "data-vehicle": id }, id]);
 
 export function shorten(text, characters) {
   const letters = [...text];

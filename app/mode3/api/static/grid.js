@@ -1,6 +1,6 @@
 // The subframe × subchannel grid, and the legend of its colours.
 
-import { byId, label, looks, render, renderChart, shorten } from "./draw.js";
+import { byId, label, looks, render, renderChart, renderMenu, selectedLast, shorten } from "./draw.js";
 
 const LEFT = 20;
 const AXIS = 18;
@@ -21,10 +21,12 @@ export function drawGrid(scene, width) {
   const occupy = (place, vehicle, kind) => {
     for (const k of place.subchannels) users[place.subframe * subchannels + k].push({ vehicle, kind });
   };
-  for (const answer of scene.served.flatMap((vehicle) => vehicle.answers)) {
-    const kind = looks(answer.vehicle, answer.status);
-    occupy(answer, answer.vehicle, kind);
-    if (answer.repeat) occupy(answer.repeat, answer.vehicle, `${kind} repeat`);
+  for (const vehicle of scene.served) {
+    for (const answer of vehicle.answers) {
+      const kind = looks(vehicle, answer.status);
+      occupy(answer, vehicle, kind);
+      if (answer.repeat) occupy(answer.repeat, vehicle, `${kind} repeat`);
+    }
   }
   const [marks, names, axes] = [[], [], []];
   let free = "";
@@ -46,17 +48,14 @@ export function drawGrid(scene, width) {
       axes.push(label(x + wide / 2, top(subframe, subchannels) + 7, subframe, "middle"));
     }
   });
-  renderChart(byId("grid"), top(subframes - 1, subchannels) + AXIS, [[["path", { d: free, class: "free" }]], marks, names, axes]);
+  renderChart(byId("grid"), top(subframes - 1, subchannels) + AXIS, [[["path", { d: free, class: "free" }]], selectedLast(marks), names, axes]);
   drawLegend(scene);
   drawSiteMenu(scene);
 }
 
 function drawSiteMenu({ sites, site }) {
-  const menu = byId("site");
   byId("site-choice").hidden = !site;
-  if (!site || document.activeElement === menu) return;
-  render(menu, sites.map(({ site_id }) => ["option", { value: site_id }, site_id]));
-  menu.value = site.site_id;
+  if (site) renderMenu(byId("site"), sites.map(({ site_id }) => [site_id, site_id]), site.site_id);
 }
 
 function drawLegend({ cell, named, colours, vehicles, result, selected }) {

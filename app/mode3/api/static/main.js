@@ -1,38 +1,58 @@
 // Connects the feed, the controls and the panels.
 
 import { drawDemands } from "./demands.js";
-import { drawEmpty, drawVehicle } from "./detail.js";
-import { byId, render } from "./draw.js";
-import { Feed, cellPath } from "./feed.js";
+import { drawDenials } from "./denials.js";
+import { drawVehicle } from "./detail.js";
+import { byId, renderMenu, write } from "./draw.js";
+import { drawEmpty } from "./empty.js";
+import { Feed } from "./feed.js";
 import { drawGrid } from "./grid.js";
 import { drawMap } from "./map.js";
 import { Pace } from "./pace.js";
+import { Problems } from "./problems.js";
 import { sceneOf } from "./scene.js";
 import { drawDelays, drawFlows } from "./timing.js";
 import { drawFigures, drawTrends } from "./trends.js";
 
-const LINK_TEXT = { connecting: "connecting…", live: "live", lost: "reconnecting…", refused: "needs the token: reload" };
+const FAILURE_MS = 8000; // long enough to read why a download failed
+// For each state of the feed: its word in the header and, if it is a fault, the notice.
+const LINKS = {
+  connecting: ["connecting…"],
+  live: ["live"],
+  absent: ["no such cell"],
+  lost: ["reconnecting…", "The service cannot be reached."],
+  silent: ["no answer", "The service does not answer."],
+  refused: ["needs the token", "The service needs its token. Reload the page to give it."],
+  stalled: ["stalled", "The service answers, but no window arrives. See its log and --max-streams, and let no proxy buffer the stream."],
+};
 
 const cellInAddress = () => new URLSearchParams(location.hash.slice(1)).get("cell");
 const pace = new Pace(draw);
 const feed = new Feed(cellInAddress(), () => pace.request());
-let frozen = null; // while paused: the windows and the trend as they were, and the index on show
+// The controls act on what was last drawn, since the feed is often ahead of it.
+let snapshot = feed.snapshot();
+let index = -1; // of the window on show
+let shown = null;
+let paused = null; // while paused: the problems of the snapshot's windows
 let selectedId = null;
 let siteId = null;
-let shown = null;
-let held = null; // a window's problem, fetched before the service forgets it
-let notice = "";
+let failure = null; // of the latest download
 
 function draw() {
-  const { windows, trend, index } = frozen ?? { ...feed, index: feed.windows.length - 1 };
+  if (!paused) {
+    snapshot = feed.snapshot();
+    index = snapshot.windows.length - 1;
+  }
+  const { cellId, windows, numbers, trend, denials } = snapshot;
   shown = index >= 0 ? sceneOf(JSON.parse(windows[index]), selectedId, siteId) : null;
   siteId = shown?.site?.site_id ?? siteId; // a selected vehicle takes the view along
-  if (shown && !frozen) pace.drew(shown);
-  drawControls(index, windows.length);
+  if (shown && !paused) pace.drew(shown);
   const populated = Boolean(shown?.vehicles.length);
+  drawControls(populated);
+  drawStatus(populated);
   byId("live").hidden = !populated;
-  byId("empty").hidden = populated || feed.link === "connecting";
-  if (!populated) return drawEmpty(feed.cellId, shown?.cell ?? feed.cells.find((cell) => cell.cell_id === feed.cellId));
+  byId("empty").hidden = populated || !(paused || ["live", "absent"].includes(feed.link));
+  if (!populated) return drawEmpty(cellId ?? "default", cellNow(), feed.needsToken, paused ? numbers[index] : undefined);
   byId("timing-card").hidden = !shown.timed;
   const panels = ["grid", "map", "shortfalls", "solve-trend", "delays", "flows-part"];
   const [grid, map, demands, trends, delays, flows] = panels.map((id) => byId(id).clientWidth);
@@ -41,62 +61,75 @@ function draw() {
   drawMap(shown, map);
   drawDemands(shown, demands);
   drawVehicle(shown, selectedId);
+  drawDenials(shown, denials, numbers);
   drawTrends(shown, trend, trends);
   if (!shown.timed) return;
   drawDelays(shown, trend, delays);
   drawFlows(shown, windows.slice(0, index + 1), flows);
 }
 
-function drawControls(index, count) {
-  const ids = new Set([...feed.cells.map((cell) => cell.cell_id), ...(feed.cellId ? [feed.cellId] : [])]);
-  render(byId("cell"), [...ids].map((id) => ["option", { value: id }, id]));
-  if (byId("cell").value !== feed.cellId) byId("cell").value = feed.cellId;
-  const state = frozen && feed.link === "live" ? "paused" : LINK_TEXT[feed.link];
-  if (byId("link").textContent !== state) byId("link").textContent = state;
-  byId("link").className = ["lost", "refused"].includes(feed.link) ? "lost" : "";
-  byId("pause").textContent = frozen ? "Resume" : "Pause";
-  byId("back").disabled = index <= 0;
-  byId("forward").disabled = index >= count - 1;
-  byId("download").disabled = !shown?.vehicles.length;
-  const text = notice || (shown?.result.warnings ?? []).join(" ");
-  byId("notice").hidden = !text;
-  if (byId("notice").textContent !== text) byId("notice").textContent = text;
+const cellNow = () => feed.cells.find((cell) => cell.cell_id === snapshot.cellId);
+const cannotDownload = (window, why) => `The problem of window ${window} cannot be downloaded: ${why}`;
+
+function drawControls(populated) {
+  const { cellId, numbers } = snapshot;
+  const ids = new Set([...feed.cells.map((cell) => cell.cell_id), ...(cellId ? [cellId] : [])]);
+  renderMenu(byId("cell"), [...ids].map((id) => [id, id]), cellId);
+  write("pause", paused ? "Resume" : "Pause");
+  byId("pause").disabled = !paused && !populated;
+  byId("back").disabled = byId("pause").disabled || index <= 0;
+  byId("forward").disabled = index >= numbers.length - 1;
+  byId("download").disabled = !populated || Boolean(paused?.whyGone(numbers[index]));
 }
 
-function step(by) {
-  frozen ??= { windows: [...feed.windows], trend: [...feed.trend], index: feed.windows.length - 1 };
-  frozen.index = Math.min(Math.max(frozen.index + by, 0), frozen.windows.length - 1);
-  notice = "";
+function drawStatus(populated) {
+  const [word, fault] = LINKS[feed.link];
+  const [window, now] = [snapshot.numbers[index], cellNow()];
+  const gone = paused?.whyGone(window);
+  const notices = [
+    fault,
+    fault && populated && !paused && `Window ${window} is the last that came.`,
+    paused && now?.state.epoch !== snapshot.epoch && `Since this window, the cell ${now ? "has begun anew" : "has gone"}.`,
+    gone ? cannotDownload(window, gone) : failure?.text,
+    ...(shown?.result.warnings ?? []),
+  ].filter(Boolean);
+  write("link", paused && !fault ? "paused" : word);
+  write("notice", notices.join(" "));
+  byId("link").className = fault ? "lost" : "";
+  byId("live").className = fault && !paused ? "stale" : "";
+  byId("notice").hidden = !notices.length;
+}
+
+function pauseAt(wanted) {
+  if (!paused) {
+    paused = new Problems(snapshot);
+    paused.collect(snapshot.numbers, draw);
+  }
+  [index, failure] = [wanted, null];
   draw();
-  const scene = shown;
-  setTimeout(() => frozen && shown?.result.window === scene?.result.window && scene && problemOf(scene), 200);
+  // A window that is looked at goes before those that are still to be collected.
+  setTimeout(() => index === wanted && paused?.get(snapshot.numbers[index]).then(draw), 200);
 }
 
 function resume() {
-  [frozen, notice] = [null, ""];
+  paused?.stop();
+  paused = failure = null;
   draw();
 }
 
-/** The window's problem as a file, or null if the service no longer holds it. */
-function problemOf({ cell, result }) {
-  const key = `${cell.state.epoch} ${result.window}`;
-  if (held?.key !== key) {
-    const headers = { "Mode3-Epoch": cell.state.epoch };
-    const reply = fetch(`${cellPath(cell.cell_id)}/windows/${result.window}/problem`, { headers });
-    held = { key, file: reply.then((answer) => (answer.ok ? answer.blob() : null)).catch(() => null) };
-  }
-  return held.file;
-}
-
 async function download() {
-  const scene = shown;
-  const file = await problemOf(scene);
-  if (!file) {
-    notice = `The service no longer holds window ${scene.result.window}. Start it with a higher --history-mb, or with --record.`;
-    return draw();
+  const window = snapshot.numbers[index];
+  const { file, gone, fault } = await (paused ?? new Problems(snapshot)).get(window);
+  const own = (failure = file ? null : { text: cannotDownload(window, gone ?? fault) });
+  draw();
+  if (own) {
+    return setTimeout(() => {
+      if (failure === own) failure = null;
+      draw();
+    }, FAILURE_MS);
   }
   const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file) });
-  link.download = `window-${scene.result.window}.json`;
+  link.download = `window-${window}.json`;
   link.click();
   URL.revokeObjectURL(link.href);
 }
@@ -112,30 +145,27 @@ function showSite(id) {
 }
 
 function selectTarget({ target }) {
-  if (target.dataset?.site !== undefined) return showSite(target.dataset.site);
-  const id = target.dataset?.vehicle;
-  if (id !== undefined) select(id === selectedId ? null : id);
+  const { site, vehicle, window } = target.dataset ?? {};
+  if (site !== undefined) return showSite(site);
+  if (window === undefined) return vehicle !== undefined && select(vehicle === selectedId ? null : vehicle);
+  selectedId = vehicle;
+  pauseAt(snapshot.numbers.indexOf(Number(window)));
 }
 
-byId("pause").onclick = () => (frozen ? resume() : step(0));
-byId("back").onclick = () => step(-1);
-byId("forward").onclick = () => step(1);
+byId("pause").onclick = () => (paused ? resume() : pauseAt(index));
+byId("back").onclick = () => pauseAt(index - 1);
+byId("forward").onclick = () => pauseAt(index + 1);
 byId("download").onclick = download;
 byId("cell").onchange = ({ target }) => (location.hash = new URLSearchParams({ cell: target.value }));
-byId("vehicle").onchange = ({ target }) => {
-  target.blur();
-  select(target.value);
-};
-byId("site").onchange = ({ target }) => {
-  target.blur();
-  showSite(target.value);
-};
+byId("vehicle").onchange = ({ target }) => select(target.value);
+byId("site").onchange = ({ target }) => showSite(target.value);
 // On the press, because by the release a mark may stand for another vehicle. A click without one is a key.
 byId("live").onpointerdown = selectTarget;
 byId("live").onclick = (event) => event.detail === 0 && selectTarget(event);
-addEventListener("keydown", ({ key, target }) => {
+addEventListener("keydown", ({ key, target, altKey, metaKey }) => {
   if (key === "Escape") select(null);
-  if (target.localName !== "select" && ["ArrowLeft", "ArrowRight"].includes(key)) step(key === "ArrowLeft" ? -1 : 1);
+  const button = { ArrowLeft: "back", ArrowRight: "forward" }[key];
+  if (button && target.localName !== "select" && !altKey && !metaKey) byId(button).click(); // unless it is disabled
 });
 addEventListener("hashchange", () => {
   selectedId = siteId = null;

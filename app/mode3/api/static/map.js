@@ -1,6 +1,6 @@
 // The vehicles and their clusters: a map if they have positions, and else a diagram of the overlaps.
 
-import { byId, extent, label, line, marker, render, renderChart, scale, shorten, ticks } from "./draw.js";
+import { byId, extent, label, line, marker, render, renderChart, scale, selectedLast, shorten, ticks } from "./draw.js";
 import { layOut } from "./layout.js";
 
 const HEIGHT = 250;
@@ -41,7 +41,7 @@ function map({ located, area, vehicles, timed, sites, site }, width) {
   const notes = ["in metres", stretched && "not to scale", missing && `${missing} with no position`];
   const key = [timed && "○ no packet now", (timed || rings.length) && "◎ high priority", site && "□ site", site && "grey: another site's"];
   const masts = sites.flatMap((each) => mast(each, x(each.position_m[0]), y(each.position_m[1]), each === site, sites.length));
-  return [notes.filter(Boolean).join(", "), [axes, rings, marks, masts], key];
+  return [notes.filter(Boolean).join(", "), [axes, rings, selectedLast([...marks, ...masts])], key];
 }
 
 /** A site, with its name unless there are too many to read. */
@@ -88,5 +88,5 @@ function overlaps({ vehicles, named, colours }, width) {
       return marker(vehicle, centres[i][0] + out * Math.cos(angle), centres[i][1] + out * Math.sin(angle), radius);
     }),
   );
-  return ["as the vehicles report them", [hulls, marks, unit > 10 ? names : []]];
+  return ["as the vehicles report them", [hulls, selectedLast(marks), unit > 10 ? names : []]];
 }

@@ -1,19 +1,34 @@
 // One window as the panels need it: each vehicle with its grant, colour and tie to the selected one.
 
-import { steadyExtent } from "./draw.js";
+import { groupsBy, steadyExtent } from "./draw.js";
 
 const COLOURS = 6;
 const DEFAULT_PRIORITY = 5;
 
-/** A grant answers one rate or packet, or else each of its `packets`. */
-export const answersIn = (grant) => grant?.packets ?? (grant ? [grant] : []);
+const packetKey = (vehicleId, { flow_id, arrival_ms }) => JSON.stringify([vehicleId, flow_id, arrival_ms]);
 
-export function sceneOf({ cell, vehicles: reports, result, sites = [] }, selectedId, siteId) {
+/** A window's answers, one for each rate or packet, with what was `asked`: the packet, or else the vehicle's report. */
+export function answersOf({ vehicles, packets, result }) {
+  const reports = new Map(vehicles.map((report) => [report.vehicle_id, report]));
+  const due = new Map(packets.map((packet) => [packetKey(packet.vehicle_id, packet), packet]));
+  return result.grants.flatMap((grant) => {
+    const { vehicle_id } = grant;
+    if (!grant.packets) return { ...grant, asked: reports.get(vehicle_id) };
+    return grant.packets.map((answer) => ({ ...answer, vehicle_id, asked: due.get(packetKey(vehicle_id, answer)) }));
+  });
+}
+
+export function demandText({ asked: { flow_id, packet_bytes, rate_mbps, tolerance_mbps, priority } }) {
+  const size = packet_bytes ? `${packet_bytes} bytes` : `${rate_mbps} ± ${tolerance_mbps} Mbps`;
+  return `${flow_id ? `${flow_id}, ` : ""}${size}, priority ${priority}`;
+}
+
+export function sceneOf(view, selectedId, siteId) {
+  const { cell, result, sites = [] } = view;
   const grants = new Map(result.grants.map((grant) => [grant.vehicle_id, grant]));
-  const vehicles = reports.map((report) => vehicleOf(report, grants.get(report.vehicle_id)));
-  for (const { id } of vehicles) grants.delete(id);
-  const gone = [...grants].map(([vehicle_id, grant]) => vehicleOf({ vehicle_id }, grant));
-  const answers = [...vehicles, ...gone].flatMap((vehicle) => vehicle.answers);
+  const answers = answersOf(view);
+  const answersTo = new Map(groupsBy(answers, (answer) => answer.vehicle_id));
+  const vehicles = view.vehicles.map((report) => vehicleOf(report, grants.get(report.vehicle_id), answersTo.get(report.vehicle_id)));
 
   const selected = vehicles.find((vehicle) => vehicle.id === selectedId);
   if (selected) assignRoles(vehicles, selected, Object.values(result.clusters ?? {}));
@@ -36,26 +51,20 @@ export function sceneOf({ cell, vehicles: reports, result, sites = [] }, selecte
   return { cell, result, vehicles, answers, timed, selected, named, colours, located, area, sites, site, served };
 }
 
-function vehicleOf(report, grant) {
-  const vehicle = {
+function vehicleOf(report, grant, answers = []) {
+  const has = (status) => answers.some((answer) => answer.status === status);
+  return {
     id: report.vehicle_id,
     report,
     grant,
+    answers,
+    status: ["denied", "degraded", "granted"].find(has) ?? "idle",
+    urgent: answers.some(({ asked }) => asked.priority < DEFAULT_PRIORITY),
     clusters: [...new Set(report.clusters)],
     siteId: report.site_id ?? grant?.site_id,
     colour: "elsewhere",
     role: "",
   };
-  vehicle.answers = answersIn(grant).map((answer) => {
-    const asked = report.flows?.find((flow) => flow.flow_id === answer.flow_id) ?? report;
-    // A flow's size may have changed since this packet arrived. Its rate is its own bits in 1 ms.
-    const bytes = answer.mcs == null ? asked.packet_bytes : Math.round(answer.rate_mbps * 125);
-    return { ...answer, vehicle, bytes, priority: asked.priority ?? DEFAULT_PRIORITY };
-  });
-  const has = (status) => vehicle.answers.some((answer) => answer.status === status);
-  vehicle.status = ["denied", "degraded", "granted"].find(has) ?? "idle";
-  vehicle.urgent = vehicle.answers.some((answer) => answer.priority < DEFAULT_PRIORITY);
-  return vehicle;
 }
 
 const positionsOf = (vehicles) => vehicles.map((vehicle) => vehicle.report.position_m).filter(Boolean);

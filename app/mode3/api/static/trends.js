@@ -1,10 +1,12 @@
 // The window's headline figures, and the last minute of three of them.
 
-import { byId, extent, label, line, render, renderChart, scale, ticks } from "./draw.js";
+import { byId, extent, label, line, render, renderChart, scale, ticks, write } from "./draw.js";
 import { TREND_MS } from "./feed.js";
 
 const HEIGHT = 92;
 const LEFT = 40;
+
+const SOLVERS = { search: "search", lp: "LP", cpsat: "CP-SAT" };
 
 const percent = (share) => (share == null ? "–" : `${(100 * share).toFixed(1)}%`);
 const fromZero = (least) => (_, highest) => [0, 1.1 * Math.max(least, highest)];
@@ -34,6 +36,7 @@ export function drawFigures({ cell, result, answers, site }) {
     ...(cell.solver.repeats ? [["Sent twice", answers.filter((answer) => answer.repeat).length]] : []),
     ["Degraded", count("degraded"), true],
     ["Denied", count("denied"), true],
+    ["Solved by", SOLVERS[result.solved_by] ?? "–"],
     ["Solve time", `${result.solve_ms.toFixed(0)} ms`],
     ["Moved", result.changed],
     ...(site ? [["Handovers", result.handovers ?? 0]] : []),
@@ -42,6 +45,13 @@ export function drawFigures({ cell, result, answers, site }) {
   render(byId("figures"), figures.map(([name, value, bad]) => [
     "div", { class: bad && value ? "alarm" : "" }, [["dt", {}, name], ["dd", {}, value]],
   ]));
+  write("cpsat", cpsatText(result.cpsat));
+}
+
+function cpsatText(cpsat) {
+  if (!cpsat) return "CP-SAT did not run in this window.";
+  const sizes = ["row", "variable", "constraint"].map((name) => `${cpsat[`${name}s`]} ${name}${cpsat[`${name}s`] === 1 ? "" : "s"}`);
+  return `CP-SAT: ${cpsat.status} in ${cpsat.ms.toFixed(1)} ms, on ${sizes.join(", ")}.`;
 }
 
 export function drawTrends({ cell, result }, trend, width) {
