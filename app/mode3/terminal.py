@@ -1,5 +1,7 @@
 """What the two commands share: their output, their common options, and how they end on bad input."""
 
+import atexit
+import gc
 import io
 import json
 import sys
@@ -113,6 +115,7 @@ def run(app: typer.Typer, *expected: type[Exception]) -> None:
     failures: tuple[type[Exception], ...] = (InputError, OSError, *expected)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a letter of an id or a path
+    atexit.register(gc.freeze)  # Python's last collection would take a quarter of a short command's time
     try:
         app()
     except failures as error:
