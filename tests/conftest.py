@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 import signal
@@ -17,6 +18,8 @@ _CELL_NUMBERS = itertools.count()
 os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 # Dozens of interpreters start, and none should have to parse the source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The tests' matrices are small, and OpenBLAS's other threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -36,6 +39,7 @@ def pytest_xdist_setupnodes():
 @pytest.fixture(scope="session", autouse=True)
 def _compiled():
     prepare()
+    gc.freeze()  # or every full collection would walk over the libraries
 
 
 @pytest.fixture(scope="session")

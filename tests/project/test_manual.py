@@ -17,6 +17,7 @@ from mode3.model.schema.result import Reason
 from mode3.station.config import Config, load_config
 from mode3.telemetry.metrics import Metrics
 from mode3_sim.radio.settings import Radio
+from tests.support import forks
 from tests.support.services import ROOT, needs, needs_cpp, needs_ns3, own_service
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
@@ -85,8 +86,16 @@ def api(service):
     return service
 
 
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    commands = tmp_path_factory.mktemp("commands")
+    if sys.platform == "linux":
+        forks.write_commands(commands)
+    return os.environ | {"PATH": f"{commands}{os.pathsep}{PATH}", "no_proxy": "127.0.0.1,localhost"}
+
+
 @pytest.mark.parametrize(("text", "topic"), list(examples()))
-def test_the_examples_print_what_the_page_says(text, topic, api, tmp_path):
+def test_the_examples_print_what_the_page_says(text, topic, api, environment, tmp_path):
     needs("curl")
     if topic:
         TOOLS[topic]()
@@ -97,7 +106,6 @@ def test_the_examples_print_what_the_page_says(text, topic, api, tmp_path):
             (tmp_path / file[1]).write_text(body)
         elif kind in RUNNERS:
             code = body
-            environment = os.environ | {"PATH": PATH, "no_proxy": "127.0.0.1,localhost"}
             done = subprocess.run(
                 [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=300
             )

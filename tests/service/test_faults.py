@@ -10,12 +10,12 @@ from benchmarks.faulty import FAULTS
 from mode3 import verify
 from mode3_client import Client, Unreachable
 from tests.support.problems import family, report
-from tests.support.services import FAULTY, eventually, free_port, metric, own_service
+from tests.support.services import eventually, free_port, metric, own_service
 
 
 @pytest.fixture(scope="module")
 def api():
-    with own_service(command=FAULTY) as client:
+    with own_service(faulty=True) as client:
         yield client
 
 

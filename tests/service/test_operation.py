@@ -16,6 +16,7 @@ from mode3 import InputError
 from mode3.station.config import Config, load_config
 from mode3_client import Client, ServiceError
 from mode3_sim.service import SERVE
+from tests.support import forks
 from tests.support.problems import family, report
 from tests.support.services import command, eventually, metric, own_service, stalled_listener
 
@@ -127,33 +128,29 @@ def test_metrics_count_what_happened(api, cell):
     assert f'"{name}"' not in api.get("/metrics").text
 
 
+@pytest.mark.skipif(not psutil.LINUX, reason="runs in a fork")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_it_without_waiting_for_open_streams_or_a_running_solve(stop):
     forged = 'x" level="error'
     cells = json.dumps({forged: {}})
-    arguments = [*SERVE, "--port", "0", "--json", "--cells", cells]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as service:
-        try:
-            url = json.loads(service.stdout.readline())["url"]
-            with (
-                httpx.Client(base_url=url, trust_env=False) as api,
-                api.stream("GET", "/v1/cells/default/grants"),
-                stalled_listener(url, "/v1/cells/default/views"),
-                stalled_listener(url, "/healthz") as solving,
-            ):
-                body = json.dumps(family("road190", time_limit_ms=60_000))
-                head = "POST /v1/solve HTTP/1.1\r\nHost: test\r\nContent-Type: application/json"
-                solving.sendall(f"{head}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode())
-                family_of = psutil.Process(service.pid).children
-                eventually(lambda: any(worker.nice() > os.nice(0) for worker in family_of()))
-                workers = family_of()
-                service.send_signal(stop)
-                _, log = service.communicate(timeout=20)
-        finally:
-            service.kill()
-    assert service.returncode == 0
+    with (
+        forks.service("serve", "--port", 0, "--json", "--cells", cells) as service,
+        httpx.Client(base_url=service.url, trust_env=False) as api,
+        api.stream("GET", "/v1/cells/default/grants"),
+        stalled_listener(service.url, "/v1/cells/default/views"),
+        stalled_listener(service.url, "/healthz") as solving,
+    ):
+        body = json.dumps(family("road190", time_limit_ms=60_000))
+        head = "POST /v1/solve HTTP/1.1\r\nHost: test\r\nContent-Type: application/json"
+        solving.sendall(f"{head}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode())
+        process = psutil.Process(service.pid)
+        eventually(lambda: any(worker.nice() > os.nice(0) for worker in process.children()))
+        workers = process.children()
+        process.send_signal(stop)
+        eventually(lambda: process.status() == psutil.STATUS_ZOMBIE, patience_s=20)
+    assert service.status == 0
     eventually(lambda: not any(w.is_running() and w.status() != psutil.STATUS_ZOMBIE for w in workers))
-    lines = [json.loads(line) for line in log.splitlines()]
+    lines = [json.loads(line) for line in service.log.splitlines()]
     assert {line["level"] for line in lines} == {"info"}
     assert [line["cell"] for line in lines if line["event"] == "cell_created"] == ["default", forged]
 

@@ -1,100 +1,189 @@
-"""Runs commands in forks of a process that has loaded the solver, which saves each of them a few seconds."""
+"""Runs commands, services and their workers in forks of a process that has loaded the solver.
+
+That saves each of them a second or more. This file is also the program behind `write_commands`, so it imports
+mode3 only where it must.
+"""
 
 import atexit
 import gc
 import json
 import os
 import runpy
+import shlex
 import signal
+import socket
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from select import select
+from tempfile import TemporaryDirectory, TemporaryFile
+from time import sleep
+from types import SimpleNamespace
 
-from mode3_sim.service import OWN_FLAGS, without_settings
-
-_STREAMS = ("stdin", "stdout", "stderr")
 _LONGEST_SERVICE_S = 3600
+_LONGEST_MESSAGE_BYTES = 2**20
+_SPARE_WORKERS = 6  # enough to replace those that the tests of faults kill
+# Not the commands' own modules, which look at the terminal as they load.
 _LIBRARIES = (
     "rich.progress",
+    "rich.table",
     "typer",
-    "pydantic_settings",
     "matplotlib.figure",
     "scipy.special",
     "mode3.api.server",
+    "mode3.cell.local",
+    "mode3_client",
 )
 
 
 def run(module, arguments, input="", cwd=None, timeout=600):
     """As `subprocess.run` would run `python -m module`, with its output captured as text."""
-    with TemporaryDirectory() as folder:
-        stdin, *outputs = (Path(folder, name) for name in _STREAMS)
-        stdin.write_text(input)
-        status = _ask(_ask([folder, module, arguments, str(cwd or os.getcwd()), dict(os.environ), timeout]))
-        return subprocess.CompletedProcess(arguments, status, *(file.read_text() for file in outputs))
+    with ExitStack() as stack:
+        stdin, *outputs = files = [stack.enter_context(TemporaryFile("w+")) for _ in range(3)]
+        stdin.write(input)
+        stdin.seek(0)
+        status = wait(_start(_address(), module, arguments, files, timeout, cwd))
+        return subprocess.CompletedProcess(arguments, status, *map(_text_of, outputs))
 
 
 @contextmanager
-def local_service(*flags):
-    """As the simulator's `local_service`: the address and the process id."""
-    arguments = ["serve", *OWN_FLAGS, *map(str, flags)]
-    with TemporaryDirectory() as folder:
-        os.mkfifo(stdout := Path(folder, "stdout"))
-        pid = _ask([folder, "mode3", arguments, os.getcwd(), without_settings(), _LONGEST_SERVICE_S])
+def service(*arguments, module="mode3"):
+    """Give it `--json`. It has a `url` and a `pid`, and once it has ended a `status` and a `log`."""
+    from mode3_sim.service import without_settings
+
+    reading, writing = os.pipe()
+    with open(os.devnull) as stdin, open(reading) as output, TemporaryFile("w+") as log:
+        with open(writing, "w") as stdout:
+            streams = stdin, stdout, log
+            pid = _start(_address(), module, arguments, streams, _LONGEST_SERVICE_S, env=without_settings())
+        running = SimpleNamespace(pid=pid)
         try:
-            with stdout.open() as output:
-                yield json.loads(output.readline())["url"], pid
+            running.url = json.loads(output.readline())["url"]
+            yield running
         finally:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGTERM)
-            _ask(pid)
-            print(Path(folder, "stderr").read_text(), end="", file=sys.stderr)
+            running.status, running.log = wait(pid), _text_of(log)
+            print(running.log, end="", file=sys.stderr)
 
 
-def _ask(order):
-    """A command is answered with its process id, and a process id with its exit status once it has one."""
-    print(json.dumps(order), file=_parent().stdin, flush=True)
-    return int(_parent().stdout.readline())
+def write_commands(folder):
+    """Stand-ins for `mode3` and `mode3-sim`, for a shell that has the folder first on its path."""
+    for module in ("mode3", "mode3_sim"):
+        script = folder / module.replace("_", "-")
+        words = shlex.join([sys.executable, "-I", "-S", __file__, _address(), module])
+        script.write_text(f'#!/bin/sh\nexec {words} "$@"\n')
+        script.chmod(0o755)
+
+
+def wait(pid, address=None):
+    while (status := _ask(address or _address(), pid)) is None:
+        sleep(0.01)
+    return status
+
+
+def _text_of(file):
+    file.seek(0)
+    return file.read()
+
+
+def _start(address, module, arguments, streams, timeout, cwd=None, env=os.environ):
+    order = [module, list(map(str, arguments)), str(cwd or os.getcwd()), dict(env), timeout]
+    return _ask(address, order, streams)
+
+
+def _ask(address, order, streams=()):
+    """A command is answered with its process id, and a process id with its exit status, if it has one."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as parent:
+        parent.connect(address)
+        socket.send_fds(parent, [json.dumps(order).encode()], [stream.fileno() for stream in streams])
+        return json.loads(parent.recv(100))
 
 
 @cache
-def _parent():
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    process = subprocess.Popen([sys.executable, "-m", __name__], cwd=Path(__file__).parents[2], **pipes)
-    atexit.register(process.communicate)
-    return process
+def _address():
+    """Starts the forks' parent, which ends when its standard input closes."""
+    folder = TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
+        listener.bind(f"{folder.name}/forks")
+        listener.listen()
+        code = f"from {__name__} import _serve; _serve({listener.fileno()})"
+        options = {
+            "cwd": Path(__file__).parents[2],
+            "stdin": subprocess.PIPE,
+            "pass_fds": [listener.fileno()],
+        }
+        atexit.register(subprocess.Popen([sys.executable, "-c", code], **options).communicate)
+        return listener.getsockname()
 
 
-def _await_order():
-    """Returns only in a fork."""
-    for line in sys.stdin:
-        if isinstance(order := json.loads(line), int):
-            print(os.waitstatus_to_exitcode(os.waitpid(order, 0)[1]), flush=True)
-        elif pid := os.fork():
-            print(pid, flush=True)
-        else:
-            return order
-    os._exit(0)
-
-
-def _obey(folder, module, arguments, cwd, environment, timeout):
-    for number, name in enumerate(_STREAMS):
-        os.dup2(os.open(Path(folder, name), os.O_RDWR | os.O_CREAT), number)
-    os.chdir(cwd)
-    os.environ.clear()
-    os.environ.update(environment)
-    signal.alarm(timeout)
-    sys.argv[1:] = arguments
-    runpy.run_module(module, run_name="__main__", alter_sys=True)
-
-
-if __name__ == "__main__":
+def _serve(descriptor):
+    gc.disable()
     from mode3.solver import prepare
 
     prepare()
     for library in _LIBRARIES:
         __import__(library)
     gc.freeze()
-    _obey(*_await_order())
+    gc.enable()
+    with socket.socket(fileno=descriptor) as listener:
+        order = _await_order(listener)
+    _obey(*order)
+
+
+def _await_order(listener):
+    """Returns only in a fork."""
+    while sys.stdin not in select([sys.stdin, listener], [], [])[0]:
+        with listener.accept()[0] as asker, suppress(ConnectionError):
+            message, streams, *_ = socket.recv_fds(asker, _LONGEST_MESSAGE_BYTES, 3)
+            if isinstance(order := json.loads(message), int):
+                ended, status = os.waitpid(order, os.WNOHANG)
+                reply = os.waitstatus_to_exitcode(status) if ended else None
+            elif not (reply := os.fork()):
+                return streams, *order
+            for stream in streams:
+                os.close(stream)
+            asker.send(json.dumps(reply).encode())
+    os._exit(0)
+
+
+def _obey(streams, module, arguments, cwd, environment, timeout):
+    for number, stream in enumerate(streams):
+        os.dup2(stream, number)
+        os.close(stream)
+    sys.stdin, sys.stdout, sys.stderr = (open(n, mode, 1, closefd=False) for n, mode in enumerate("rww"))  # noqa: SIM115
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    sys.path[0] = str(Path(__file__).parents[2])
+    if module == "faulty":  # a script, which its workers import
+        sys.path.append(f"{sys.path[0]}/benchmarks")
+    if module == "faulty" or arguments[:1] == ["serve"]:
+        _fork_workers()
+    signal.alarm(timeout)
+    sys.argv[1:] = arguments
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
+
+
+def _fork_workers():
+    """The service takes these before it starts any. They are forked now, while it has no threads."""
+    from mode3.workers import worker
+
+    def work():
+        os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # as exec would, which `Popen` waits for
+        worker.serve()
+
+    def start(*arguments, **options):
+        return spares.pop() if spares else subprocess.Popen(*arguments, **options)
+
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "start_new_session": True}
+    spares = [subprocess.Popen(["false"], preexec_fn=work, **options) for _ in range(_SPARE_WORKERS)]
+    worker.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": start})
+
+
+if __name__ == "__main__":
+    _, address, module, *arguments = sys.argv
+    sys.exit(wait(_start(address, module, arguments, (sys.stdin, sys.stdout, sys.stderr), 600), address))

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic, sleep
 
@@ -13,6 +14,7 @@ import pytest
 
 from benchmarks import release, serving
 from benchmarks.serving import FAULTY, JSON, events, metric, stalled_listener
+from mode3_sim.service import OWN_FLAGS, SERVE
 from tests.support import forks
 
 __all__ = ["FAULTY", "JSON", "events", "metric", "own_service", "stalled_listener"]
@@ -54,7 +56,7 @@ def _do_without(reason):
 def command(module, *arguments, **options):
     """Give it `env` to have a new interpreter, which a test of imports or of starting up needs."""
     if options.keys() <= {"input", "cwd"} and sys.platform == "linux":
-        return forks.run(module, list(map(str, arguments)), **options)
+        return forks.run(module, arguments, **options)
     return subprocess.run(
         [sys.executable, "-m", module, *map(str, arguments)],
         capture_output=True,
@@ -64,11 +66,18 @@ def command(module, *arguments, **options):
     )
 
 
-def own_service(*flags, **options):
-    """An httpx client of a new service. Give it a `command` to have a new interpreter."""
-    if not options and sys.platform == "linux":
-        return serving.client_of(forks.local_service(*flags))
-    return serving.own_service(*flags, **options)
+def own_service(*flags, faulty=False, command=None):
+    """An httpx client of a new service. Give it a `command` to have new interpreters."""
+    if command or sys.platform != "linux":
+        return serving.own_service(*flags, command=command or (FAULTY if faulty else SERVE))
+    return serving.client_of(_forked_service(flags, faulty))
+
+
+@contextmanager
+def _forked_service(flags, faulty):
+    module, *arguments = ["faulty"] if faulty else ["mode3", "serve"]
+    with forks.service(*arguments, *OWN_FLAGS, *flags, module=module) as service:
+        yield service.url, service.pid
 
 
 def json_of(module, *arguments):
