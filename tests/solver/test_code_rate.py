@@ -13,11 +13,35 @@ def lone(**fields):
     return {"pool": "lte_10mhz", "vehicles": vehicles}
 
 
-def test_the_code_rate_counts_nine_symbols_and_every_checksum():
-    rates = code_rates(10, 5)
-    assert rates[1, 20] == (3496 + 24) / (8 * 12 * 9 * 4)
-    assert rates[1, 10] == (1384 + 24) / (8 * 12 * 9 * 2)
-    assert rates[2, 19] == (7224 + 3 * 24) / (18 * 12 * 9 * 4)
+# Blocks of TS 36.213's table 7.1.7.2.1-1, on 8, 18, 27, 36 and 48 resource blocks. With their checksums,
+# they fill whole code blocks, whose sizes are among those of TS 36.212's table 5.1.3-3.
+@pytest.mark.parametrize(
+    ("width", "mcs", "bits", "code_blocks", "bits_on_air"),
+    [
+        (1, 0, 208, [232], 1728),
+        (1, 10, 1384, [1408], 1728),  # the last with QPSK
+        (1, 11, 1384, [1408], 3456),
+        (1, 20, 3496, [3520], 3456),
+        (2, 17, 5992, [6016], 7776),  # the last in one code block
+        (2, 18, 6456, [3264] * 2, 7776),
+        (2, 19, 7224, [3648] * 2, 7776),
+        (3, 20, 11448, [5760] * 2, 11664),
+        (4, 18, 12960, [4352] * 3, 15552),
+        (5, 20, 20616, [5184] * 4, 20736),
+    ],
+)
+def test_a_block_and_its_code_rate_are_the_standards(width, mcs, bits, code_blocks, bits_on_air):
+    grant = {"vehicle_id": "v1", "subframe": 0, "subchannels": list(range(width)), "mcs": mcs}
+    claimed = [grant | {"transport_block_bytes": bits // 8}]
+    assert [verify(lone(packet_bytes=bits // 8 + more), claimed).valid for more in (0, 1)] == [True, False]
+    assert code_rates(10, 5)[width, mcs] == pytest.approx(sum(code_blocks) / bits_on_air)
+
+
+@pytest.mark.parametrize(
+    ("packet_bytes", "mcs"), [(190, [12, 5, 3]), (300, [16, 8, 6]), (389, [19, 10, 7]), (390, [-1, 12, 7])]
+)
+def test_the_lowest_mcs_that_holds_a_packet_on_each_width(packet_bytes, mcs):
+    assert blocks_for(10, 5, np.array([packet_bytes])).mcs[0, 1:4].tolist() == mcs
 
 
 @pytest.mark.parametrize("pool", [(10, 5), (10, 10), (5, 20), (6, 8), (25, 3)])

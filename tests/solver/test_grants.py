@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import pytest
 
@@ -81,8 +82,28 @@ def test_reliability_grants_above_the_band_and_warns_of_missing_positions():
     assert "position_m" in result.warnings[0]
 
 
-def test_interference_is_nearness_times_coupling_over_the_pairs_in_a_subframe():
-    only = {"a": (0, [15, 0]), "b": (150, [0, 15]), "c": (300, [15, 0])}
-    vehicles = [report(name, name, position_m=[x_m, 0], cqi=cqi) for name, (x_m, cqi) in only.items()]
-    result = solve(problem(*vehicles, report("nowhere", "d"), subframes=1, objective="reliability"))
-    assert result.interference == pytest.approx(2 * 0.06 / (1 + 1**4) + 1 / (1 + 2**4))
+@pytest.mark.parametrize(
+    ("other", "subchannel", "interference"),
+    [
+        ({"position_m": [0, 0]}, 0, 1),
+        ({"position_m": [150, 0]}, 0, 0.5),
+        ({"position_m": [90, 120]}, 0, 0.5),
+        ({"position_m": [300, 0]}, 0, 0.05882),
+        ({"position_m": [0, 0]}, 1, 0.06),
+        ({"position_m": [150, 0]}, 1, 0.03),
+        ({}, 0, 0),
+    ],
+)
+def test_the_interference_of_a_pair_is_as_the_manual_says(other, subchannel, interference):
+    one = report("a", "a", position_m=[0, 0], cqi=[15, 0])
+    two = report("b", "b", cqi=[15 * (k == subchannel) for k in range(2)], **other)
+    result = solve(problem(one, two, subframes=1, objective="reliability"))
+    assert result.interference == pytest.approx(interference, abs=1e-5)
+
+
+@pytest.mark.parametrize(("subframes", "pairs"), [(1, 6), (2, 2), (4, 0)])
+def test_interference_counts_each_pair_in_a_subframe_once(subframes, pairs):
+    vehicles = [report(name, name, position_m=[0, 0]) for name in "abcd"]
+    result = solve(problem(*vehicles, subframes=subframes, subchannels=1, objective="reliability"))
+    sharing = sum(a.subframe == b.subframe for a, b in combinations(result.grants, 2))
+    assert (sharing, result.interference) == (pairs, pytest.approx(pairs))
