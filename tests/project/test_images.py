@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -19,7 +19,7 @@ from packaging.specifiers import SpecifierSet
 from benchmarks.cluster import wait_for_workers
 from mode3_client.proxies import proxy_for
 from tests.support.problems import report
-from tests.support.services import ROOT, eventually, free_port
+from tests.support.services import ROOT, eventually, free_port, is_up
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -43,9 +43,10 @@ def test_the_fleet_runs_against_the_enodeb_once_that_is_healthy(tmp_path):
         return subprocess.run(HEALTH_CHECK, env=enodeb, capture_output=True).returncode == 0
 
     assert not healthy()
-    with subprocess.Popen(SERVE, env=enodeb, cwd=tmp_path) as service:
+    with subprocess.Popen(SERVE, env=enodeb | {"MODE3_WORKERS": "1"}, cwd=tmp_path) as service:
         try:
-            eventually(healthy)
+            eventually(lambda: is_up(f"http://127.0.0.1:{port}"))
+            assert healthy()
             done = subprocess.run(
                 [*command, "--duration", "1"], env=fleet, capture_output=True, text=True, timeout=60
             )
@@ -68,15 +69,11 @@ def test_the_city_runs_on_its_dask_workers(tmp_path):
         stack.callback(process.terminate)
         return process
 
-    def is_up():
-        with suppress(httpx.TransportError):
-            return api.get("/healthz").is_success
-
     with ExitStack() as stack, httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as api:
         for name in SERVICES["city"]["depends_on"]:
             start(name, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", cwd=tmp_path)
         start("city", cwd=tmp_path)
-        eventually(is_up)
+        eventually(lambda: is_up(f"http://127.0.0.1:{port}"))
         wait_for_workers(api, 2)
         fleet = start("city-fleet", "--duration", "3", "--json", stdout=subprocess.PIPE)
         summary = json.loads(fleet.communicate(timeout=60)[0])

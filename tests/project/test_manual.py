@@ -91,7 +91,21 @@ def environment(tmp_path_factory):
     commands = tmp_path_factory.mktemp("commands")
     if sys.platform == "linux":
         forks.write_commands(commands)
-    return os.environ | {"PATH": f"{commands}{os.pathsep}{PATH}", "no_proxy": "127.0.0.1,localhost"}
+    return os.environ | {
+        "PATH": f"{commands}{os.pathsep}{PATH}",
+        "no_proxy": "127.0.0.1,localhost",
+        "JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",  # for programs that end at once
+    }
+
+
+def run(kind, code, cwd, env):
+    """The page on the library gets a new interpreter, so that its imports are seen to work in one."""
+    if kind == "python" and sys.platform == "linux" and code not in TEXTS["library"]:
+        (cwd / "example.py").write_text(code)
+        return forks.run(cwd / "example.py", cwd=cwd, env=env)
+    return subprocess.run(
+        [*RUNNERS[kind], code], cwd=cwd, env=env, capture_output=True, text=True, timeout=300
+    )
 
 
 @pytest.mark.parametrize(("text", "topic"), list(examples()))
@@ -106,11 +120,9 @@ def test_the_examples_print_what_the_page_says(text, topic, api, environment, tm
             (tmp_path / file[1]).write_text(body)
         elif kind in RUNNERS:
             code = body
-            done = subprocess.run(
-                [*RUNNERS[kind], code], cwd=tmp_path, env=environment, capture_output=True, timeout=300
-            )
-            assert done.returncode == 0, (done.stdout + done.stderr).decode()
-            output = done.stdout.decode()
+            done = run(kind, code, tmp_path, environment)
+            assert done.returncode == 0, done.stdout + done.stderr
+            output = done.stdout
         elif kind == "text":
             assert output.endswith(body)
         elif kind == "json":

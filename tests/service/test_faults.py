@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from benchmarks.faulty import FAULTS
+from benchmarks import faulty
 from mode3 import verify
 from mode3_client import Client, Unreachable
 from tests.support.problems import family, report
@@ -15,7 +15,7 @@ from tests.support.services import eventually, free_port, metric, own_service
 
 @pytest.fixture(scope="module")
 def api():
-    with own_service(faulty=True) as client:
+    with own_service(script=faulty.__file__) as client:
         yield client
 
 
@@ -27,7 +27,7 @@ def latest_with(api, cell, wanted):
     return eventually(check)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", faulty.FAULTS)
 def test_a_real_time_window_outlives_its_solver(api, cell, fault):
     api.put(cell, json={"report_ttl_ms": 60_000, "period_ms": 250})
     api.post(f"{cell}/reports", json=[report(fault, "c4"), *family("s1")["vehicles"]])

@@ -4,9 +4,9 @@ import json
 import os
 import signal
 import socket
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
+from select import select
 
 import httpx
 import psutil
@@ -80,21 +80,22 @@ def test_too_many_cells_or_streams_get_429(api, cell):
 
 
 def test_heavy_solves_queue_up_to_a_limit_and_yield_to_real_time_windows(api):
-    heavy = family("road330", time_limit_ms=60_000)
+    heavy = json.dumps(family("road330", time_limit_ms=60_000))
+    solves = [HTTPConnection("127.0.0.1", api.base_url.port, timeout=30) for _ in range(3)]
 
-    def abandoned_solve():
-        try:
-            return api.post("/v1/solve", json=heavy, timeout=3)
-        except httpx.ReadTimeout:
-            return None
+    def answered():
+        return [solve for solve in solves if select([solve.sock], [], [], 0)[0]]
 
-    with ThreadPoolExecutor() as threads:
-        solves = [threads.submit(abandoned_solve) for _ in range(3)]
-        refused = eventually(lambda: next((solve.result() for solve in solves if solve.done()), None))
-        assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
+    with ExitStack() as abandoning:
+        for solve in solves:
+            abandoning.enter_context(closing(solve)).request("POST", "/v1/solve", heavy, JSON)
+        (first,) = eventually(answered)
+        solves.remove(first)
+        refused = first.getresponse()
+        assert (refused.status, refused.headers["retry-after"]) == (429, "1")
         api.post("/v1/cells/default/reports", json=report())
         assert api.get("/v1/cells/default/vehicles/v1/grant").json()["status"] == "granted"
-        assert sum(solve.done() for solve in solves) == 1
+        assert not answered()
         assert any(worker.nice() > os.nice(0) for worker in psutil.Process(api.pid).children())
     eventually(lambda: api.post("/v1/solve", json={}).status_code == 200)  # long before 60 s
 

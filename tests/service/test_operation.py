@@ -15,7 +15,6 @@ import pytest
 from mode3 import InputError
 from mode3.station.config import Config, load_config
 from mode3_client import Client, ServiceError
-from mode3_sim.service import SERVE
 from tests.support import forks
 from tests.support.problems import family, report
 from tests.support.services import command, eventually, metric, own_service, stalled_listener
@@ -58,11 +57,16 @@ def test_beyond_loopback_needs_the_token_or_the_flag():
 
 
 @pytest.fixture(scope="module")
-def guarded():
+def guarded(tmp_path_factory):
     """With a token, one allowed origin, and a limit on open files that cannot be raised."""
-    limited = ("sh", "-c", 'ulimit -Sn 64 && ulimit -Hn 256 && exec "$@"', "sh", *SERVE)
+    limited = tmp_path_factory.mktemp("guarded") / "limited.py"
+    limited.write_text("""if True:
+        import resource, sys, mode3.cli
+        resource.setrlimit(resource.RLIMIT_NOFILE, (64, 256))
+        sys.argv.insert(1, "serve")
+        mode3.cli.main()""")
     flags = ("--token", "secret", "--workers", 1, "--allow-origin", "HTTP://Page.test:80/")
-    with own_service(*flags, command=limited) as api:
+    with own_service(*flags, script=limited) as api:
         yield api
 
 
@@ -134,7 +138,7 @@ def test_a_signal_ends_it_without_waiting_for_open_streams_or_a_running_solve(st
     forged = 'x" level="error'
     cells = json.dumps({forged: {}})
     with (
-        forks.service("serve", "--port", 0, "--json", "--cells", cells) as service,
+        forks.service("mode3", "serve", "--port", 0, "--json", "--cells", cells) as service,
         httpx.Client(base_url=service.url, trust_env=False) as api,
         api.stream("GET", "/v1/cells/default/grants"),
         stalled_listener(service.url, "/v1/cells/default/views"),

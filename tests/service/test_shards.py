@@ -4,7 +4,7 @@ import os
 import re
 import signal
 import subprocess
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 import httpx
 import pytest
@@ -13,7 +13,7 @@ from mode3.model.batch.limits import Limits
 from mode3.station.station import SOLVE_GRACE_S
 from mode3_client import Client
 from tests.support.problems import report
-from tests.support.services import ROOT, eventually, free_port, needs, own_service
+from tests.support.services import ROOT, eventually, free_port, is_up, needs, own_service
 
 CONFIGURATION = (ROOT / "deploy/nginx.conf").read_text()
 
@@ -50,11 +50,6 @@ def gateway(folder, shards, **timeouts):
             yield f"http://127.0.0.1:{port}"
         finally:
             process.terminate()
-
-
-def is_up(url):
-    with suppress(httpx.TransportError):
-        return httpx.get(f"{url}/healthz", trust_env=False).is_success
 
 
 def cells_on(shard):

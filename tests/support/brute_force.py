@@ -1,5 +1,6 @@
 """The model again, in plain Python and pair by pair, sharing no code with the product."""
 
+from functools import cache
 from itertools import combinations
 from math import log2
 
@@ -120,18 +121,22 @@ def optimum(problem, reliability=False, bonus=lambda vehicle, place: 0):
         options.append(sorted(found, key=lambda option: option[0])[::-1])
     best = nothing = (0,) * (2 * len(priorities) + 1)
 
-    def extend(placed, score):
+    @cache
+    def clash(i, j, place, other):
+        return conflict(problem, vehicles[i], vehicles[j], place, other)
+
+    def extend(score, left):
+        """`left` has each vehicle that is yet to be placed, with the options that are still open to it."""
         nonlocal best
-        i = len(placed)
-        hope = tuple(map(sum, zip(score, *(found[0][0] for found in options[i:] if found), strict=True)))
-        if i == len(vehicles):
+        hope = tuple(map(sum, zip(score, *(found[0][0] for _, found in left if found), strict=True)))
+        if not left:
             best = max(best, score)
         elif hope > best:
-            for worth, place in options[i]:
-                others = ((vehicles[j], other) for j, other in enumerate(placed) if other)
-                if not any(conflict(problem, vehicles[i], v, place, other) for v, other in others):
-                    extend([*placed, place], tuple(a + b for a, b in zip(score, worth, strict=True)))
-            extend([*placed, None], score)
+            (i, own), *others = left
+            for worth, place in own:
+                beside = [(j, [o for o in found if not clash(i, j, place, o[1])]) for j, found in others]
+                extend(tuple(a + b for a, b in zip(score, worth, strict=True)), beside)
+            extend(score, others)
 
-    extend([], nothing)
+    extend(nothing, list(enumerate(options)))
     return best

@@ -22,7 +22,7 @@ from tempfile import TemporaryDirectory, TemporaryFile
 from time import sleep
 from types import SimpleNamespace
 
-_LONGEST_SERVICE_S = 3600
+_LONGEST_COMMAND_S, _LONGEST_SERVICE_S = 600, 3600
 _LONGEST_MESSAGE_BYTES = 2**20
 _SPARE_WORKERS = 6  # enough to replace those that the tests of faults kill
 # Not the commands' own modules, which look at the terminal as they load.
@@ -38,18 +38,18 @@ _LIBRARIES = (
 )
 
 
-def run(module, arguments, input="", cwd=None, timeout=600):
-    """As `subprocess.run` would run `python -m module`, with its output captured as text."""
+def run(program, arguments=(), input="", **options):
+    """Runs a module by its name or a script by its path, with its output captured as text."""
     with ExitStack() as stack:
         stdin, *outputs = files = [stack.enter_context(TemporaryFile("w+")) for _ in range(3)]
         stdin.write(input)
         stdin.seek(0)
-        status = wait(_start(_address(), module, arguments, files, timeout, cwd))
+        status = wait(_start(_address(), program, arguments, files, **options))
         return subprocess.CompletedProcess(arguments, status, *map(_text_of, outputs))
 
 
 @contextmanager
-def service(*arguments, module="mode3"):
+def service(program, *arguments):
     """Give it `--json`. It has a `url` and a `pid`, and once it has ended a `status` and a `log`."""
     from mode3_sim.service import without_settings
 
@@ -57,7 +57,7 @@ def service(*arguments, module="mode3"):
     with open(os.devnull) as stdin, open(reading) as output, TemporaryFile("w+") as log:
         with open(writing, "w") as stdout:
             streams = stdin, stdout, log
-            pid = _start(_address(), module, arguments, streams, _LONGEST_SERVICE_S, env=without_settings())
+            pid = _start(_address(), program, arguments, streams, env=without_settings(), serves=True)
         running = SimpleNamespace(pid=pid)
         try:
             running.url = json.loads(output.readline())["url"]
@@ -89,8 +89,8 @@ def _text_of(file):
     return file.read()
 
 
-def _start(address, module, arguments, streams, timeout, cwd=None, env=os.environ):
-    order = [module, list(map(str, arguments)), str(cwd or os.getcwd()), dict(env), timeout]
+def _start(address, program, arguments, streams, cwd=None, env=os.environ, serves=False):
+    order = [str(program), list(map(str, arguments)), str(cwd or os.getcwd()), dict(env), serves]
     return _ask(address, order, streams)
 
 
@@ -150,7 +150,7 @@ def _await_order(listener):
     os._exit(0)
 
 
-def _obey(streams, module, arguments, cwd, environment, timeout):
+def _obey(streams, program, arguments, cwd, environment, serves):
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
         os.close(stream)
@@ -158,14 +158,16 @@ def _obey(streams, module, arguments, cwd, environment, timeout):
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
-    sys.path[0] = str(Path(__file__).parents[2])
-    if module == "faulty":  # a script, which its workers import
-        sys.path.append(f"{sys.path[0]}/benchmarks")
-    if module == "faulty" or arguments[:1] == ["serve"]:
+    is_script = program.endswith(".py")
+    sys.path[0] = str(Path(program).parent) if is_script else cwd
+    if serves:
         _fork_workers()
-    signal.alarm(timeout)
+    signal.alarm(_LONGEST_SERVICE_S if serves else _LONGEST_COMMAND_S)
     sys.argv[1:] = arguments
-    runpy.run_module(module, run_name="__main__", alter_sys=True)
+    if is_script:
+        runpy.run_path(program, run_name="__main__")
+    else:
+        runpy.run_module(program, run_name="__main__", alter_sys=True)
 
 
 def _fork_workers():
@@ -186,4 +188,4 @@ def _fork_workers():
 
 if __name__ == "__main__":
     _, address, module, *arguments = sys.argv
-    sys.exit(wait(_start(address, module, arguments, (sys.stdin, sys.stdout, sys.stderr), 600), address))
+    sys.exit(wait(_start(address, module, arguments, (sys.stdin, sys.stdout, sys.stderr)), address))

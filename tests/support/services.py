@@ -6,18 +6,19 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic, sleep
 
+import httpx
 import pytest
 
 from benchmarks import release, serving
-from benchmarks.serving import FAULTY, JSON, events, metric, stalled_listener
+from benchmarks.serving import JSON, events, metric, stalled_listener
 from mode3_sim.service import OWN_FLAGS, SERVE
 from tests.support import forks
 
-__all__ = ["FAULTY", "JSON", "events", "metric", "own_service", "stalled_listener"]
+__all__ = ["JSON", "events", "metric", "own_service", "stalled_listener"]
 
 ROOT = Path(__file__).parents[2]
 
@@ -66,17 +67,18 @@ def command(module, *arguments, **options):
     )
 
 
-def own_service(*flags, faulty=False, command=None):
-    """An httpx client of a new service. Give it a `command` to have new interpreters."""
+def own_service(*flags, script=None, command=None):
+    """An httpx client of a new service, or of a `script` that serves. A `command` gets new interpreters."""
     if command or sys.platform != "linux":
-        return serving.own_service(*flags, command=command or (FAULTY if faulty else SERVE))
-    return serving.client_of(_forked_service(flags, faulty))
+        return serving.own_service(*flags, command=command or ((sys.executable, script) if script else SERVE))
+    return serving.client_of(
+        _forked_service(*([script] if script else ["mode3", "serve"]), *OWN_FLAGS, *flags)
+    )
 
 
 @contextmanager
-def _forked_service(flags, faulty):
-    module, *arguments = ["faulty"] if faulty else ["mode3", "serve"]
-    with forks.service(*arguments, *OWN_FLAGS, *flags, module=module) as service:
+def _forked_service(*words):
+    with forks.service(*words) as service:
         yield service.url, service.pid
 
 
@@ -89,6 +91,12 @@ def json_of(module, *arguments):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def is_up(url):
+    with suppress(httpx.TransportError):
+        # Without certificates, which would take longer to load than the request takes.
+        return httpx.get(f"{url}/healthz", trust_env=False, verify=False).is_success
 
 
 def eventually(check, patience_s=120):
