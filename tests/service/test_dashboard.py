@@ -282,6 +282,15 @@ def test_the_grid_shows_one_site_at_a_time_with_its_repeats(url, page):
         client.delete()
 
 
+@pytest.mark.parametrize("engine", ["cpsat", "auto"])
+def test_it_says_what_solved_the_window(url, page, lab, engine):
+    lab.configure(clock="stepped", solver={"engine": engine})
+    watch(page, url, lab, result := lab.step([report("a"), report("b")]))
+    assert page.evaluate(FIGURES)["Solved by"] == {"cpsat": "CP-SAT", "auto": "search"}[engine]
+    said = f"{result.cpsat.variables} variables" if engine == "cpsat" else "CP-SAT did not run"
+    expect(page.locator("#cpsat")).to_contain_text(said)
+
+
 def test_every_denial_is_listed_with_its_own_packet_and_reason(url, page, lab):
     lab.configure(clock="stepped", origin_ms=1000, **PACKETS)
     once = CAR | {"flow_id": "denm", "interval_ms": 0, "delay_budget_ms": 50}

@@ -3,7 +3,7 @@
 import { cellPath } from "./feed.js";
 
 const PATIENCE_MS = 10_000;
-const REST = 2; // times as long as a fetch took, so that collecting makes no window late
+const REST_MS = 10; // between two fetches, which leaves the service time for its windows
 
 const GONE = {
   unknown_window: "the service no longer holds it. A higher --history-mb keeps more windows, and --record keeps all.",
@@ -39,9 +39,8 @@ export class Problems {
         if (!this.#known.has(window)) this.#known.set(window, { gone });
         continue;
       }
-      const beganMs = performance.now();
       ({ gone } = await this.get(window));
-      await new Promise((resolve) => setTimeout(resolve, REST * (performance.now() - beganMs)));
+      await new Promise((resolve) => setTimeout(resolve, REST_MS));
     }
     onChange();
   }

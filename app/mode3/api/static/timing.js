@@ -50,7 +50,7 @@ export function drawDelays({ result }, trend, width) {
 
 /** `windows` are the texts of the recent ones, up to the one on show. */
 export function drawFlows({ cell, result, selected }, windows, width) {
-  const flows = selected?.report.flows;
+  const flows = selected?.report.flows?.length ? selected.report.flows : null;
   byId("flows-detail").hidden = !flows;
   byId("flows-hint").hidden = Boolean(flows);
   byId("flows-hint").textContent = selected ? `${selected.id} has no flows.` : "Select a vehicle to see its flows and packets.";

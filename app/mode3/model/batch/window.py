@@ -1,6 +1,6 @@
 """A published window, and the documents that are made from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
@@ -18,6 +18,7 @@ from mode3.model.batch.packets import as_reports
 from mode3.model.batch.period import Period
 from mode3.model.batch.positions import positions_m
 from mode3.model.batch.rows import Rows
+from mode3.model.schema.report import Report
 from mode3.model.schema.settings import CellSettings, Settings
 from mode3.model.schema.state import CellInfo, VehicleView
 
@@ -58,7 +59,7 @@ class Window:
         if as_columns:
             vehicles = to_json(reports.document())
         else:  # one by one, so that another thread can run in between
-            vehicles = b"[%b]" % b",".join(to_json(report.document()) for report in reports.reports())
+            vehicles = b"[%b]" % b",".join(map(to_json, _documents(reports)))
         return b'%b,"vehicles":%b}' % (to_json(settings)[:-1], vehicles)
 
     def view_json(self, cell: CellInfo, flows: Flows) -> bytes:
@@ -97,6 +98,18 @@ class Window:
         ids = [site.site_id for site in sites] if isinstance(sites, tuple) else self.site_ids
         places = zip(ids, layout.position_m(layout.codes(ids)).tolist(), strict=True)
         return [{"site_id": name, "position_m": position_m} for name, position_m in places]
+
+
+def _documents(reports: Columns) -> Iterator[dict[str, Any]]:
+    """Each report as JSON holds it. Only a table needs a `Report`, which takes several times as long."""
+    if any(tables.stacks for tables in reports.tables.values()):
+        return (report.document() for report in reports.reports())
+    columns = reports.document()["columns"]
+    names = [name for name in Report.model_fields if name in columns]
+    rows = zip(*(columns[name] for name in names), strict=True)
+    return (
+        {name: value for name, value in zip(names, row, strict=True) if value is not None} for row in rows
+    )
 
 
 def _packet_views(packets: Columns) -> list[dict[str, Any]]:
