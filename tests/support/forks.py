@@ -121,6 +121,8 @@ def _address():
 
 
 def _serve(descriptor):
+    statuses = []
+    atexit.register(_leave, statuses)  # before any other, so that it runs last
     gc.disable()
     from mode3.solver import prepare
 
@@ -131,7 +133,20 @@ def _serve(descriptor):
     gc.enable()
     with socket.socket(fileno=descriptor) as listener:
         order = _await_order(listener)
-    _obey(*order)
+    try:
+        _obey(*order)
+        sys.exit(0)
+    except SystemExit as end:
+        statuses.append(end.code)
+        raise
+
+
+def _leave(statuses):
+    """Skips the freeing of every module, for which a fork would have to copy most of its memory."""
+    if statuses and isinstance(statuses[0], int):
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(statuses[0])
 
 
 def _await_order(listener):
