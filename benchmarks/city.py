@@ -16,7 +16,7 @@ from benchmarks.measuring import service_mb
 from benchmarks.reception import FIRST_SEED, WARM_UP_WINDOWS, simulated
 from benchmarks.reception_cases import CASES, CYCLE, Case
 from benchmarks.serving import JSON, own_service
-from mode3.model.batch.intake import read_reports
+from mode3.codec.intake import read_reports
 from mode3.terminal import print_table
 from mode3_client import Client
 from mode3_sim.tally import Tally

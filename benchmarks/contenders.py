@@ -9,12 +9,13 @@ from scipy.sparse import csr_matrix
 
 from benchmarks.measuring import Answer
 from mode3 import conflict_matrices, solve
-from mode3.model.batch.fleet import Fleet
-from mode3.model.phy.rates import capacity_mbps
-from mode3.model.schema.packed import expand
-from mode3.solver import Budget, Effort, Memory, prepare, schedule
+from mode3.codec.problem import fleet_of
+from mode3.phy.rates import capacity_mbps
+from mode3.planning import prepare, schedule
+from mode3.schema.packed import expand
+from mode3.solver import Budget, Effort, Memory
 from mode3.solver.exact.packing import Packing
-from mode3.solver.window.instance import Instance
+from mode3.solver.problem.instance import Instance
 
 KBPS = 1000
 
@@ -25,13 +26,13 @@ def default(problem):
 
 def search_alone(problem):
     prepare()
-    fleet = Fleet.of(problem, problem.vehicles)
+    fleet = fleet_of(problem, problem.vehicles)
     return Answer.of(schedule(fleet, Budget.start(problem.time_limit_ms), effort=Effort.SEARCH).result())
 
 
 def baseline(problem):
     """The paper's variables with a clause for each conflicting pair. Like the paper, it is strict."""
-    fleet, matrices = Fleet.of(problem, problem.vehicles), conflict_matrices(problem)
+    fleet, matrices = fleet_of(problem, problem.vehicles), conflict_matrices(problem)
     shape = (len(fleet), problem.pool.subframes, problem.pool.subchannels)
     quality = np.broadcast_to(expand(fleet.quality), shape)
     capacity = capacity_mbps(quality, fleet.is_cqi, problem.pool.subchannel_bandwidth_mhz)
@@ -73,7 +74,7 @@ def general_mip(problem, name="scip"):
     """Our pattern model: with everyone in band first, and failing that with the three levels weighted."""
     prepare()
     deadline_s = monotonic() + problem.time_limit_ms / 1000
-    fleet = Fleet.of(problem, problem.vehicles)
+    fleet = fleet_of(problem, problem.vehicles)
     instance = Instance(fleet, Memory().recall(fleet))
     everyone, packing = instance.everyone, Packing(instance, instance.everyone)
     program, rate_mbps, in_band = packing.program, packing.utility / 1e6, packing.counting(1)

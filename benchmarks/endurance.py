@@ -17,10 +17,11 @@ import numpy as np
 from benchmarks.account import Account, draw_episode
 from mode3 import CellSettings
 from mode3.cell.local import LocalCell
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.intake import read_reports
-from mode3.solver import Memory, prepare
-from mode3.solver.scheduling import VerificationError
+from mode3.codec.intake import read_reports
+from mode3.codec.problem import fleet_of
+from mode3.planning import prepare
+from mode3.planning.scheduling import VerificationError
+from mode3.solver import Memory
 from mode3.terminal import print_table
 from mode3.workers.jobs import WindowJob, solve_window
 
@@ -98,7 +99,7 @@ def play(episode, windows, tally):
             elif rng.random() < (NEW_REPORT if vehicle in latest else CHURN):
                 latest[vehicle] = vehicle * REPORTS_EACH + rng.randrange(REPORTS_EACH)
         latest = latest or {0: 0}  # no window is empty
-        fleet = Fleet.of(settings, columns.take(np.array(sorted(latest.values()))))
+        fleet = fleet_of(settings, columns.take(np.array(sorted(latest.values()))))
         solved = solve_window(WindowJob(window, settings, fleet, memory, draw_limit_ms(rng), None))
         summary, grants, memory = solved.summary, solved.grants, solved.memory
         clusters = {str(vehicle): set(stock[row].get("clusters", ())) for vehicle, row in latest.items()}

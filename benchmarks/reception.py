@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.reception_cases import CAMS, CASES, DENSITIES, Case
 from mode3 import InputError
-from mode3.model.schema.parse import read
+from mode3.schema.parse import read
 from mode3.terminal import parse_changes, print_table, progress
 from mode3_sim import output
 from mode3_sim.radio.settings import Radio
@@ -53,7 +53,7 @@ def kept_path(case, name, seeds, windows):
     """Named after all that a baseline's results depend on."""
     study = case.traffic, case.load, case.radio, case.repeats, seeds, WARM_UP_WINDOWS, windows
     digest = hashlib.sha256(repr(study).encode())
-    sources = [*ROOT.glob("app/mode3/model/phy/*.*")]
+    sources = [*ROOT.glob("app/mode3/phy/*.*")]
     for folder in ("radio", "schedulers", "study", "traffic"):
         sources += ROOT.glob(f"clients/mode3_sim/{folder}/*.py")
     if isinstance(case.traffic, str):

@@ -25,9 +25,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def prepare():
-    from mode3 import solver  # numba reads the variable above as it loads
+    from mode3 import planning  # numba reads the variable above as it loads
 
-    solver.prepare()
+    planning.prepare()
 
 
 @pytest.hookimpl(optionalhook=True)

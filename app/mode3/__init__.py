@@ -10,13 +10,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mode3.codec.problem import Problem
     from mode3.library import conflict_matrices, solve, verify
-    from mode3.model.batch.problem import Problem
-    from mode3.model.schema.errors import InputError
-    from mode3.model.schema.report import Report
-    from mode3.model.schema.result import Grant, Result
-    from mode3.model.schema.settings import CellSettings, Pool, SolverSettings
-    from mode3.model.schema.verdict import Verdict
+    from mode3.schema.errors import InputError
+    from mode3.schema.report import Report
+    from mode3.schema.result import Grant, Result
+    from mode3.schema.settings import CellSettings, Pool, SolverSettings
+    from mode3.schema.verdict import Verdict
 
 __all__ = [
     "CellSettings",
@@ -34,12 +34,12 @@ __all__ = [
 ]
 _HOMES = (
     ".library",
-    ".model.schema.errors",
-    ".model.batch.problem",
-    ".model.schema.report",
-    ".model.schema.result",
-    ".model.schema.settings",
-    ".model.schema.verdict",
+    ".schema.errors",
+    ".codec.problem",
+    ".schema.report",
+    ".schema.result",
+    ".schema.settings",
+    ".schema.verdict",
 )
 
 

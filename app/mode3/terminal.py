@@ -17,7 +17,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from typer.core import TyperCommand, TyperGroup
 
-from mode3.model.schema.errors import InputError
+from mode3.schema.errors import InputError
 
 # Markup is off, so that an id such as `[red]` is printed as it is.
 out = Console(markup=False, highlight=False, emoji=False)

@@ -6,16 +6,16 @@ from typing import Any, Self
 
 from pydantic_core import to_json
 
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.problem import Problem, read_allocation, read_problem
-from mode3.model.schema.grant_columns import ColumnResult
-from mode3.model.schema.parse import read
-from mode3.model.schema.report import Report
-from mode3.model.schema.result import Grant, Result
-from mode3.model.schema.settings import CellSettings
-from mode3.model.schema.state import CellInfo
-from mode3.model.schema.verdict import Verdict
+from mode3.codec.intake import read_reports
+from mode3.codec.problem import Problem, read_allocation, read_problem
+from mode3.model.columns import Columns
+from mode3.schema.grant_columns import ColumnResult
+from mode3.schema.parse import read
+from mode3.schema.report import Report
+from mode3.schema.result import Grant, Result
+from mode3.schema.settings import CellSettings
+from mode3.schema.state import CellInfo
+from mode3.schema.verdict import Verdict
 from mode3_client.connection import Connection, Model, checked_id, segment
 from mode3_client.session import Session, document_of
 from mode3_client.steps import Steps

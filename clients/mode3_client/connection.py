@@ -11,10 +11,10 @@ from urllib.parse import quote
 from pydantic import BaseModel, ValidationError
 from urllib3.exceptions import HTTPError
 
-from mode3.model.batch.period import START_HEADER
-from mode3.model.schema.errors import ErrorBody, ErrorDetail, InputError
-from mode3.model.schema.fields import IN_A_REPLY, read_id
-from mode3.model.schema.state import EPOCH_HEADER
+from mode3.model.period import START_HEADER
+from mode3.schema.errors import ErrorBody, ErrorDetail, InputError
+from mode3.schema.fields import IN_A_REPLY, read_id
+from mode3.schema.state import EPOCH_HEADER
 from mode3_client.events import read_events
 from mode3_client.sockets import Sockets
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.flow import Flow, OwnFlows, Packet
-from mode3.model.batch.packets import packets_in
-from mode3.model.batch.period import Period
-from mode3.model.schema.grant_columns import GrantColumns
-from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
-from mode3.model.schema.result import Grant
+from mode3.model.columns import Columns
+from mode3.model.period import Period
+from mode3.schema.grant_columns import GrantColumns
+from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
+from mode3.schema.result import Grant
+from mode3.traffic.flow import Flow, OwnFlows, Packet
+from mode3.traffic.packets import packets_in
 
 
 class _Told(NamedTuple):

@@ -7,12 +7,12 @@ from time import monotonic
 
 import numpy as np
 
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.flows import last_of_each
-from mode3.model.batch.latest import LatestReports
-from mode3.model.batch.period import Period
-from mode3.model.schema.result import Grant, Result
-from mode3.model.schema.settings import CellSettings
+from mode3.model.columns import Columns
+from mode3.model.latest import LatestReports
+from mode3.model.period import Period
+from mode3.schema.result import Grant, Result
+from mode3.schema.settings import CellSettings
+from mode3.traffic.flows import last_of_each
 from mode3_client.journal import Journal
 from mode3_client.owed import Owed
 

@@ -5,11 +5,11 @@ from math import floor, inf
 
 import numpy as np
 
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.flow import SAME_MS, Flow, OwnFlows, Packet
-from mode3.model.batch.packets import packets_in
-from mode3.model.batch.period import Period
-from mode3.model.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
+from mode3.model.columns import Columns
+from mode3.model.period import Period
+from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
+from mode3.traffic.flow import SAME_MS, Flow, OwnFlows, Packet
+from mode3.traffic.packets import packets_in
 
 _JUST_AFTER_MS = 4 * SAME_MS
 _Row = tuple[int, str, Packet]  # a report to take the vehicle from, a flow, and what to say of that

@@ -4,7 +4,7 @@ import contextlib
 from urllib.parse import SplitResult, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
-from mode3.model.schema.errors import InputError
+from mode3.schema.errors import InputError
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 

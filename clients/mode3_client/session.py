@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from pydantic_core import to_json
 
-from mode3.model.batch.columns import Columns
-from mode3.model.schema.result import Grant, Result
-from mode3.model.schema.settings import CellSettings, Settings
-from mode3.model.schema.state import EPOCH_HEADER, CellInfo
+from mode3.model.columns import Columns
+from mode3.schema.result import Grant, Result
+from mode3.schema.settings import CellSettings, Settings
+from mode3.schema.state import EPOCH_HEADER, CellInfo
 from mode3_client.connection import Connection, Reply, ServiceError, Stream, segment
 from mode3_client.ledger import Ledger
 

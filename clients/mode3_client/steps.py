@@ -5,9 +5,9 @@ import warnings
 from threading import Lock
 from typing import TypeVar
 
-from mode3.model.batch.columns import Columns
-from mode3.model.schema.result import Result
-from mode3.model.schema.state import STEP_KEY_HEADER, CellInfo
+from mode3.model.columns import Columns
+from mode3.schema.result import Result
+from mode3.schema.state import STEP_KEY_HEADER, CellInfo
 from mode3_client.connection import Reply, ServiceError, Unreachable
 from mode3_client.session import Session
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from time import sleep
 from typing import TypeVar
 
-from mode3.model.schema.result import Grant, Result
+from mode3.schema.result import Grant, Result
 from mode3_client.connection import ServiceError, Stream
 from mode3_client.session import PASSING, PAUSE_S, Session
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from mode3 import CellSettings
 from mode3.interrupts import nothing_to_save
-from mode3.model.schema.grant_columns import ColumnResult
+from mode3.schema.grant_columns import ColumnResult
 from mode3_client import Client, ServiceError
 
 

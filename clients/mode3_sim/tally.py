@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from mode3.arrays import Ints
-from mode3.model.schema.grant_columns import ColumnResult, GrantColumns
+from mode3.schema.grant_columns import ColumnResult, GrantColumns
 from mode3_sim.conflicts import count_clashes
 
 

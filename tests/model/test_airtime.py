@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mode3 import CellSettings
-from mode3.model.phy.lte import frame_numbers, riv
-from mode3.model.phy.resources import offsets_ms
+from mode3.phy.lte import frame_numbers, riv
+from mode3.phy.resources import offsets_ms
 
 
 @pytest.mark.parametrize(

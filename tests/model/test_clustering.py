@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3 import solve
-from mode3.model.geometry.clustering import cluster
+from mode3.links.clustering import cluster
 from tests.support.problems import problem, report
 
 

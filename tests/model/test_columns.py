@@ -10,17 +10,16 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from mode3 import Grant, InputError, Problem, Report, solve
-from mode3.model.batch.airtime import on_air
-from mode3.model.batch.encoding import Encoded
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.grants import Grants
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.latest import LatestReports
-from mode3.model.batch.period import Period
-from mode3.model.batch.problem import read_problem
-from mode3.model.schema.packed import pack
-from mode3.model.schema.result import Result
-from mode3.model.schema.settings import CellSettings
+from mode3.codec.encoding import Encoded
+from mode3.codec.intake import read_reports
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.model.airtime import on_air
+from mode3.model.grants import Grants
+from mode3.model.latest import LatestReports
+from mode3.model.period import Period
+from mode3.schema.packed import pack
+from mode3.schema.result import Result
+from mode3.schema.settings import CellSettings
 from tests.support.problems import report
 
 POOL = {"subframes": 2, "subchannels": 3}
@@ -199,7 +198,7 @@ def test_a_bad_column_names_the_place_and_the_cure(changes, advice):
     ],
 )
 def test_a_fleet_holds_its_tables_in_the_least_room(sinr_db, kind, subframes):
-    fleet = Fleet.of(*read_problem(problem_of(TWO | {"cqi": None, "sinr_db": sinr_db})))
+    fleet = fleet_of(*read_problem(problem_of(TWO | {"cqi": None, "sinr_db": sinr_db})))
     assert (fleet.quality.dtype, fleet.quality.shape) == (kind, (2, subframes, 3))
     expected = [np.broadcast_to(np.array(table, float), (2, 3))[1] for table in sinr_db]
     np.testing.assert_array_equal(fleet.quality_at(np.arange(2), np.ones(2, int)), expected)

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from mode3 import CellSettings, InputError
-from mode3.model.batch import flows as module
-from mode3.model.batch.flows import Flows
-from mode3.model.batch.grants import Grants
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.latest import LatestReports
-from mode3.model.batch.limits import Limits
-from mode3.model.batch.period import Period
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
+from mode3.model.grants import Grants
+from mode3.model.latest import LatestReports
+from mode3.model.period import Period
+from mode3.traffic import flows as module
+from mode3.traffic.flows import Flows
 
 
 def report_of(rng, name, start_ms):
@@ -61,7 +61,14 @@ def history(seed):
         if rng.random() < 0.2:
             latest.forget(name := f"v{rng.randrange(8)}")
             flows.leave(name)
-        due, owed = map(listed, flows.due(Period.of(settings, start_ms), latest.merged(), settings))
+        due, owed = map(
+            listed,
+            flows.due(
+                Period.of(settings, start_ms),
+                latest.merged(),
+                lambda backlog, _: backlog.too_early(Period.of(settings, start_ms)),  # noqa: B023
+            ),
+        )
         yield "due", (due, owed)
         answers = [(*each[:3], rng.choice([-1, start_ms + 5, start_ms + 19])) for each in due + owed]
         start_ms += settings.period_ms * rng.choice([1] * 30 + [3, 120])
@@ -92,4 +99,9 @@ def test_a_bulk_of_reports_beyond_the_limit_changes_nothing():
     report(100)
     with pytest.raises(InputError, match="--max-packets"):
         report(10)
-    assert flows.due(period, latest.merged(), None)[0]["interval_ms"].tolist() == [100] * 20
+    assert (
+        flows.due(period, latest.merged(), lambda backlog, _: backlog.too_early(period))[0][
+            "interval_ms"
+        ].tolist()
+        == [100] * 20
+    )

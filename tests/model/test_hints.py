@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mode3 import CellSettings, InputError, Problem, solve, verify
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.problem import read_step
-from mode3.model.schema.parse import read
+from mode3.codec.intake import read_reports
+from mode3.codec.problem import read_step
+from mode3.schema.parse import read
 
 PACKET = {"vehicle_id": "v", "packet_bytes": 300, "position_m": [0, 0]}
 NAN = float("nan")

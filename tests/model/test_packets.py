@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from mode3 import CellSettings, InputError, Pool, Problem, Report
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.problem import overridden, read_problem
+from mode3.codec.intake import read_reports
+from mode3.codec.problem import fleet_of, overridden, read_problem
 
 PACKET = {"vehicle_id": "p", "packet_bytes": 300, "position_m": [0, 0]}
 RATE = {"vehicle_id": "r", "rate_mbps": 2, "sinr_db": 10, "position_m": [9, 0]}
@@ -33,7 +32,7 @@ def refusal(vehicles, **settings):
 def test_packets_and_rates_share_a_fleet(form):
     settings, reports = read_problem({"pool": "lte_10mhz", "vehicles": form(MIXED)})
     stored = read_reports(json.loads(json.dumps(reports.document())))
-    for fleet in (Fleet.of(settings, reports), Fleet.of(settings, stored)):
+    for fleet in (fleet_of(settings, reports), fleet_of(settings, stored)):
         assert fleet.rows.packet_bytes.tolist() == [300, 0, 300]
         assert fleet.rows.mcs.tolist() == [0, -1, -1]
         assert fleet.rows.priority.tolist() == [1, 5, 5]

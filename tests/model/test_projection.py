@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mode3.model.geometry.projection import TRUE_WITHIN_M, project
+from mode3.links.projection import TRUE_WITHIN_M, project
 
 ORIGINS = [(0, 0), (48.76, 11.42), (-33.9, 151.2), (78.2, 15.6), (-89.9, 40), (-16.8, 179.99), (65, -180)]
 

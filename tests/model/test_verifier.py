@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3 import conflict_matrices, verify
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
-from mode3.model.rules.verifier import check
-from mode3.solver import Budget, schedule
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.planning import schedule
+from mode3.rules.verifier import check
+from mode3.solver import Budget
 from tests.support import brute_force
 from tests.support.problems import packet, problem, report, small_problems, toy
 
@@ -129,7 +129,7 @@ def test_in_a_fleet_of_many_words_the_clashes_are_those_of_the_matrices(named):
 )
 def test_the_solvers_own_grants_must_name_their_packets(flow_id, arrival_ms, faults):
     packets = [packet(flow_id=name, arrival_ms=at_ms, interval_ms=0) for name, at_ms in (("a", 0), ("b", 50))]
-    fleet = Fleet.of(*read_problem({"pool": "lte_10mhz", "vehicles": packets}))
+    fleet = fleet_of(*read_problem({"pool": "lte_10mhz", "vehicles": packets}))
     named = replace(
         schedule(fleet, Budget.start(80)).grants, flow_id=flow_id, arrival_ms=np.array(arrival_ms)
     )

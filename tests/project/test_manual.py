@@ -11,9 +11,9 @@ import pytest
 
 from mode3 import CellSettings, Grant, Pool, Report, SolverSettings
 from mode3.api.errors import STATUS
-from mode3.model.batch.limits import Limits
-from mode3.model.schema.radio import RadioSettings
-from mode3.model.schema.result import Reason
+from mode3.codec.limits import Limits
+from mode3.schema.radio import RadioSettings
+from mode3.schema.result import Reason
 from mode3.station.config import Config, load_config
 from mode3.telemetry.metrics import Metrics
 from mode3_sim.radio.settings import Radio

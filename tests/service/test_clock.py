@@ -12,8 +12,8 @@ from mode3 import CellSettings
 from mode3.cell import cell as cell_module
 from mode3.cell import timetable
 from mode3.cell.cell import Cell, Shared
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.limits import Limits
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.jobs import solve_window
 

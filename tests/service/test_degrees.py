@@ -7,8 +7,8 @@ import pytest
 
 from mode3 import CellSettings, InputError, solve
 from mode3.cell.core import Core
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.limits import Limits
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
 from mode3.recording.file import Recorder
 from mode3.recording.replay import replay
 from mode3.workers.jobs import solve_window

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from mode3 import CellSettings, Grant, verify
-from mode3.model.batch.intake import read_reports
-from mode3.model.schema.state import View
+from mode3.codec.intake import read_reports
+from mode3.schema.state import View
 from mode3_client import Client, ServiceError
 from mode3_client.ledger import Ledger
 from tests.support.services import command, events, json_of, own_service

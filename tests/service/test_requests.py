@@ -15,7 +15,7 @@ from starlette.requests import Request
 from mode3.api.app import create_app
 from mode3.api.body import read_body
 from mode3.cell.errors import Refusal
-from mode3.model.batch.limits import Limits
+from mode3.codec.limits import Limits
 from mode3.station.config import Config
 from mode3.station.station import Station
 from tests.support.problems import problem, report

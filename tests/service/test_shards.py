@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 import httpx
 import pytest
 
-from mode3.model.batch.limits import Limits
+from mode3.codec.limits import Limits
 from mode3.station.station import SOLVE_GRACE_S
 from mode3_client import Client
 from tests.support.problems import report

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from mode3 import CellSettings, Report
-from mode3.model.batch.fleet import Fleet
+from mode3.codec.problem import fleet_of
 from mode3.solver import Memory
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.dispatch import Dispatcher
@@ -60,7 +60,7 @@ def test_with_no_worker_ready_time_is_left_for_the_search(ready, most_wait_s):
         raise SolverFault("busy")
 
     settings = CellSettings()
-    fleet = Fleet.of(settings, [Report(**report())])
+    fleet = fleet_of(settings, [Report(**report())])
     job = WindowJob(0, settings, fleet, Memory(), 1e6, time.perf_counter() + 1000)
     workers = SimpleNamespace(count=2, ready=ready, share=lambda cells: 1, urgent=urgent)
     solved, faulted = asyncio.run(Dispatcher(workers, Metrics(), solve_window).solve("c", job))
@@ -79,7 +79,7 @@ def test_cells_that_share_a_worker_leave_the_most_hurried_its_turn(monkeypatch):
     async def scenario():
         workers = SimpleNamespace(count=2, ready=1, share=lambda cells: 1 / len(cells), urgent=urgent)
         dispatcher, settings = Dispatcher(workers, Metrics(), solve_window), CellSettings()
-        job = WindowJob(0, settings, Fleet.of(settings, [Report(**report())]), Memory(), 80, 0.08)
+        job = WindowJob(0, settings, fleet_of(settings, [Report(**report())]), Memory(), 80, 0.08)
         jobs = {"a": job, "b": job, "hurried": replace(job, deadline_s=0.045)}
         for _ in range(2):
             await asyncio.gather(*(dispatcher.solve(*each) for each in jobs.items()))

@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from mode3.model.phy.propagation import los_loss_db
+from mode3.phy.propagation import los_loss_db
 from mode3_sim.radio.air import Fate, ReceivedPower, Sends
 from mode3_sim.radio.emission import general_db, leakage
 from mode3_sim.radio.propagation import Channel, Links, nlos_loss_db

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.mode4 import PUBLISHED, reception
 from mode3 import Grant
 from mode3.cell.local import LocalCell
-from mode3.model.schema.grant_columns import ColumnResult
+from mode3.schema.grant_columns import ColumnResult
 from mode3_client import Client
 from mode3_sim.conflicts import count_conflicts
 from mode3_sim.radio.air import ReceivedPower, Sends

@@ -7,7 +7,7 @@ import pytest
 
 from mode3 import CellSettings, solve
 from mode3.cell.local import LocalCell
-from mode3.model.schema.result import Reason
+from mode3.schema.result import Reason
 from tests.support.problems import family, packet, problem, report
 
 LTE = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}

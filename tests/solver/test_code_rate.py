@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mode3 import solve, verify
-from mode3.model.phy.transport import blocks_for, code_rates
+from mode3.phy.transport import blocks_for, code_rates
 from tests.support.problems import packet
 
 

@@ -14,7 +14,7 @@ import pytest
 
 from mode3 import solve
 from mode3.compiled import KERNELS, cache
-from mode3.solver.window.road import _count_receivers
+from mode3.solver.reliability.road import _count_receivers
 from mode3_sim.service import local_service
 from tests.support.problems import family
 from tests.support.services import ROOT, command
@@ -33,7 +33,8 @@ def test_every_kernel_is_compiled_beforehand_and_for_one_signature():
 def test_the_fallback_too_finds_every_kernel_ready():
     code = """if True:
         from mode3.compiled import KERNELS
-        from mode3.solver import Effort, prepare
+        from mode3.solver import Effort
+        from mode3.planning import prepare
         prepare(Effort.SEARCH)
         print({len(kernel.signatures) for kernel in KERNELS})
     """

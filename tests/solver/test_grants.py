@@ -4,8 +4,9 @@ from itertools import combinations
 import pytest
 
 from mode3 import Problem, solve
-from mode3.model.batch.fleet import Fleet
-from mode3.solver import Budget, allocation, scheduling
+from mode3.codec.problem import fleet_of
+from mode3.planning import scheduling
+from mode3.solver import Budget, allocation
 from tests.support.problems import CQI_15_MBPS, problem, report, toy
 
 
@@ -66,7 +67,7 @@ def test_a_conflicting_allocation_never_leaves(monkeypatch):
     monkeypatch.setattr(allocation, "grants_of", all_in_one_subframe)
     given = Problem(**toy())
     with pytest.raises(scheduling.VerificationError, match="Type II: v1 and v2"):
-        scheduling.schedule(Fleet.of(given, given.vehicles), Budget.start(1000))
+        scheduling.schedule(fleet_of(given, given.vehicles), Budget.start(1000))
 
 
 def test_reliability_pairs_each_vehicle_with_the_farthest():

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3 import Problem, solve, verify
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
+from mode3.codec.problem import fleet_of, read_problem
 from mode3.solver import Memory
 from mode3.workers.jobs import allocate
 from tests.support.problems import family, places, problem, report, small_problems
@@ -19,7 +18,7 @@ from tests.support.problems import family, places, problem, report, small_proble
 def windows(document, limit_ms=80, memory=None):
     given_problem, memory = Problem(**document), memory or Memory()
     while True:
-        scheduled = allocate(Fleet.of(given_problem, given_problem.vehicles), memory, limit_ms, None)
+        scheduled = allocate(fleet_of(given_problem, given_problem.vehicles), memory, limit_ms, None)
         result, memory = scheduled.result(), scheduled.memory
         yield result
 
@@ -69,7 +68,7 @@ def test_only_an_overloaded_cell_changes_grants_without_cause(document):
 def test_a_newcomer_moves_nobody_where_all_places_are_equal():
     old = [report(f"v{i}", [["a"], ["a", "b"], ["b"]][i % 3]) for i in range(6)]
     before = Problem(**problem(*old, subframes=8))
-    memory = allocate(Fleet.of(before, before.vehicles), Memory(), 80, None).memory
+    memory = allocate(fleet_of(before, before.vehicles), Memory(), 80, None).memory
     second = next(windows(problem(report("new", "a"), *old, subframes=8), memory=memory))
     assert (second.changed, second.grants[0].status) == (0, "granted")
 
@@ -80,7 +79,7 @@ def test_old_places_that_now_conflict_are_not_issued_again(document, data):
     place = st.tuples(st.integers(0, pool["subframes"] - 1), st.integers(1, 2 ** pool["subchannels"] - 1))
     ids = [vehicle["vehicle_id"] for vehicle in document["vehicles"]]
     subframe, mask, status = np.array([(*data.draw(place), data.draw(st.integers(0, 1))) for _ in ids]).T
-    known = Memory().recall(Fleet.of(*read_problem(document)))
+    known = Memory().recall(fleet_of(*read_problem(document)))
     memory = known._replace(places=known.places._replace(subframe=subframe, mask=mask, status=status))
     result = next(windows(document, limit_ms=10_000, memory=memory))
     assert verify(document, result).valid

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 
 from mode3 import InputError, solve
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import Problem
-from mode3.solver import Budget, Effort, schedule
+from mode3.codec.problem import Problem, fleet_of
+from mode3.planning import schedule
+from mode3.solver import Budget, Effort
 from tests.support import brute_force
 from tests.support.problems import family, small_problems
 
@@ -78,7 +78,7 @@ def test_reliability_admits_the_most_on_the_fewest_subchannels(problem):
 @given(small_problems())
 def test_the_search_never_claims_more_than_is_true(problem):
     best, given_problem = brute_force.optimum(problem), Problem(**problem)
-    fleet = Fleet.of(given_problem, given_problem.vehicles)
+    fleet = fleet_of(given_problem, given_problem.vehicles)
     result = schedule(fleet, Budget.start(1000, deterministic=True), effort=Effort.SEARCH).result()
     assert result.bound_mbps >= best[2] - 1e-4
     assert result.status == "feasible" or score(result) == pytest.approx(best, abs=1e-4)

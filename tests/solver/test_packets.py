@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 
 from mode3 import solve, verify
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
-from mode3.model.phy.transport import blocks_for
-from mode3.solver import Budget, Memory, schedule
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.phy.transport import blocks_for
+from mode3.planning import schedule
+from mode3.solver import Budget, Memory
 from tests.support import brute_force
 from tests.support.problems import mixed_problems, packet, places, problem, report
 
@@ -32,7 +32,7 @@ def run(*documents, limit_ms=10_000):
     memory = Memory()
     for window, document in enumerate(documents):
         scheduled = schedule(
-            Fleet.of(*read_problem(document)), Budget.start(limit_ms, True), memory, window=window
+            fleet_of(*read_problem(document)), Budget.start(limit_ms, True), memory, window=window
         )
         memory = scheduled.memory
         yield scheduled.result()

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from mode3 import solve
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
+from mode3.codec.problem import fleet_of, read_problem
 from mode3.solver import Memory
 from mode3.workers.jobs import allocate
 from mode3_sim.traffic.scenarios import Freeway
@@ -30,7 +29,7 @@ def even(per_km, count=480):
 def run(problems):
     memory = Memory()
     for window, problem in enumerate(problems):
-        scheduled = allocate(Fleet.of(*read_problem(problem)), memory, 80, None, window=window)
+        scheduled = allocate(fleet_of(*read_problem(problem)), memory, 80, None, window=window)
         memory = scheduled.memory
         yield scheduled.result()
 

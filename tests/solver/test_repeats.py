@@ -6,7 +6,7 @@ from hypothesis import given
 
 from mode3 import CellSettings, InputError, solve, verify
 from mode3.cell.local import LocalCell
-from mode3.model.phy.lte import riv
+from mode3.phy.lte import riv
 from tests.support.problems import mixed_problems
 
 ON, OFF = ({"objective": "reliability", "repeats": repeats} for repeats in (True, False))

@@ -7,15 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3 import solve
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
-from mode3.solver import Budget, schedule
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.planning import schedule
+from mode3.solver import Budget
 from tests.support.problems import small_problems
 
 
 @given(small_problems(), st.integers(0, 1000))
 def test_a_blocked_subchannel_is_as_good_as_an_unusable_one(document, seed):
-    fleet = Fleet.of(*read_problem(document))
+    fleet = fleet_of(*read_problem(document))
     pool = fleet.settings.pool
     barred = np.random.default_rng(seed).random((len(fleet), pool.subframes, pool.subchannels)) < 0.4
     blocked = (barred @ (1 << np.arange(pool.subchannels))).astype(np.int32)

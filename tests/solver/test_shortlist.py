@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
-from mode3.solver import Budget, Memory, schedule
-from mode3.solver.window import patterns
-from mode3.solver.window.instance import Instance
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.planning import schedule
+from mode3.solver import Budget, Memory
+from mode3.solver.problem import patterns
+from mode3.solver.problem.instance import Instance
 from tests.support.problems import mixed_problems
 
 
@@ -20,7 +20,7 @@ def listed(found, row):
 
 @given(mixed_problems(objective="reliability"), st.randoms())
 def test_rows_listed_one_by_one_have_the_patterns_of_all_at_once(document, random):
-    fleet = Fleet.of(*read_problem(document))
+    fleet = fleet_of(*read_problem(document))
     lazy, eager = (Instance(fleet, Memory().recall(fleet)) for _ in range(2))
     foreseen, whole = lazy.best_utility.copy(), eager.shortlist.covering(eager.everyone)
     for row in random.sample(range(len(fleet.rows)), len(fleet.rows)):
@@ -34,7 +34,7 @@ def road(count, crowd=0):
     vehicles += [{"vehicle_id": f"c{i}", "clusters": "crowd", "position_m": [-100, 0]} for i in range(crowd)]
     reports = [vehicle | {"packet_bytes": 190} for vehicle in vehicles]
     problem = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}, "vehicles": reports}
-    return Fleet.of(*read_problem(problem))
+    return fleet_of(*read_problem(problem))
 
 
 @pytest.fixture

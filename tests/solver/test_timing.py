@@ -4,9 +4,9 @@ import pytest
 
 from mode3 import solve
 from mode3.cell.margin import Margin
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import read_problem
-from mode3.solver import Budget, schedule
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.planning import schedule
+from mode3.solver import Budget
 from mode3.solver.budget import Work
 from tests.support.problems import family, places
 
@@ -24,7 +24,7 @@ def test_a_solve_that_has_a_proof_or_gains_no_more_leaves_its_time(name, objecti
     for i, vehicle in enumerate(document["vehicles"]):
         vehicle["position_m"] = [8 * i, 0]
     budget = Budget.start(10_000, deterministic=True)
-    schedule(Fleet.of(*read_problem(document)), budget)
+    schedule(fleet_of(*read_problem(document)), budget)
     assert budget.left_ms > 8000
 
 

@@ -124,7 +124,7 @@ def _serve(descriptor):
     statuses = []
     atexit.register(_leave, statuses)  # before any other, so that it runs last
     gc.disable()
-    from mode3.solver import prepare
+    from mode3.planning import prepare
 
     prepare()
     for library in _LIBRARIES:

@@ -9,8 +9,8 @@ from starlette.datastructures import Headers
 from starlette.requests import Request
 
 from mode3.cell.errors import Refusal
-from mode3.model.batch.limits import Limits
-from mode3.model.schema.errors import InputError
+from mode3.codec.limits import Limits
+from mode3.schema.errors import InputError
 
 _GZIP_MAGIC = b"\x1f\x8b"
 

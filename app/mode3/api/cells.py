@@ -14,16 +14,16 @@ from mode3.api.exchange import CellId, GrantsForm, VehicleId, body_of, cell_of, 
 from mode3.api.schema import any_of, json_reply, operation, ref
 from mode3.cell.errors import Refusal
 from mode3.cell.retries import Expected
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.period import START_HEADER
-from mode3.model.batch.problem import ReportColumns, Step, read_step
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.grant_columns import ColumnResult
-from mode3.model.schema.parse import read
-from mode3.model.schema.report import Report
-from mode3.model.schema.result import Result
-from mode3.model.schema.settings import CellSettings
-from mode3.model.schema.state import STEP_KEY_HEADER, CellInfo, settings_only
+from mode3.codec.intake import read_reports
+from mode3.codec.problem import ReportColumns, Step, read_step
+from mode3.model.period import START_HEADER
+from mode3.schema.errors import InputError
+from mode3.schema.grant_columns import ColumnResult
+from mode3.schema.parse import read
+from mode3.schema.report import Report
+from mode3.schema.result import Result
+from mode3.schema.settings import CellSettings
+from mode3.schema.state import STEP_KEY_HEADER, CellInfo, settings_only
 
 router = APIRouter(prefix="/v1/cells", tags=["cells"])
 CELL_ERRORS = ("unknown_cell", "restarted", "invalid_input")

@@ -10,8 +10,8 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from mode3.cell.errors import Refusal
-from mode3.model.schema.errors import ErrorBody, ErrorDetail, InputError
-from mode3.model.schema.parse import explain
+from mode3.schema.errors import ErrorBody, ErrorDetail, InputError
+from mode3.schema.parse import explain
 from mode3.telemetry.logs import log
 
 STATUS = {

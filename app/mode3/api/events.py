@@ -10,8 +10,8 @@ from starlette.types import Receive, Scope, Send
 
 from mode3.api.exchange import while_connected
 from mode3.cell.cell import Cell
-from mode3.model.batch.window import Window
-from mode3.model.schema.state import EPOCH_HEADER
+from mode3.codec.window import Window
+from mode3.schema.state import EPOCH_HEADER
 from mode3.station.station import Station
 
 _HEARTBEAT_S = 5

@@ -13,9 +13,9 @@ from starlette.types import Receive
 from mode3.api.body import read_body
 from mode3.cell.cell import Cell
 from mode3.cell.errors import Refusal
-from mode3.model.batch.encoding import GrantsAs
-from mode3.model.schema.fields import read_id
-from mode3.model.schema.state import EPOCH_HEADER
+from mode3.codec.encoding import GrantsAs
+from mode3.schema.fields import read_id
+from mode3.schema.state import EPOCH_HEADER
 from mode3.station.station import Station
 
 T = TypeVar("T")

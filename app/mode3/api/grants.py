@@ -11,11 +11,11 @@ from mode3.api.exchange import CellId, GrantsForm, VehicleId, cell_of, reply, st
 from mode3.api.schema import any_of, event_reply, json_reply, operation, ref
 from mode3.cell.cell import Cell
 from mode3.cell.errors import Refusal
-from mode3.model.batch.problem import Problem
-from mode3.model.batch.window import Window
-from mode3.model.schema.grant_columns import ColumnResult
-from mode3.model.schema.result import Grant, Result
-from mode3.model.schema.state import View
+from mode3.codec.problem import Problem
+from mode3.codec.window import Window
+from mode3.schema.grant_columns import ColumnResult
+from mode3.schema.result import Grant, Result
+from mode3.schema.state import View
 
 router = APIRouter(prefix="/v1/cells/{cell}", tags=["grants"])
 _STREAM_ERRORS = (*CELL_ERRORS, "too_many")

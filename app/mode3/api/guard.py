@@ -11,8 +11,8 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from mode3.api.errors import refuse
-from mode3.model.batch.period import START_HEADER
-from mode3.model.schema.state import EPOCH_HEADER
+from mode3.model.period import START_HEADER
+from mode3.schema.state import EPOCH_HEADER
 
 _COOKIE = "mode3_session"
 _PAGES = ("/", "/docs")

@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 
 from mode3.api.exchange import reply, station_of
 from mode3.api.schema import json_reply, operation, ref
-from mode3.model.schema.state import Health
+from mode3.schema.state import Health
 
 router = APIRouter(tags=["operations"])
 STATIC = Path(__file__).parent / "static"

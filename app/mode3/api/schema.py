@@ -9,8 +9,8 @@ from pydantic.json_schema import models_json_schema
 
 from mode3.api.errors import STATUS
 from mode3.api.portable import Schema, portable
-from mode3.model.schema.errors import ErrorBody
-from mode3.model.schema.state import EPOCH_HEADER
+from mode3.schema.errors import ErrorBody
+from mode3.schema.state import EPOCH_HEADER
 
 _MODELS: dict[str, type[BaseModel]] = {}
 _BODY_ERRORS = ("incomplete_body", "too_large", "not_json", "bad_json", "invalid_input")

@@ -11,7 +11,7 @@ import uvicorn
 
 from mode3.api.app import create_app
 from mode3.api.protocol import Protocol
-from mode3.model.schema.errors import InputError
+from mode3.schema.errors import InputError
 from mode3.station.station import Station
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000

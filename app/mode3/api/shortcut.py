@@ -12,9 +12,9 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from mode3.api.cells import post_reports, step_window
 from mode3.api.errors import handle
 from mode3.cell.errors import Refusal
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import read_id
-from mode3.model.schema.state import STEP_KEY_HEADER
+from mode3.schema.errors import InputError
+from mode3.schema.fields import read_id
+from mode3.schema.state import STEP_KEY_HEADER
 
 _PATH = re.compile(r"/v1/cells/([^/]+)/(reports|windows)")
 _QUERY = re.compile(rb"(?:window=([0-9]{1,18})(?:&|$))?(grants=columns)?")

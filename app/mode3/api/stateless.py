@@ -8,11 +8,11 @@ from fastapi import APIRouter, Request, Response
 from mode3.api import examples
 from mode3.api.exchange import GrantsForm, body_of, reply, station_of, while_connected
 from mode3.api.schema import any_of, json_reply, operation, ref
-from mode3.model.batch.limits import Limits
-from mode3.model.batch.problem import Allocation, Problem
-from mode3.model.schema.grant_columns import ColumnResult
-from mode3.model.schema.result import Result
-from mode3.model.schema.verdict import Verdict
+from mode3.codec.limits import Limits
+from mode3.codec.problem import Allocation, Problem
+from mode3.schema.grant_columns import ColumnResult
+from mode3.schema.result import Result
+from mode3.schema.verdict import Verdict
 from mode3.workers.jobs import solve_body, verify_body
 
 router = APIRouter(prefix="/v1", tags=["stateless"])

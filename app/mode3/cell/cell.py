@@ -12,13 +12,13 @@ from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.margin import Margin
 from mode3.cell.retries import Expected
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.limits import Limits
-from mode3.model.batch.window import Window
-from mode3.model.schema.fields import whole_number_in
-from mode3.model.schema.settings import CellSettings
-from mode3.model.schema.state import CellInfo, CellState
+from mode3.codec.limits import Limits
+from mode3.codec.window import Window
+from mode3.model.columns import Columns
 from mode3.recording.file import Recorder
+from mode3.schema.fields import whole_number_in
+from mode3.schema.settings import CellSettings
+from mode3.schema.state import CellInfo, CellState
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.dispatch import Dispatcher

@@ -1,23 +1,26 @@
 """What a cell does from one window to the next, whether it is served or local. It waits for nothing."""
 
+from functools import partial
 from time import perf_counter, time
 
 import numpy as np
 
 from mode3.cell.roster import Roster
 from mode3.cell.timetable import Timetable
-from mode3.model.batch.airtime import on_air
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.encoding import Encoded
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.grants import Grants
-from mode3.model.batch.limits import Limits
-from mode3.model.batch.period import Period
-from mode3.model.batch.window import Window
-from mode3.model.schema.errors import ErrorDetail, InputError
-from mode3.model.schema.settings import CellSettings
-from mode3.solver import Memory, Scheduled
-from mode3.solver.warnings import NO_OBJECTIVE
+from mode3.codec.encoding import Encoded
+from mode3.codec.limits import Limits
+from mode3.codec.window import Window
+from mode3.model.airtime import on_air
+from mode3.model.columns import Columns
+from mode3.model.fleet import Fleet
+from mode3.model.grants import Grants
+from mode3.model.period import Period
+from mode3.planning import Scheduled
+from mode3.planning.deferral import deferred
+from mode3.planning.warnings import NO_OBJECTIVE
+from mode3.schema.errors import ErrorDetail, InputError
+from mode3.schema.settings import CellSettings
+from mode3.solver import Memory
 from mode3.workers.jobs import WindowJob
 
 _NOBODY = "No vehicle is attached, so there are no grants; send reports with the step, or before it."
@@ -56,7 +59,9 @@ class Core:
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
-        packets, orphans = flows.due(period, reports, settings)
+        packets, orphans = flows.due(
+            period, reports, partial(deferred, vehicles=reports, settings=settings, period=period)
+        )
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
         limit_ms = settings.limit_ms_for(len(fleet.rows))

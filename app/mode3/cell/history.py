@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import AsyncIterator
 from itertools import takewhile
 
-from mode3.model.batch.window import Window
+from mode3.codec.window import Window
 
 _MOST_WINDOWS = 600
 _LEAST_WINDOWS = 4

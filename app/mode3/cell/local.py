@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from mode3.cell.core import Core
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.limits import Limits
-from mode3.model.schema.grant_columns import ColumnResult
-from mode3.model.schema.settings import CellSettings
-from mode3.solver import prepare
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
+from mode3.planning import prepare
+from mode3.schema.grant_columns import ColumnResult
+from mode3.schema.settings import CellSettings
 from mode3.workers.jobs import solve_window
 
 

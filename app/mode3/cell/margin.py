@@ -1,6 +1,6 @@
 """How early a real-time solve must end, for its grants to leave in time."""
 
-from mode3.model.phy.lte import NOTICE_MS
+from mode3.phy.lte import NOTICE_MS
 
 _SAFETY = 1.5
 _KEPT = 0.99  # from one window to the next, so that a stall is half forgotten after 70

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from mode3.cell.errors import Refusal
 from mode3.cell.history import History
-from mode3.model.batch.window import Window
+from mode3.codec.window import Window
 
 
 class Expected(NamedTuple):

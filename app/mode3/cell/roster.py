@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from mode3.model.batch.columns import Columns
-from mode3.model.batch.flows import Flows
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.latest import LatestReports
-from mode3.model.batch.limits import Limits
-from mode3.model.batch.period import Period
-from mode3.model.batch.positions import first_origin, require_one_kind
-from mode3.model.schema.place import PlaneOrigin
-from mode3.model.schema.settings import Settings
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
+from mode3.model.columns import Columns
+from mode3.model.latest import LatestReports
+from mode3.model.period import Period
+from mode3.model.positions import first_origin, require_one_kind
+from mode3.schema.place import PlaneOrigin
+from mode3.schema.settings import Settings
+from mode3.traffic.flows import Flows
 
 
 class Roster:

@@ -3,7 +3,7 @@
 from math import ceil
 from time import perf_counter, time
 
-from mode3.model.phy.lte import NOTICE_MS
+from mode3.phy.lte import NOTICE_MS
 
 # A window that cannot start before this share of its time has passed is skipped.
 _LATEST_START = 0.7

@@ -6,7 +6,7 @@ from mode3.terminal import JsonFlag, out, print_json
 def compile(as_json: JsonFlag = False) -> None:
     """Compile the solver now. Otherwise the first command that needs it does."""
     from mode3.compiled.cache import cache_folder
-    from mode3.solver import prepare
+    from mode3.planning import prepare
 
     prepare()
     if as_json:

@@ -2,8 +2,8 @@
 
 from collections import Counter, defaultdict
 
-from mode3.model.schema.result import Result
-from mode3.model.schema.settings import Pool
+from mode3.schema.result import Result
+from mode3.schema.settings import Pool
 from mode3.terminal import out, print_table, warn
 
 _WIDEST_GRID = 8

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.parse import load_json
+from mode3.schema.errors import InputError
+from mode3.schema.parse import load_json
 
 Changes = Annotated[
     list[str] | None,

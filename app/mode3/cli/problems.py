@@ -8,8 +8,8 @@ import typer
 from mode3 import library
 from mode3.cli.drawing import draw
 from mode3.cli.options import Changes, read_document
-from mode3.model.batch.problem import overridden, read_problem
-from mode3.model.schema.errors import InputError
+from mode3.codec.problem import overridden, read_problem
+from mode3.schema.errors import InputError
 from mode3.terminal import JsonFlag, out, parse_changes, print_json, warn
 
 ProblemFile = Annotated[Path, typer.Argument(help="A problem as JSON, or - for standard input.")]

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 import typer
 
 from mode3.cli.options import Changes
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import counted
-from mode3.model.schema.result import Result
+from mode3.schema.errors import InputError
+from mode3.schema.fields import counted
+from mode3.schema.result import Result
 from mode3.terminal import JsonFlag, out, parse_changes, print_json, print_table, progress, warn
 
 _CAUSES = {

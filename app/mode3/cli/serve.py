@@ -9,7 +9,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from mode3.interrupts import nothing_to_save
-from mode3.model.schema.parse import load_json
+from mode3.schema.parse import load_json
 from mode3.station.config import Config, load_config
 from mode3.telemetry.logs import configure_logs
 from mode3.terminal import JsonFlag, out, print_json
@@ -39,7 +39,8 @@ def serve(config_file: ConfigFile = None, as_json: JsonFlag = False, **flags: An
     gc.disable()  # until the server has started: collections would take a fifth of that time
     with nothing_to_save():
         from mode3.api.server import run
-        from mode3.solver import Effort, prepare
+        from mode3.planning import prepare
+        from mode3.solver import Effort
         from mode3.station.station import Station
 
         prepare(Effort.SEARCH)

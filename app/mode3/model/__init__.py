@@ -1,1 +1,1 @@
-"""The problem and its rules: wire types, rates, clusters and the verifier. No solver, no web."""
+"""Reports, rows and grants as arrays: what the solver and the verifier are both given."""

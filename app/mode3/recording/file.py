@@ -11,11 +11,11 @@ from typing import Any, BinaryIO
 from pydantic import BaseModel, ValidationError, field_validator
 from pydantic_core import to_json
 
-from mode3.model.batch.problem import overridden
-from mode3.model.batch.window import Window
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.parse import load_json, read
-from mode3.model.schema.result import Result
+from mode3.codec.problem import overridden
+from mode3.codec.window import Window
+from mode3.schema.errors import InputError
+from mode3.schema.parse import load_json, read
+from mode3.schema.result import Result
 from mode3.telemetry.logs import log
 
 FORMAT = "mode3-recording"

@@ -6,12 +6,12 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal
 
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.problem import overridden, read_problem
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.result import Result
+from mode3.codec.problem import fleet_of, overridden, read_problem
+from mode3.planning import prepare
 from mode3.recording.file import SOLVER_REVISION, read_recording
-from mode3.solver import Memory, prepare
+from mode3.schema.errors import InputError
+from mode3.schema.result import Result
+from mode3.solver import Memory
 from mode3.workers.jobs import allocate
 
 Cause = Literal["settings_changed", "real_time", "solver_changed", "unexplained"]
@@ -42,7 +42,7 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
             raise InputError(f"{path}, window {record.window}, with the changed settings: {first}") from None
         limit_ms = settings.time_limit_ms
         deadline_s = None if record.clock == "stepped" else perf_counter() + limit_ms / 1000
-        scheduled = allocate(Fleet.of(settings, reports), memory, limit_ms, deadline_s, window=record.window)
+        scheduled = allocate(fleet_of(settings, reports), memory, limit_ms, deadline_s, window=record.window)
         result, memory = scheduled.result(), scheduled.memory
         same = _places(result) == _places(record.result)
         cause: Cause | None

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mode3.arrays import Ints, spans
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.grants import Grants
-from mode3.model.batch.neighbours import Neighbours
-from mode3.model.geometry.clustering import Clustering
-from mode3.model.phy.resources import run_of
+from mode3.links.clustering import Clustering
+from mode3.model.fleet import Fleet
+from mode3.model.grants import Grants
+from mode3.model.neighbours import Neighbours
+from mode3.phy.resources import run_of
 from mode3.solver import Memory
-from mode3.solver.window.demands import previous_resources
-from mode3.solver.window.memory import Places, take
+from mode3.solver.problem.demands import previous_resources
+from mode3.solver.problem.previous import Places, take
 
 
 class Board:

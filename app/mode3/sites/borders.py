@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from mode3.arrays import Floats, Ints
-from mode3.model.batch.fleet import Fleet
+from mode3.model.fleet import Fleet
 
 # In tiles as wide as the radio's range: how far a site looks for interference, and which tiles are adjacent.
 _SIGHT, _ADJACENT = 3.0, 1.5

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mode3.arrays import Bools, Ints
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.grants import REASONS, Grants
+from mode3.model.fleet import Fleet
+from mode3.model.grants import REASONS, Grants
 from mode3.solver import Memory
-from mode3.solver.window.instance import PATIENCE_WINDOWS
+from mode3.solver.problem.instance import PATIENCE_WINDOWS
 
 _FOR_LACK_OF_ROOM = [REASONS.index("cluster_full"), REASONS.index("subchannels_taken")]
 _PER_PRIORITY = 1 << 32

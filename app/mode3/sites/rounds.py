@@ -10,16 +10,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from mode3 import solver
+from mode3 import planning, solver
 from mode3.arrays import Ints, groups_of
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.grants import GRANTED
+from mode3.model.fleet import Fleet
+from mode3.model.grants import GRANTED
+from mode3.planning import Scheduled
 from mode3.sites.board import Board
 from mode3.sites.borders import Borders
 from mode3.sites.evictions import disputes
 from mode3.sites.serving import serve
 from mode3.sites.turns import SiteJob, Turn, solve_batch
-from mode3.solver import Allocated, Budget, Effort, Memory, Scheduled
+from mode3.solver import Allocated, Budget, Effort, Memory
 from mode3.solver.budget import Calls, Work
 
 T = TypeVar("T")
@@ -34,7 +35,7 @@ def schedule(
 ) -> Scheduled:
     """One window in this process, with sites or without."""
     if not fleet.settings.sites:
-        return solver.schedule(fleet, budget, memory, effort, window)
+        return planning.schedule(fleet, budget, memory, effort, window)
     steps = rounds(fleet, budget, memory, effort, window)
     step = advance(steps, None)
     while isinstance(step, Turn):
@@ -64,7 +65,7 @@ def rounds(
         allocated = solver.allocate(fleet, budget, known, effort, window)
     site_id = np.array(served.ids, object)[served.site[fleet.rows.vehicle]].tolist()
     allocated = allocated._replace(grants=replace(allocated.grants, ids=fleet.senders, site_id=site_id))
-    scheduled = solver.issue(fleet, allocated, known, memory, window)
+    scheduled = planning.issue(fleet, allocated, known, memory, window)
     scheduled.summary.handovers = served.handovers if memory else None
     scheduled.summary.solve_ms = round(budget.wall_ms, 3) if fleet.ids else 0
     return scheduled

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.layout import layout_of
+from mode3.model.fleet import Fleet
+from mode3.model.layout import layout_of
 from mode3.solver import Memory
 
 _HYSTERESIS = 1.1  # a vehicle stays with its site until that is so many times as far as the nearest

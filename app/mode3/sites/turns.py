@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from mode3.model.batch.fleet import Fleet
+from mode3.model.fleet import Fleet
 from mode3.solver import Allocated, Budget, Effort, Memory, allocate
 
 

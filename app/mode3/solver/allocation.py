@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Bools
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.grants import Grants
-from mode3.model.schema.result import Reason, ResultStatus
+from mode3.model.fleet import Fleet
+from mode3.model.grants import Grants
+from mode3.schema.result import Reason, ResultStatus
 from mode3.solver.budget import Budget, Calls, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of
-from mode3.solver.search.estimate import receptions_due, receptions_of
+from mode3.solver.problem import bounds
+from mode3.solver.problem.instance import Instance, Receptions
+from mode3.solver.problem.previous import Memory, take
+from mode3.solver.reliability.estimate import receptions_due, receptions_of
+from mode3.solver.reliability.interference import interference_of
 from mode3.solver.strategy import optimise
-from mode3.solver.window import bounds
-from mode3.solver.window.instance import Instance, Receptions
-from mode3.solver.window.interference import interference_of
-from mode3.solver.window.memory import Memory, take
 
 
 class Effort(Enum):

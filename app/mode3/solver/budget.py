@@ -5,7 +5,7 @@ from enum import Enum
 from time import perf_counter
 from typing import Literal
 
-from mode3.model.schema.result import CpSatCalls
+from mode3.schema.result import CpSatCalls
 
 _BY_DOUBT = ("infeasible", "optimal", "feasible", "unknown")
 

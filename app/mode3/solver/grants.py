@@ -3,12 +3,12 @@
 import numpy as np
 
 from mode3.arrays import Ints
-from mode3.model.batch.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
-from mode3.model.phy.rates import capacity_mbps
-from mode3.model.phy.resources import held_by, run_of
-from mode3.solver.window.capacities import table_mbps
-from mode3.solver.window.instance import Instance, Resources, Solution
-from mode3.solver.window.taken import taken_in
+from mode3.model.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
+from mode3.phy.rates import capacity_mbps
+from mode3.phy.resources import held_by, run_of
+from mode3.solver.problem.capacities import table_mbps
+from mode3.solver.problem.instance import Instance, Resources, Solution
+from mode3.solver.problem.taken import taken_in
 
 
 def grants_of(instance: Instance, solution: Solution) -> Grants:

@@ -7,9 +7,9 @@ import numpy as np
 from mode3.arrays import Bools, Floats, Ints
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact import levels
-from mode3.solver.search.grid import ResourceGrid, move
-from mode3.solver.window.instance import Instance, LpHint, Resources
-from mode3.solver.window.taken import block
+from mode3.solver.problem.grid import ResourceGrid, move
+from mode3.solver.problem.instance import Instance, LpHint, Resources
+from mode3.solver.problem.taken import block
 
 KEPT_MS = 6.0  # of the search's time. One neighbourhood takes about half of that.
 _ROWS = 12  # of a neighbourhood: CP-SAT proves so many in about a millisecond

@@ -9,11 +9,11 @@ from mode3.solver.budget import Budget
 from mode3.solver.exact import levels
 from mode3.solver.exact.assignment import assign, is_assignment
 from mode3.solver.neighbourhoods import KEPT_MS, solve_neighbourhoods
-from mode3.solver.search import greedy, local_search
-from mode3.solver.search.grid import ResourceGrid, move
-from mode3.solver.search.reliability import ReliabilitySearch
-from mode3.solver.search.repeats import RepeatSearch
-from mode3.solver.window.instance import Instance, Solution
+from mode3.solver.problem.grid import ResourceGrid, move
+from mode3.solver.problem.instance import Instance, Solution
+from mode3.solver.rate import greedy, local_search
+from mode3.solver.reliability.repeats import RepeatSearch
+from mode3.solver.reliability.search import ReliabilitySearch
 
 # Rounds without gain that the search sits through: few if the exact model follows, and else many.
 _HASTY, _THOROUGH = 1, 8

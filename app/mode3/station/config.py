@@ -10,11 +10,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsError
 
-from mode3.model.batch.limits import Limits
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import Id, Input, as_list
-from mode3.model.schema.parse import load_json, read, to_utf8
-from mode3.model.schema.settings import CellSettings
+from mode3.codec.limits import Limits
+from mode3.schema.errors import InputError
+from mode3.schema.fields import Id, Input, as_list
+from mode3.schema.parse import load_json, read, to_utf8
+from mode3.schema.settings import CellSettings
 
 _ORIGIN = re.compile(r"\*|null|[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
 _DASK_ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}")

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 
 from mode3.cell.cell import Cell, Shared
 from mode3.cell.errors import Refusal
-from mode3.model.batch.intake import read_reports
-from mode3.model.batch.limits import Limits
-from mode3.model.schema.hints import nearest
-from mode3.model.schema.settings import CellSettings
-from mode3.solver import Effort, prepare
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
+from mode3.planning import prepare
+from mode3.schema.hints import nearest
+from mode3.schema.settings import CellSettings
+from mode3.solver import Effort
 from mode3.station.config import Config
 from mode3.station.descriptors import CURE, make_room
 from mode3.telemetry.logs import log

@@ -4,8 +4,8 @@ import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from mode3.arrays import Ints
-from mode3.model.batch.grants import DENIED, STATUSES
-from mode3.model.batch.window import Window
+from mode3.codec.window import Window
+from mode3.model.grants import DENIED, STATUSES
 
 _SECONDS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.15, 0.25, 1, 10)
 _GAPS = (0, 0.0001, 0.0005, 0.001, 0.005, 0.01, 0.05, 0.2)

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import mode3
-from mode3.model.schema.errors import InputError
-from mode3.solver import prepare
+from mode3.planning import prepare
+from mode3.schema.errors import InputError
 from mode3.telemetry.logs import log
 from mode3.workers.worker import SolverFault
 

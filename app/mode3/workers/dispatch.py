@@ -8,9 +8,10 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any, NamedTuple, TypeVar
 
-from mode3.model.batch.fleet import Fleet
+from mode3.model.fleet import Fleet
+from mode3.planning import Scheduled
 from mode3.sites import Batch, Rounds, Turn, advance, solve_batch
-from mode3.solver import Allocated, Effort, Scheduled
+from mode3.solver import Allocated, Effort
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.cluster import Cluster

@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from time import perf_counter
 
-from mode3.model.batch.encoding import Encoded, GrantsAs
-from mode3.model.batch.fleet import Fleet
-from mode3.model.batch.limits import Limits
-from mode3.model.batch.problem import read_allocation, read_problem
-from mode3.model.rules.verifier import check
-from mode3.model.schema.errors import InputError
-from mode3.model.schema.fields import whole_number_in
-from mode3.model.schema.settings import CellSettings
+from mode3.codec.encoding import Encoded, GrantsAs
+from mode3.codec.limits import Limits
+from mode3.codec.problem import fleet_of, read_allocation, read_problem
+from mode3.model.fleet import Fleet
+from mode3.planning import Scheduled
+from mode3.rules.verifier import check
+from mode3.schema.errors import InputError
+from mode3.schema.fields import whole_number_in
+from mode3.schema.settings import CellSettings
 from mode3.sites import Rounds, rounds, schedule
-from mode3.solver import Budget, Effort, Memory, Scheduled
+from mode3.solver import Budget, Effort, Memory
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def solve_body(body: bytes, limits: Limits, form: GrantsAs = "list") -> bytes:
     settings, reports = read_problem(limits.load(body))
     limits.check_problem(settings, reports)
     budget = Budget.start(settings.time_limit_ms)
-    fleet = Fleet.of(settings, reports, limits)
+    fleet = fleet_of(settings, reports, limits)
     scheduled = _warn_of_twins(fleet, schedule(fleet, budget))
     return Encoded(scheduled.summary, scheduled.grants).result_json(form)
 
@@ -91,4 +92,4 @@ def verify_body(body: bytes, limits: Limits) -> bytes:
     """`POST /v1/verify`."""
     settings, reports, claims = read_allocation(limits.load(body))
     limits.check_problem(settings, reports)
-    return check(Fleet.of(settings, reports, limits), claims).model_dump_json().encode()
+    return check(fleet_of(settings, reports, limits), claims).model_dump_json().encode()

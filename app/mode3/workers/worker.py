@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mode3.model.schema.errors import InputError
+from mode3.schema.errors import InputError
 
 T = TypeVar("T")
 _BACKGROUND_NICENESS = 15

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3.model.schema.parse import read
+from mode3.schema.parse import read
 from mode3.terminal import JsonFlag, err, out, print_json, print_table, progress
 from mode3_sim import output
 from mode3_sim.cli import options

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from mode3 import InputError
-from mode3.model.schema.fields import counted
-from mode3.model.schema.parse import read
+from mode3.schema.fields import counted
+from mode3.schema.parse import read
 from mode3.terminal import JsonFlag, out, parse_changes, print_json, progress, warn
 from mode3_sim.cells import own_cell
 from mode3_sim.cli import options, packets

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3.model.schema.fields import counted
+from mode3.schema.fields import counted
 from mode3.terminal import JsonFlag, out, print_json, print_table
 from mode3_sim.cli import options
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mode3 import Grant
 from mode3.arrays import Floats
-from mode3.model.schema.result import GrantStatus
+from mode3.schema.result import GrantStatus
 from mode3_client import Client
 from mode3_sim.conflicts import count_conflicts
 from mode3_sim.live.running import PERIOD_S, Run

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mode3.model.schema.state import CellState
+from mode3.schema.state import CellState
 from mode3_client import Client
 from mode3_sim.tally import Tally
 from mode3_sim.traffic.frame import PERIOD_MS

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from mode3.arrays import Floats
-from mode3.model.schema.fields import Input
+from mode3.schema.fields import Input
 from mode3_sim.paper.scenarios import BANDWIDTH_MHZ, Scenario
 
 _FORMS = "uniform:LOW,HIGH, normal:MEAN,DEVIATION or rayleigh:MEAN, in dB"

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mode3 import conflict_matrices, solve
-from mode3.model.phy.rates import capacity_mbps
+from mode3.phy.rates import capacity_mbps
 from mode3_sim.paper.assumptions import Assumptions
 from mode3_sim.paper.random_allocation import random_allocation
 from mode3_sim.paper.scenarios import SCENARIOS

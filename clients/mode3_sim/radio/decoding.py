@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.model.phy.lte import LEAST_BLOCKS
-from mode3.model.phy.transport import blocks_for
+from mode3.phy.lte import LEAST_BLOCKS
+from mode3.phy.transport import blocks_for
 from mode3_sim.radio.settings import Radio
 
 

@@ -7,7 +7,7 @@ from math import inf, log, log10, prod
 import numpy as np
 
 from mode3.arrays import Floats
-from mode3.model.phy.propagation import CARRIER_GHZ, NEAREST_M, los_loss_db
+from mode3.phy.propagation import CARRIER_GHZ, NEAREST_M, los_loss_db
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, carry, distances_m, earlier_index
 from mode3_sim.traffic.packets import Offered

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3.model.phy.propagation import los_loss_db
-from mode3.model.phy.rates import capacity_mbps
-from mode3.model.phy.transport import CQI_SINR_DB
+from mode3.phy.propagation import los_loss_db
+from mode3.phy.rates import capacity_mbps
+from mode3.phy.transport import CQI_SINR_DB
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, earlier_index

@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from mode3.model.phy import lte
-from mode3.model.phy.propagation import PathLoss, noise_dbm
-from mode3.model.schema.fields import Input
-from mode3.model.schema.settings import Pool
+from mode3.phy import lte
+from mode3.phy.propagation import PathLoss, noise_dbm
+from mode3.schema.fields import Input
+from mode3.schema.settings import Pool
 
 
 class Radio(Input):

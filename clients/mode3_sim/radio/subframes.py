@@ -3,7 +3,7 @@
 import numpy as np
 
 from mode3.arrays import Ints
-from mode3.model.phy.resources import offsets_ms
+from mode3.phy.resources import offsets_ms
 from mode3_sim.traffic.frame import PERIOD_MS
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.model.schema.grant_columns import GrantColumns
+from mode3.schema.grant_columns import GrantColumns
 from mode3_sim.cells import SteppedCell
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mode3 import CellSettings, InputError
-from mode3.model.schema.parse import read
-from mode3.model.schema.radio import RadioSettings
+from mode3.schema.parse import read
+from mode3.schema.radio import RadioSettings
 from mode3_sim.radio.reporting import band_mbps
 from mode3_sim.study.simulation import Setting
 

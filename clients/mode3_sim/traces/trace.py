@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mode3 import InputError
 from mode3.arrays import Floats
-from mode3.model.schema.fields import counted
+from mode3.schema.fields import counted
 from mode3_sim.traces.formats import ns2
 from mode3_sim.traces.formats.fcd import FcdReader
 from mode3_sim.traces.formats.table import TableReader

@@ -5,8 +5,8 @@ from scipy.optimize import linear_sum_assignment
 
 from mode3.arrays import Ints
 from mode3.solver.budget import Budget, Work
-from mode3.solver.window.instance import Instance, Resources
-from mode3.solver.window.utilities import utilities_of
+from mode3.solver.problem.instance import Instance, Resources
+from mode3.solver.problem.utilities import utilities_of
 
 _MOST_PATTERNS = 32_000_000
 

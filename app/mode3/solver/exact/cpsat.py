@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mode3.arrays import Ints, order_of
-from mode3.model.schema.result import CpSatCalls, ResultStatus
+from mode3.schema.result import CpSatCalls, ResultStatus
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.engines import load_cp_sat
 from mode3.solver.exact.program import Program

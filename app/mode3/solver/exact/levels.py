@@ -16,7 +16,7 @@ from mode3.solver.exact.cpsat import Task
 from mode3.solver.exact.packing import Packing
 from mode3.solver.exact.program import Program
 from mode3.solver.exact.relaxation import ROUNDING, Prices, relax
-from mode3.solver.window.instance import Instance, LpHint, Resources, Solution
+from mode3.solver.problem.instance import Instance, LpHint, Resources, Solution
 
 Search = Callable[[LpHint, Budget], Resources]
 _NEAR = 1  # a search this close to having everyone in band suggests that it can be done

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from mode3.arrays import Ints
-from mode3.model.rules.conflicts import ConflictMatrices, build_matrices
-from mode3.model.schema.errors import InputError
+from mode3.rules.conflicts import ConflictMatrices, build_matrices
+from mode3.schema.errors import InputError
 from mode3.solver.budget import Budget, Work
 from mode3.solver.exact.cpsat import Task, add_linear, maximise, new_model
-from mode3.solver.window.capacities import table_mbps
-from mode3.solver.window.instance import Instance, Resources, Solution
-from mode3.solver.window.utilities import BPS_PER_MBPS, utilities_of
+from mode3.solver.problem.capacities import table_mbps
+from mode3.solver.problem.instance import Instance, Resources, Solution
+from mode3.solver.problem.utilities import BPS_PER_MBPS, utilities_of
 
 _MOST_PRODUCTS = 300_000
 

@@ -15,12 +15,12 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from mode3.arrays import Bools, Floats, Ints, groups_of
-from mode3.model.phy.resources import held_by
+from mode3.phy.resources import held_by
 from mode3.solver.exact.cliques import Kind, cliques_of
 from mode3.solver.exact.program import Program
-from mode3.solver.window.instance import Instance, LpHint, Resources
-from mode3.solver.window.patterns import Patterns
-from mode3.solver.window.utilities import set_indices, utilities_of
+from mode3.solver.problem.instance import Instance, LpHint, Resources
+from mode3.solver.problem.patterns import Patterns
+from mode3.solver.problem.utilities import set_indices, utilities_of
 
 _FEW_PATTERNS = 600  # about a millisecond of CP-SAT: up to here, none is left out for having an equal
 

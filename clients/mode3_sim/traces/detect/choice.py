@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from mode3.model.schema.fields import show
+from mode3.schema.fields import show
 from mode3_sim.traces.detect import candidates, scores, witnesses
 from mode3_sim.traces.detect.columns import Column, Pair
 from mode3_sim.traces.detect.headings import Role

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mode3.model.schema.hints import nearest
+from mode3.schema.hints import nearest
 from mode3_sim.traces.detect.columns import Column
 from mode3_sim.traces.motion.plausibility import Motion, examine
 from mode3_sim.traces.motion.tracks import Tracks

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from xml.parsers import expat
 
 from mode3 import InputError
-from mode3.model.schema.fields import read_id
+from mode3.schema.fields import read_id
 from mode3_sim.traces.text.source import Record, Source
 from mode3_sim.traces.text.values import coordinate, microseconds
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mode3.model.schema.fields import read_id, show
+from mode3.schema.fields import read_id, show
 from mode3_sim.traces.motion.samples import Block, Point
 from mode3_sim.traces.text.source import Record, Source
 from mode3_sim.traces.text.values import US_PER_S, coordinate, microseconds, number

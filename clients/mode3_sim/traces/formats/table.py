@@ -6,7 +6,7 @@ from functools import lru_cache
 from math import nan
 
 from mode3 import InputError
-from mode3.model.schema.fields import read_id
+from mode3.schema.fields import read_id
 from mode3_sim.traces.detect import witnesses
 from mode3_sim.traces.detect.choice import choose
 from mode3_sim.traces.detect.clocks import with_whole_times

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mode3.arrays import Floats
-from mode3.model.geometry.projection import project
+from mode3.links.projection import project
 from mode3_sim.traces.options import Unit
 
 _METRES = {Unit.METRES: 1.0, Unit.FEET: 0.3048, Unit.KILOMETRES: 1000.0}

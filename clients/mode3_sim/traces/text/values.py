@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from math import isfinite
 
-from mode3.model.schema.fields import show
+from mode3.schema.fields import show
 
 US_PER_S = 1_000_000
 DAY_S = 86_400

@@ -1,0 +1,1 @@
+"""Who is near whom: positions on a plane, and the clusters that follow from them."""

@@ -1,1 +1,0 @@
-"""Reports and grants in bulk, as arrays."""

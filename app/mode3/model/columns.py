@@ -1,0 +1,190 @@
+"""Reports as columns: the one form in which they are kept, from a request's body to the solver."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from mode3.arrays import Bools, Floats, Ints
+from mode3.model.tables import Tables
+from mode3.schema.errors import ErrorDetail, InputError
+from mode3.schema.report import DEFAULT_FLOW, DEFAULTS, FLOW_FIELDS, NUMBER_FIELDS, WHOLE_FIELDS, Report
+from mode3.schema.settings import Settings
+from mode3.schema.sites import unknown_sites
+from mode3.schema.table import misfit
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Valid reports, one in each row. Arrays are never written to, and a column may be left out if empty."""
+
+    ids: list[str]
+    names: dict[str, list[Any]]  # ids, or tuples of them, with None where there is none
+    numbers: dict[str, Floats]  # with NaN where there is none
+    tables: dict[str, Tables]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, name: str) -> Floats:
+        """A column of numbers, with the field's default, or else NaN, where a report has none."""
+        if name not in self.numbers:
+            return np.full((len(self), *NUMBER_FIELDS[name]), DEFAULTS.get(name, np.nan), float)
+        values = self.numbers[name]
+        return np.where(np.isnan(values), DEFAULTS[name], values) if name in DEFAULTS else values
+
+    @classmethod
+    def join(cls, parts: Sequence["Columns"]) -> "Columns":
+        if len(parts) == 1:
+            return parts[0]
+        joined = cls([name for part in parts for name in part.ids], {}, {}, {})
+        for name in {name: None for part in parts for name in part.names}:
+            joined.names[name] = list(chain.from_iterable(part.entries(name) for part in parts))
+        for name in {name: None for part in parts for name in part.numbers}:
+            joined.numbers[name] = np.concatenate([part[name] for part in parts])
+        for name in {name: None for part in parts for name in part.tables}:
+            joined.tables[name] = Tables.join(
+                [part.tables.get(name, Tables(len(part), [])) for part in parts]
+            )
+        return joined
+
+    def take(self, rows: Ints) -> "Columns":
+        listed = rows.tolist()
+        return Columns(
+            [self.ids[row] for row in listed],
+            {name: [values[row] for row in listed] for name, values in self.names.items()},
+            {name: values[rows] for name, values in self.numbers.items()},
+            {name: tables.take(rows) for name, tables in self.tables.items()},
+        )
+
+    def has(self, name: str) -> Bools:
+        """Which reports give a field. Its default counts as not given."""
+        if name in self.numbers:
+            values = self.numbers[name][:, 0] if NUMBER_FIELDS[name] else self.numbers[name]
+            return ~np.isnan(values) & (values != DEFAULTS[name]) if name in DEFAULTS else ~np.isnan(values)
+        if None not in self.names.get(name, [None]):
+            return np.ones(len(self), bool)
+        if name in self.names:
+            return np.array([entry is not None for entry in self.names[name]])
+        return self.tables[name].given() if name in self.tables else np.zeros(len(self), bool)
+
+    def kinds(self) -> list[set[str]]:
+        """Each different set of fields that the reports give."""
+        fields = [*self.names, *self.numbers, *self.tables]
+        if len(self.ids) == 1:  # as when each vehicle reports for itself
+            return [{name for name in fields if self.has(name)[0]}]
+        given = np.array([self.has(name) for name in fields], bool).reshape(len(fields), len(self))
+        codes = set(((1 << np.arange(len(fields))) @ given).tolist())
+        return [{name for i, name in enumerate(fields) if code >> i & 1} for code in codes]
+
+    @cached_property
+    def timed(self) -> Bools:
+        """Which reports speak of flows: by a field of theirs, or by ending one."""
+        sizes = self.numbers.get("packet_bytes")
+        timed: Bools = np.zeros(len(self.ids), bool) if sizes is None else sizes == 0
+        for name in (self.numbers.keys() | self.names.keys()).intersection(FLOW_FIELDS):
+            timed |= self.has(name)
+        return timed
+
+    def listening(self, chosen: Bools) -> "Columns":
+        """The same reports, of which the chosen say nothing of what they send."""
+        if not chosen.any():
+            return self
+        numbers = {name: values for name, values in self.numbers.items() if name not in FLOW_FIELDS}
+        for name in numbers.keys() & {"packet_bytes", "mcs", "priority"}:
+            numbers[name] = np.where(chosen, 0 if name == "packet_bytes" else np.nan, numbers[name])
+        names = {name: values for name, values in self.names.items() if name not in FLOW_FIELDS}
+        return Columns(self.ids, names, numbers, self.tables)
+
+    def misfits(self, settings: Settings) -> dict[int, tuple[str, str]]:
+        """The rows that do not fit the settings, each with the field and the reason."""
+        found: dict[int, tuple[str, str]] = {}
+        for name, tables in self.tables.items():
+            for rows, stack in tables.stacks:
+                if message := misfit(stack.shape[1:], settings.pool):
+                    found |= dict.fromkeys(rows.tolist(), (name, message))
+        if refusal := settings.refusal_of_positions():
+            found |= dict.fromkeys(self.has(refusal[0]).nonzero()[0].tolist(), refusal)
+        found |= self._unserved(settings)
+        if "packet_bytes" in self.numbers and (message := settings.refusal_of_packets()):
+            # The paper's printed models have no listeners either.
+            packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]
+            found |= dict.fromkeys(packets.tolist(), ("packet_bytes", message))
+        return found
+
+    def _unserved(self, settings: Settings) -> dict[int, tuple[str, str]]:
+        found: dict[int, tuple[str, str]] = {}
+        if named := self.names.get("site_id"):
+            unknown = unknown_sites(settings.sites, set(named) - {None})
+            found = {row: ("site_id", unknown[name]) for row, name in enumerate(named) if name in unknown}
+        if settings.sites:
+            placed = self.has("position_m") | self.has("latitude_deg") | self.has("site_id")
+            fault = "site_id", "is required where there are sites, unless the report gives a position"
+            found |= dict.fromkeys(np.flatnonzero(~placed).tolist(), fault)
+        return found
+
+    def check(self, settings: Settings, field: str) -> None:
+        """Raise InputError unless every report fits the settings and nothing is asked for twice."""
+        misfits = self.misfits(settings)
+        if not misfits and len(set(self.ids)) == len(self):
+            return
+        faults = [(row, *misfit) for row, misfit in misfits.items()] + list(self._doubles())
+        if faults:
+            raise InputError([self.fault(row, field, name, message) for row, name, message in sorted(faults)])
+
+    def fault(self, row: int, field: str, name: str, message: str) -> ErrorDetail:
+        """What is wrong with one field of one report, in a list that stands in `field`."""
+        place = f"{field}[{row}]." if field or len(self) > 1 else ""
+        return ErrorDetail(field=place + name, vehicle_id=self.ids[row], message=message)
+
+    def _doubles(self) -> Iterator[tuple[int, str, str]]:
+        """The reports that would replace an earlier one of the same list unnoticed."""
+        rows, first = (self["packet_bytes"] != 0).nonzero()[0].tolist(), dict[Any, int]()
+        flows, arrivals, sizes = map(self.entries, ("flow_id", "arrival_ms", "packet_bytes"))
+        for row in rows:
+            earlier = first.setdefault((self.ids[row], flows[row] or DEFAULT_FLOW, arrivals[row]), row)
+            if earlier == row:
+                continue
+            if not (self.timed[row] and self.timed[earlier]):
+                cure = "give each vehicle its own id, once, or each of its messages a flow_id"
+                yield row, "vehicle_id", f"appears twice (first at index {earlier}); {cure}"
+            elif sizes[row] != sizes[earlier]:
+                cure = "give each packet its own arrival_ms or flow_id"
+                yield row, "arrival_ms", f"is that of the packet at index {earlier}, of the same flow; {cure}"
+
+    def document(self) -> dict[str, Any]:
+        """As JSON holds them, less the columns that nobody reports."""
+        columns: dict[str, Any] = {"vehicle_id": self.ids}
+        columns |= {name: values for name, values in self.names.items() if values.count(None) < len(self)}
+        columns |= {name: self.entries(name) for name in self.numbers if self.has(name).any()}
+        columns |= {name: tables.document() for name, tables in self.tables.items() if tables.stacks}
+        return {"columns": columns}
+
+    def entries(self, name: str) -> list[Any]:
+        """A column as a value for each report, or None."""
+        if name in self.numbers:
+            given, values = self.has(name), self.numbers[name]
+            listed: list[Any] = (self.whole(name, 0) if name in WHOLE_FIELDS else values).tolist()
+            for row in (~given).nonzero()[0].tolist():
+                listed[row] = None
+            return listed
+        return (
+            self.tables[name].entries() if name in self.tables else self.names.get(name, [None] * len(self))
+        )
+
+    def whole(self, name: str, absent: int = 0) -> Ints:
+        """A column of whole numbers."""
+        values = self[name]
+        return np.where(np.isnan(values), absent, values).astype(np.int64)
+
+    def reports(self) -> list[Report]:
+        """An object for each vehicle, for those who ask for one."""
+        columns = {name: self.entries(name) for name in (*self.names, *self.numbers, *self.tables)}
+        columns["vehicle_id"] = self.ids
+        return [
+            Report(**{name: value for name, value in zip(columns, row, strict=True) if value is not None})
+            for row in zip(*columns.values(), strict=True)
+        ]

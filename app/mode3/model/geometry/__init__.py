@@ -1,1 +1,0 @@
-"""Positions, and the clusters that follow from them."""

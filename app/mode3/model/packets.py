@@ -1,0 +1,52 @@
+"""Between reports and packets."""
+
+import numpy as np
+
+from mode3.arrays import Bools, Ints
+from mode3.model.columns import Columns
+from mode3.model.period import Period
+from mode3.schema.report import LONGEST_INTERVAL_MS
+
+PACKET_FIELDS = ("arrival_ms", "interval_ms", "delay_budget_ms", "packet_bytes", "mcs", "priority")
+
+
+def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Ints]:
+    """All that is to be sent, by vehicle and then by arrival, and the index of each one's vehicle."""
+    if not vehicles.timed.any():
+        return vehicles, np.arange(len(vehicles))
+    plain = (~vehicles.timed).nonzero()[0]
+    demands, vehicle = Columns(vehicles.ids, {}, vehicles.numbers, {}).take(plain), plain
+    if packets:
+        index = dict(zip(vehicles.ids, range(len(vehicles)), strict=True))
+        demands = Columns.join([demands, packets])
+        vehicle = np.append(plain, np.fromiter(map(index.__getitem__, packets.ids), np.int64))
+    flows = demands.entries("flow_id")
+    rank = {name: i for i, name in enumerate(sorted(set(flows), key=lambda name: name or ""))}
+    order = np.lexsort((np.fromiter(map(rank.__getitem__, flows), np.int64), demands["arrival_ms"], vehicle))
+    return demands.take(order), vehicle[order]
+
+
+def is_periodic(packets: Columns, period: Period) -> Bools:
+    """Whether each belongs to a pattern, as far as the window's problem can say so; see `as_reports`."""
+    arrival_ms = packets["arrival_ms"]
+    alive = arrival_ms + packets["delay_budget_ms"] > period.start_ms
+    periodic: Bools = (
+        (packets["interval_ms"] > 0) & alive & (arrival_ms + LONGEST_INTERVAL_MS >= period.end_ms)
+    )
+    return periodic
+
+
+def as_reports(vehicles: Columns, packets: Columns | None, period: Period) -> Columns:
+    """Reports that give a problem these vehicles and packets: one for each packet, or else vehicle."""
+    if not packets:
+        return vehicles
+    demands, vehicle = demands_of(vehicles, packets)
+    silent = np.setdiff1d(np.arange(len(vehicles)), vehicle)
+    demands = Columns.join([demands, Columns(vehicles.ids, {}, vehicles.numbers, {}).take(silent)])
+    vehicle = np.append(vehicle, silent)
+    order = vehicle.argsort(kind="stable")
+    own, demands = vehicles.take(vehicle[order]), demands.take(order)
+    numbers = own.numbers | {name: demands[name] for name in PACKET_FIELDS}
+    # Each stands for itself alone, so the next of a periodic one must lie beyond the window.
+    numbers["interval_ms"] = 0 * numbers["interval_ms"] + LONGEST_INTERVAL_MS * is_periodic(demands, period)
+    return Columns(own.ids, own.names | demands.names, numbers, own.tables)

@@ -1,0 +1,71 @@
+"""Gets the solver ready, so that no window waits for the compiler or for a library to load."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from mode3.codec.problem import fleet_of, read_problem
+from mode3.compiled import compiling
+from mode3.model.neighbours import Neighbours
+from mode3.planning.scheduling import schedule
+from mode3.solver.allocation import Effort
+from mode3.solver.budget import Budget
+from mode3.solver.exact.engines import load_cp_sat, load_glop
+from mode3.solver.exact.probing import survivors
+from mode3.solver.exact.program import Program
+from mode3.solver.problem.instance import Instance
+from mode3.solver.problem.previous import Memory
+
+_REPEATS = {"objective": "reliability", "repeats": True}
+
+
+@cache
+def prepare(effort: Effort = Effort.FULL) -> None:
+    """Compile every kernel or load it from the cache, by solving problems that need them all."""
+    if effort is Effort.FULL:
+        load_cp_sat()
+        load_glop()
+    with compiling(alongside=rehearse_reliability):
+        rehearse_chains(effort)
+        one = np.ones(1, np.int64)
+        survivors(Program(csc_array([[1.0]]), one, one), np.zeros(1), np.zeros(1), 0)
+        rehearse_reliability()
+        _rehearse_neighbours()
+
+
+def rehearse_chains(effort: Effort) -> None:
+    """More vehicles than there is room for, in clusters that overlap and in one that does not."""
+    clusters = enumerate(["a", "b", ["a", "b"], "a", "c", "c", "c"])
+    vehicles = [{"clusters": names, "cqi": [15, 14 - i]} for i, names in clusters]
+    _solve_twice("sum_rate", vehicles, effort)
+
+
+def rehearse_reliability() -> None:
+    """Everyone has room, though some must share a subframe."""
+    _solve_twice("reliability", [{"clusters": i, "cqi": 15} for i in range(3)], Effort.SEARCH)
+    _solve_twice("reliability", [{"cqi": 15}], Effort.SEARCH)  # with a derived cluster
+    packet = {"rate_mbps": None, "packet_bytes": 300}
+    _solve_twice("reliability", [packet], Effort.SEARCH, pool="lte_10mhz", solver=_REPEATS)
+
+
+def _rehearse_neighbours() -> None:
+    """A vehicle that must keep out of a subframe of its own."""
+    fleet = fleet_of(
+        *read_problem({"vehicles": [{"vehicle_id": 0, "rate_mbps": 1, "cqi": 9, "clusters": 0}]})
+    )
+    zero, nobody = np.zeros(1, np.int64), np.zeros((0, 2))
+    fleet = replace(fleet, neighbours=Neighbours(nobody, nobody, zero, zero, zero + 1, zero, zero - 1))
+    Instance(fleet, Memory().recall(fleet))
+
+
+def _solve_twice(objective: str, vehicles: list[dict[str, Any]], effort: Effort, **changes: Any) -> None:
+    reports = [
+        {"vehicle_id": i, "rate_mbps": 7, "position_m": [99 * i, 0], **own} for i, own in enumerate(vehicles)
+    ]
+    settings = {"pool": {"subframes": 2, "subchannels": 2}, "solver": {"objective": objective}}
+    fleet, memory = fleet_of(*read_problem({**settings, **changes, "vehicles": reports})), None
+    for _ in range(2):
+        memory = schedule(fleet, Budget.start(100, deterministic=True), memory, effort).memory

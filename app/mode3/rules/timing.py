@@ -1,0 +1,45 @@
+"""The verifier's rules on time: delay budgets, repeats, and a vehicle's one radio."""
+
+import numpy as np
+
+from mode3.arrays import Ints
+from mode3.model.fleet import Fleet
+from mode3.phy.lte import LONGEST_GAP
+from mode3.rules.claims import Claimed, RowFault
+
+
+def untimely(fleet: Fleet, sent: Claimed) -> list[RowFault]:
+    """The transmissions outside their packets' budgets, or not at the time that they claim."""
+    send_ms = fleet.period.subframe_ms[sent.subframe]
+    arrival_ms, deadline_ms = fleet.rows.arrival_ms[sent.row], fleet.rows.deadline_ms[sent.row]
+    faults = []
+    for i in ((send_ms < arrival_ms) | (send_ms >= deadline_ms)).nonzero()[0].tolist():
+        budget = f"which runs from {arrival_ms[i]:.16g} until before {deadline_ms[i]:.16g}"
+        faults.append((sent.row[i], f"sends at {send_ms[i]} ms, outside its packet's delay budget, {budget}"))
+    for i in (abs(sent.send_ms - send_ms) > 0).nonzero()[0].tolist():
+        truth = f"subframe {sent.subframe[i]} is at {send_ms[i]}"
+        faults.append((sent.row[i], f"claims a send_ms of {sent.send_ms[i]:.16g}, but {truth}"))
+    return faults
+
+
+def repeats_of(fleet: Fleet, claims: Claimed) -> tuple[Claimed, list[RowFault]]:
+    """The second copies as claims of their own, and the faults in how they follow the first."""
+    pairs = claims.take((claims.repeat_subframe >= 0) | (claims.repeat_mask != 0))
+    gap, width = pairs.repeat_subframe - pairs.subframe, np.bitwise_count(pairs.mask)
+    rules = {
+        "has a repeat, but solver.repeats is off": np.full(len(gap), not fleet.settings.solver.repeats),
+        "has a repeat, which only a packet can have": fleet.rows.packet_bytes[pairs.row] == 0,
+        f"has a repeat that is not 1 to {LONGEST_GAP} subframes after it": (gap < 1) | (gap > LONGEST_GAP),
+        "has a repeat of another width": np.bitwise_count(pairs.repeat_mask) != width,
+    }
+    faults = [(row, fault) for fault, broken in rules.items() for row in pairs.row[broken].tolist()]
+    copies = pairs._replace(
+        subframe=pairs.repeat_subframe, mask=pairs.repeat_mask, send_ms=pairs.repeat_send_ms
+    )
+    return copies.take(fleet.rows.packet_bytes[pairs.row] > 0), faults
+
+
+def twice_at_once(vehicle: Ints, subframe: Ints) -> list[tuple[int, int]]:
+    """Each vehicle that has two transmissions in one subframe, with that subframe."""
+    codes = np.sort(vehicle << 16 | subframe)
+    return [divmod(code, 1 << 16) for code in np.unique(codes[1:][codes[1:] == codes[:-1]]).tolist()]

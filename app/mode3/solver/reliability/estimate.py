@@ -1,0 +1,55 @@
+"""A result's `expected_prr`."""
+
+import numpy as np
+
+from mode3.arrays import Bools, Floats, Ints
+from mode3.model.fleet import Fleet
+from mode3.model.grants import Grants
+from mode3.solver.problem.demands import blocks_of
+from mode3.solver.problem.instance import Receptions
+from mode3.solver.problem.previous import Memory
+from mode3.solver.reliability.copies import copies_of, doubled
+from mode3.solver.reliability.losses import Combining, Losses, losses_of
+from mode3.solver.reliability.road import BEHIND, road_of
+from mode3.solver.reliability.senders import across_borders, senders_of, survey
+
+
+def estimate(
+    fleet: Fleet, losses: Losses, combining: Combining | None, subframe: Ints, mask: Ints
+) -> tuple[Receptions, bool]:
+    """The receptions that are due and that should succeed, and whether any sender harms another.
+
+    With `combining`, the resources of the second copies follow those of the first.
+    """
+    pool, count, losses = fleet.settings.pool, len(fleet.rows), losses._replace(link=losses.sent_link)
+    sends, widths = subframe[:count] >= 0, (np.arange(count), np.bitwise_count(mask[:count]))
+    due, noise = losses.road[:count, BEHIND:].sum(axis=1), losses.alone[widths]
+    shared: Floats = np.zeros(count)
+    across = 0.0  # what the neighbours of a site cost it, which `copies_of` counts itself
+    if combining:
+        shared = copies_of(pool, doubled(losses), combining, subframe, mask, mask)[1]
+        noise = np.where(subframe[count:] >= 0, combining.alone[widths], noise)
+    else:
+        survey(losses, senders := senders_of(pool, losses, mask, mask), subframe, shared)
+        across = across_borders(losses, senders, subframe) if fleet.neighbours else 0.0
+    owed = due[sends | (fleet.rows.slack == 0)].sum()  # a packet that waits is not lost
+    heard = (due - noise) @ sends - shared.sum() - across
+    return Receptions(float(heard), float(owed)), bool(shared.any())
+
+
+def receptions_due(fleet: Fleet, rows: Bools) -> float:
+    """Of these rows, under `reliability`."""
+    if fleet.settings.solver.objective != "reliability":
+        return 0
+    position_m = np.vstack([fleet.position_m, *([fleet.neighbours.position_m] if fleet.neighbours else [])])
+    road = road_of(position_m, 0 * position_m, fleet.settings.radio.range_m)[0]
+    return float(road[fleet.rows.vehicle[rows], BEHIND:].sum())
+
+
+def receptions_of(fleet: Fleet, memory: Memory, grants: Grants) -> Receptions:
+    """For a grant to each row, from any number of solves. The memory must be recalled for the fleet."""
+    blocks = blocks_of(fleet)
+    losses, combining = losses_of(fleet, memory.motion.step_m, blocks, blocks)
+    return estimate(
+        fleet, losses, combining if "repeat_subframe" in grants.numbers else None, *grants.with_repeats()
+    )[0]

@@ -1,0 +1,200 @@
+"""What `reliability` minimises: the receptions that a window's senders are expected to lose."""
+
+from functools import lru_cache
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from mode3.arrays import Floats, Ints
+from mode3.compiled import inline
+from mode3.model.fleet import Fleet
+from mode3.model.neighbours import Neighbours
+from mode3.phy.transport import Blocks, block_table, blocks_for
+from mode3.schema.radio import RadioSettings
+from mode3.schema.settings import Pool
+from mode3.solver.problem.utilities import set_indices
+from mode3.solver.reliability.road import (
+    AHEAD,
+    ALONG,
+    BEHIND,
+    DRIFT_ACROSS,
+    DRIFT_ALONG,
+    UNSEEN,
+    apart_squared,
+    in_order,
+    road_of,
+)
+from mode3.solver.reliability.tables import STEPS_IN_RANGE, couplings, loss_table
+
+# The search takes at least this share of links to be out of sight. Spare spectrum then goes into a sturdier
+# MCS, and not into shaving a trifle off the interference.
+_HEDGE = 0.12
+_HEDGE_TWICE = 0.3  # of that preference, for a packet that is sent twice
+_OVERLAPS = (0.15, 1.0)  # where noise is slight, it says little of how interference fails together
+_NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
+_CRAMPED = 0.25  # of its receivers: what a width costs that would not hold the flow's next large packet
+
+
+class Losses(NamedTuple):
+    """A *link* is a width and the SINR needed on it. Distances are in steps of the tables."""
+
+    located: Ints  # the rows with a position, in order along the fleet's longer side
+    road: Floats  # as `road_of` gives it: for each row, and then for each fixed transmission
+    link: Ints  # (N, K + 1), by width
+    sent_link: Ints  # the same for this very packet, where the search plans for the flow's largest
+    alone: Floats  # (N, K + 1), by width: the receptions lost to noise
+    hedged: Floats  # the same, as the search sees it
+    beside: Floats  # by link, coupling and distance: the share of receivers lost to one other sender
+    coupling: Ints  # (sets, sets)
+    # What other sites send, from fixed_starts[subframe]: its index from the end of `road`, its set and link.
+    fixed_starts: Ints
+    fixed: Ints
+    foresight_windows: float = 0.0  # two senders count as nearer by how far they drift in this time
+
+
+class Combining(NamedTuple):
+    """(N, K + 1) arrays, by width, for packets that are sent twice."""
+
+    alone: Floats  # as in `Losses`
+    hedged: Floats
+    share: Floats  # of its receivers in sight, that noise costs one copy
+    # Copies that fail at the shares a and b both fail at ab / (c + (1 - c) max(a, b)), since they fail at
+    # the same far and shadowed receivers. This is c, which makes that exact for noise alone.
+    overlap: Floats
+
+
+def losses_of(
+    fleet: Fleet, step_m: Floats, blocks: Blocks | None, room: Blocks | None
+) -> tuple[Losses, Combining | None]:
+    """`blocks` are those of the packets, and `room` those for which the search plans."""
+    pool, radio, rows, others = fleet.settings.pool, fleet.settings.radio, fleet.rows, fleet.neighbours
+    position_m, vehicle = fleet.position_m, rows.vehicle
+    links = _Links(pool, radio)
+    sent_link = link = links.of(rows.packet_bytes, blocks)
+    if room is not None and blocks is not None and room is not blocks:
+        link = links.of(rows.packet_bytes, room._replace(mcs=np.where(room.mcs >= 0, room.mcs, blocks.mcs)))
+    fixed_starts: Ints = np.zeros(pool.subframes + 1, np.int64)
+    fixed: Ints = np.zeros((0, 3), np.int64)
+    if others:
+        position_m, step_m = np.vstack([position_m, others.position_m]), np.vstack([step_m, others.step_m])
+        fixed_starts, fixed = _fixed(others, position_m, links)
+        vehicle = np.append(vehicle, others.vehicle)
+    road, rings = road_of(position_m, step_m, radio.range_m)
+    road, rings = road[vehicle], rings[rows.vehicle]
+    clear, cornered, clear_twice, cornered_twice, beside = _tables(radio, pool, tuple(links.known))
+    due = rings.sum(axis=1, keepdims=True)
+
+    def lost(in_sight: Floats, around: Floats, by: Ints) -> tuple[Floats, Floats]:
+        """In sight, and with the share of links that is not."""
+        own = np.take_along_axis(np.einsum("nr,lr->nl", rings, in_sight), by, axis=1)
+        return own, own + radio.nlos_share * (around[by] * due - own)
+
+    planned, true = lost(clear, cornered, link)
+    alone = true if link is sent_link else lost(clear, cornered, sent_link)[1]
+    hedged = _NOISE_WEIGHT * planned + max(radio.nlos_share, _HEDGE) * (cornered[link] * due)
+    if room is not None and link is not sent_link:
+        hedged += _CRAMPED * due * (room.mcs < 0) * (rows.packet_bytes > 0)[:, None]
+    losses = Losses(
+        in_order(road[: len(rows)]),
+        road,
+        link,
+        sent_link,
+        alone,
+        hedged,
+        beside,
+        couplings(pool),
+        fixed_starts,
+        fixed,
+    )
+    if room is None or not fleet.settings.solver.repeats:
+        return losses, None
+
+    planned_twice, true_twice = lost(clear_twice, cornered_twice, link)
+    # A repeat is credited with what it truly saves, so the hedge stays as it is on the packet's best width.
+    hedge = hedged - true
+    least = np.where(room.mcs >= 0, hedge, np.inf).min(axis=1, keepdims=True).clip(max=hedge.max())
+    hedged_twice = true_twice + least + np.where(room.mcs >= 0, _HEDGE_TWICE, 1) * (hedge - least)
+    share, both = ((each / due.clip(UNSEEN)).clip(1e-9, 0.99) for each in (planned, planned_twice))
+    overlap = ((share * share / both - share) / (1 - share)).clip(*_OVERLAPS)
+    return losses, Combining(lost(clear_twice, cornered_twice, sent_link)[1], hedged_twice, share, overlap)
+
+
+class _Links:
+    """Numbers the links that a window needs."""
+
+    def __init__(self, pool: Pool, radio: RadioSettings) -> None:
+        self.pool, widths = pool, np.arange(1, pool.subchannels + 1)
+        # A rate's message has a lower code rate on more subchannels, and needs a lower SINR.
+        needed_db = 10 * np.log10((1 + 10 ** (radio.threshold_db / 10)) ** (1 / widths) - 1)
+        self.known = {link: i for i, link in enumerate(zip(widths.tolist(), needed_db.tolist(), strict=True))}
+
+    def of(self, packet_bytes: Ints, blocks: Blocks | None) -> Ints:
+        """Each one's link by width."""
+        pool, widths = self.pool, np.arange(self.pool.subchannels + 1)
+        link = np.maximum(widths - 1, 0)[None].repeat(len(packet_bytes), axis=0)
+        if blocks is not None and pool.blocks is not None:
+            by_mcs_db = block_table(pool.blocks, pool.subchannels)[1]
+            sent = (blocks.mcs >= 0) & (packet_bytes > 0)[:, None]
+            code = (blocks.mcs + widths * by_mcs_db.shape[1])[sent]
+            number = np.bincount(code)
+            for at in number.nonzero()[0].tolist():
+                key = at // by_mcs_db.shape[1], float(by_mcs_db.flat[at])
+                number[at] = self.known.setdefault(key, len(self.known))
+            link[sent] = number[code]
+        return link
+
+
+def _fixed(others: Neighbours, position_m: Floats, links: _Links) -> tuple[Ints, Ints]:
+    pool, count = links.pool, len(others.vehicle)
+    sends_packets = pool.blocks is not None and others.packet_bytes.any()
+    blocks = (
+        blocks_for(pool.blocks or 0, pool.subchannels, others.packet_bytes, others.mcs)
+        if sends_packets
+        else None
+    )
+    link = links.of(others.packet_bytes, blocks)[np.arange(count), np.bitwise_count(others.mask)]
+    fixed = np.column_stack([np.arange(-count, 0), set_indices(pool, others.mask), link])
+    order = others.subframe.argsort(kind="stable")
+    order = order[~np.isnan(position_m[others.vehicle[order], 0])]
+    return others.subframe[order].searchsorted(np.arange(pool.subframes + 1)), fixed[order]
+
+
+@lru_cache(maxsize=16)
+def _tables(radio: RadioSettings, pool: Pool, links: tuple[tuple[int, float], ...]) -> list[Floats]:
+    tables = [
+        loss_table(radio, width * pool.subchannel_bandwidth_mhz, needed_db) for width, needed_db in links
+    ]
+    return [np.array(part) for part in zip(*tables, strict=True)]
+
+
+@inline
+def step_between(losses: Losses, a: int, b: int) -> int:
+    """How far apart two senders count as, or -1 beyond the tables."""
+    road, squared = losses.road, apart_squared(losses.road, a, b)
+    if squared >= losses.beside.shape[2] * losses.beside.shape[2]:
+        return -1
+    drift = abs(road[a, DRIFT_ALONG] - road[b, DRIFT_ALONG])
+    drift += abs(road[a, DRIFT_ACROSS] - road[b, DRIFT_ACROSS])
+    return int(max(sqrt(squared) - drift * losses.foresight_windows, 0.0))
+
+
+@inline
+def pair_loss(losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: int, b_link: int) -> float:
+    """The receptions that two senders in one subframe cost each other, mostly on the sides that face."""
+    road, step = losses.road, step_between(losses, a, b)
+    if step < 0:
+        return 0.0
+    ahead = int(road[b, ALONG] > road[a, ALONG])
+    of_a = road[a, BEHIND + ahead] * losses.beside[a_link, losses.coupling[a_set, b_set], step]
+    of_b = road[b, AHEAD - ahead] * losses.beside[b_link, losses.coupling[b_set, a_set], step]
+    return float(2 * (of_a + of_b + (step < STEPS_IN_RANGE)))  # in range, neither hears the other
+
+
+@inline
+def fixed_loss(losses: Losses, row: int, subframe: int, held: int, link: int) -> float:
+    """The same for a sender and all that other sites send in a subframe."""
+    total, fixed = 0.0, losses.fixed
+    for at in range(losses.fixed_starts[subframe], losses.fixed_starts[subframe + 1]):
+        total += pair_loss(losses, row, held, link, fixed[at, 0], fixed[at, 1], fixed[at, 2])
+    return total

@@ -1,0 +1,179 @@
+"""The search for `reliability` with `solver.repeats`: which packets are sent twice, and where."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from mode3.arrays import Floats, Ints
+from mode3.phy.resources import run_of
+from mode3.solver.budget import Budget, Work
+from mode3.solver.problem.grid import ResourceGrid, move
+from mode3.solver.problem.instance import Instance, Resources, Solution
+from mode3.solver.problem.utilities import Demands
+from mode3.solver.reliability.copies import Copies, copies_of, doubled
+from mode3.solver.reliability.estimate import estimate
+from mode3.solver.reliability.losses import Losses
+from mode3.solver.reliability.repeating import anneal_repeats, assign_pairs, keep_repeats
+from mode3.solver.reliability.road import ALONG, BEHIND
+from mode3.solver.reliability.search import (
+    FORESIGHT_WINDOWS,
+    NEWCOMER_FORESIGHT_WINDOWS,
+    ROUND_MOVES,
+    ROUND_NEWCOMERS,
+    ReliabilitySearch,
+)
+from mode3.solver.reliability.tables import STEPS_IN_RANGE
+
+# By the packets in range for each subframe. Below the first, a newcomer begins with two copies on its best
+# width; below the second, on about half the pool's; beyond that, no repeat is looked for. The losses decide.
+_LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
+_SPAN = 4.0  # ranges on each side, over which that load is a mean
+_WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
+_MOVES_EACH = 30
+_SENSITIVITY = 0.35  # what harm to one of two copies counts for, while lone packets are moved
+
+
+class RepeatSearch(ReliabilitySearch):
+    """Works on a grid with every row twice. `grid` is a view of its first half."""
+
+    def __init__(self, instance: Instance, grid: ResourceGrid) -> None:
+        super().__init__(instance, grid)
+        count = len(instance.rows)
+        self._twice, self._losses = np.tile(instance.everyone, 2), doubled(self.losses)
+        resources = Resources._make(map(np.append, grid.resources, Resources.empty(count)))
+        reach = grid.reach.of(self._twice)
+        self._grid = ResourceGrid(resources, grid.holder, reach, np.tile(grid.found, 2), grid.rng_state)
+        self.grid = grid._replace(resources=Resources._make(column[:count] for column in resources))
+        self._second = Resources._make(column[count:] for column in resources)
+        self._demands = _doubled_demands(instance)
+        self._load = _load_of(instance, self.losses)
+        self._keep(self._demands.previous_subframe[count:], self._demands.previous_mask[count:])
+
+    def assign_newcomers(self, budget: Budget) -> None:
+        instance, waiting = self.instance, self._newcomers()
+        waiting = waiting[(instance.demands.by_weakest & (self._load < _MOST_LOAD))[waiting]]
+        if len(waiting) and self.combining and instance.room is not None:
+            widths = np.arange(instance.pool.subchannels + 1)
+            cost = np.where(instance.room.mcs >= 0, self.combining.hedged, np.inf)
+            receivers = self.losses.road[: len(cost), BEHIND:].sum(axis=1) * (self._load > _LOAD_FOR_WIDE)
+            cost += _WIDTH_PRICE * (widths - widths[-1] // 2).clip(0) * receivers[:, None]
+            width, copies = cost.argmin(axis=1).clip(1), self._copies(NEWCOMER_FORESIGHT_WINDOWS)[0]
+            while len(waiting) and budget.left_ms > 0:
+                some, waiting = waiting[:ROUND_NEWCOMERS], waiting[ROUND_NEWCOMERS:]
+                assign_pairs(self._demands, self._grid, copies, some, width, instance.best_utility)
+                budget.count(Work.PAIR, 3 * len(some) * (copies.senders.sizes + 4).sum())
+        super().assign_newcomers(budget)
+
+    @contextmanager
+    def counting(self) -> Iterator[None]:
+        """The repeats stand aside, so that none costs another packet its grant."""
+        count, subframe, mask = len(self._load), self._second.subframe.copy(), self._second.mask.copy()
+        move(self._grid, count + self.instance.everyone, Resources.empty(count))
+        yield
+        self._demands = _doubled_demands(self.instance)
+        self._keep(subframe, mask)
+
+    def improve(self, budget: Budget) -> None:
+        super().improve(budget.share(0.8))
+        located, settled = self.losses.located, self._settled()
+        sends = self.grid.resources.subframe >= 0
+        rows = located[(sends & ((self._load < _MOST_LOAD) | (self._second.subframe >= 0)))[located]]
+        if not len(rows):
+            return
+        copies, lost = self._copies(FORESIGHT_WINDOWS)
+        heat = self._set_prices(copies.senders.price, lost[rows].mean())
+        self._offer_repeats(copies, rows[(~settled & (self._second.subframe < 0))[rows]], heat, budget)
+        wanted, done = _MOVES_EACH * len(rows), 0
+        moves = int(min(ROUND_MOVES, wanted / 4 + 1))
+        while budget.left_ms > 0 and done < wanted:
+            done += moves
+            cooled = float(max(0, 1 - done / wanted / 0.8) ** 2)
+            work = anneal_repeats(self._demands, self._grid, copies, rows, moves, heat, cooled, False)
+            budget.count(Work.REPEAT, work)
+
+    def conclude(self, counted: Solution) -> Solution:
+        """It is proved only if every packet that is sent has a repeat, and none harms another."""
+        subframe, mask, _ = self._grid.resources
+        receptions, harmed = estimate(self.instance.fleet, self.losses, self.combining, subframe, mask)
+        lone = (
+            (self.grid.resources.subframe >= 0)
+            & (self._second.subframe < 0)
+            & self.instance.demands.by_weakest
+        )
+        found = super().conclude(counted)
+        refuted = self.instance.strict and (self.grid.resources.utility < 0).any()
+        proved = found.proved and (refuted or not (harmed or lone[self.losses.located].any()))
+        return found._replace(proved=bool(proved), receptions=receptions, repeats=self._second)
+
+    def _offer_repeats(self, copies: Copies, rows: Ints, heat: Floats, budget: Budget) -> None:
+        """A turn for each of these, where the annealing might pass one over."""
+        for start in range(0, len(rows), ROUND_NEWCOMERS):
+            if budget.left_ms > 0:
+                some = rows[start : start + ROUND_NEWCOMERS]
+                work = anneal_repeats(self._demands, self._grid, copies, some, len(some), heat, 0.0, True)
+                budget.count(Work.REPEAT, work)
+
+    def _keep(self, subframe: Ints, mask: Ints) -> None:
+        rows = self.losses.located
+        keep_repeats(self._demands, self._grid, rows[subframe[rows] >= 0], subframe, mask)
+
+    def _copies(self, foresight_windows: float) -> tuple[Copies, Floats]:
+        assert self.combining
+        losses, (subframe, mask, _) = (
+            self._losses._replace(foresight_windows=foresight_windows),
+            self._grid.resources,
+        )
+        return copies_of(
+            self.instance.pool, losses, self.combining, subframe, mask, self._demands.previous_mask
+        )
+
+    def _movable(self) -> Ints:
+        located = self.losses.located
+        return located[self._second.subframe[located] < 0]
+
+    def _world(self) -> tuple[Demands, Losses, ResourceGrid]:
+        """For the moves of lone packets, the others are held where they are."""
+        demands, (subframe, mask, _) = self._demands, self._grid.resources
+        if not len(held := (self._second.subframe >= 0)[self._twice].nonzero()[0]):
+            return demands, self._losses, self._grid
+        blocked = np.zeros((len(mask), self.instance.pool.subframes), np.int32)
+        blocked[:, : demands.blocked.shape[1]] = demands.blocked
+        blocked[held] = -1
+        blocked[held, subframe[held]] = ~mask[held]
+        terms, widths = demands.terms.copy(), np.arange(demands.terms.shape[1])
+        terms[held] = np.where(
+            (widths == np.bitwise_count(mask[held, None]))[:, :, None], terms[held], np.inf
+        )
+        road = self._losses.road.copy()
+        road[held, BEHIND:] *= _SENSITIVITY
+        return demands._replace(blocked=blocked, terms=terms), self._losses._replace(road=road), self._grid
+
+
+def _load_of(instance: Instance, losses: Losses) -> Floats:
+    """The packets in range for each subframe, were both sides of a row as busy as its busier one.
+
+    It is a mean along the road, since wide and narrow senders in a mixture lose more than either kind alone.
+    """
+    count, subframes, located = len(instance.rows), instance.pool.subframes, losses.located
+    load: Floats = 2 * losses.road[:count, BEHIND:].max(axis=1) * count / len(instance.fleet) / subframes
+    summed, along = np.append(0, load[located].cumsum()), losses.road[located, ALONG]
+    low, high = along.searchsorted(along + _SPAN * STEPS_IN_RANGE * np.array([[-1], [1]]))
+    # Where all who are near fit into the subframes, there is room whatever their density.
+    others = instance.fleet.neighbours
+    near = high - low + (len(others.position_m) * count / len(instance.fleet) if others else 0)
+    load[located] = np.minimum((summed[high] - summed[low]) / (high - low), _MOST_LOAD * near / subframes)
+    return load
+
+
+def _doubled_demands(instance: Instance) -> Demands:
+    """A second copy's previous resource lies where it did from the first's."""
+    demands, places, twice = instance.demands, instance.memory.places, np.tile(instance.everyone, 2)
+    subframe = demands.previous_subframe + places.repeat_gap
+    mask = demands.previous_mask >> run_of(demands.previous_mask)[0].clip(0) << places.repeat_start.clip(0)
+    had = (demands.previous_subframe >= 0) & (places.repeat_gap > 0) & (subframe < instance.pool.subframes)
+    had &= mask >> instance.pool.subchannels == 0
+    return demands.of(twice)._replace(
+        previous_subframe=np.append(demands.previous_subframe, np.where(had, subframe, -1)),
+        previous_mask=np.append(demands.previous_mask, had * mask),
+    )

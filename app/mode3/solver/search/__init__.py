@@ -1,1 +1,0 @@
-"""The compiled search: a good allocation in milliseconds, with no proof."""

@@ -1,1 +1,0 @@
-"""One window's data, as the search and the exact model both see it."""

@@ -1,0 +1,1 @@
+"""A cell's flows, and the packets that they owe."""
