@@ -29,7 +29,7 @@ class Rows:
     deadline_ms: Floats  # it must go on air before this
     slack: Ints  # in how many later windows it could still be sent
     patient: Bools  # whether those leave it about as much choice as this one
-    periodic: Bools
+    interval_ms: Floats  # of a periodic flow, or else 0
     untimely: Bools  # whether its budget holds no subframe of this window
 
     def __len__(self) -> int:
@@ -39,6 +39,10 @@ class Rows:
     def timed(self) -> Bools:
         return ~np.isnan(self.arrival_ms)
 
+    @property
+    def periodic(self) -> Bools:
+        return self.interval_ms > 0
+
     @classmethod
     def of(cls, demands: Columns, vehicle: Ints, tolerance_mbps: float, period: Period) -> "Rows":
         """One for each of these reports, which must each hold a rate or one packet."""
@@ -46,7 +50,8 @@ class Rows:
         arrival_ms, count = demands["arrival_ms"], len(demands)
         deadline_ms = arrival_ms + demands["delay_budget_ms"]
         blocked, flow_id = np.zeros((count, 0), np.int32), np.full(count, "", object)
-        slack, (patient, periodic, untimely) = np.zeros(count, np.int64), np.zeros((3, count), bool)
+        slack, (patient, untimely) = np.zeros(count, np.int64), np.zeros((2, count), bool)
+        interval_ms: Floats = np.zeros(count)
         if "flow_id" in demands.names:
             times_ms = period.subframe_ms
             first = times_ms.searchsorted(np.fmax(arrival_ms, -np.inf))
@@ -57,7 +62,7 @@ class Rows:
             slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
             now_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
             patient = (slack > 0) & (deadline_ms - period.end_ms >= now_ms)
-            periodic = is_periodic(demands, period)
+            interval_ms = np.where(is_periodic(demands, period), demands["interval_ms"], 0)
         return cls(
             vehicle,
             np.where(is_rate, demands["rate_mbps"], packet_bytes * 8 / (1000 * SUBFRAME_MS)),
@@ -65,7 +70,7 @@ class Rows:
             packet_bytes,
             demands.whole("mcs", -1),
             demands.whole("priority"),
-            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, periodic, untimely),
+            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, interval_ms, untimely),
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":
