@@ -149,8 +149,13 @@ def test_the_demo_tells_its_services_faults_in_words_and_leaves_slowness_to_the_
     assert said == ["mode3 is compiling", "warning: the service logged solver_fault: it died"]
 
 
-@pytest.mark.parametrize(("late", "faults", "sentences"), [(2, 1, 0), (30, 0, 1), (0, 30, 1)])
-def test_the_demo_says_once_that_the_machine_is_too_slow(capsys, late, faults, sentences):
+@pytest.mark.parametrize(
+    ("late", "faults", "proved", "sentences"),
+    [(2, 1, 190, 0), (30, 0, 190, 1), (0, 30, 190, 1), (0, 0, 4, 1), (30, 30, 4, 1)],
+)
+def test_the_demo_says_once_that_the_machine_is_too_slow(capsys, late, faults, proved, sentences):
     figures = {"late_windows": late, "solver_faults": faults, "solve_ms": {"median": 9, "p99": 9}}
-    command._describe_windows({"windows": 200, "optimal_windows": 9, "restarts": 0, "conflicts": 0} | figures)
+    command._describe_windows(
+        {"windows": 200, "optimal_windows": proved, "classes": [], "restarts": 0, "conflicts": 0} | figures
+    )
     assert capsys.readouterr().err.count("too slow") == sentences

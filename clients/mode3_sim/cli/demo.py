@@ -161,5 +161,7 @@ def _describe_windows(summary: dict[str, Any]) -> None:
     if summary["restarts"]:
         out.print(f"Restarts of the cell: {summary['restarts']}")
     out.print(f"Conflicts, counted by the vehicles: {summary['conflicts']}", style="bold")
-    if summary["late_windows"] + summary["solver_faults"] > _BUSY_SHARE * summary["windows"]:
+    behind = summary["late_windows"] + summary["solver_faults"] > _BUSY_SHARE * summary["windows"]
+    # Given their time, most windows of the paper's fleet are proved. A road's need not be.
+    if behind or ("classes" in summary and 2 * summary["optimal_windows"] < summary["windows"]):
         warn("this machine was too slow for real time, so windows were late or cut short; free a core for it")
