@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo install test test-slow lint bench soak endurance openapi
+.PHONY: demo install test test-slow test-compose lint bench soak endurance openapi
 
 demo: install
 	$(BIN)/mode3-sim demo
@@ -16,6 +16,10 @@ test: .venv/installed-test
 # The tests that compile C++, install packages, start a cluster, resume a campaign or fuzz the API.
 test-slow: .venv/installed-test
 	$(BIN)/pytest -m slow --numprocesses 2 --dist loadfile
+
+# Builds the image and runs the compose file, on Docker or else on podman.
+test-compose: .venv/installed-test
+	tests/containers/run $(BIN)/python
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -34,6 +38,7 @@ bench: .venv/installed-test
 	$(BIN)/python -m benchmarks.stepped
 	$(BIN)/python -m benchmarks.flows
 	$(BIN)/python -m benchmarks.realtime
+	$(BIN)/python -m benchmarks.demo
 	$(BIN)/python -m benchmarks.city
 	$(if $(TRACES),$(BIN)/python -m benchmarks.traces $(TRACES))
 

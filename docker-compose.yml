@@ -1,15 +1,27 @@
-# docker compose up --build               an eNodeB and the paper's fleet, on http://127.0.0.1:8000/
-# docker compose up --build gateway       two eNodeBs behind nginx, on http://127.0.0.1:8080/
-# docker compose up --build city-fleet    a city whose sites are solved on Dask, on http://127.0.0.1:8001/
+# An eNodeB and the paper's fleet, on http://127.0.0.1:8000/
+#     docker compose up --build
+# Two eNodeBs behind nginx, on http://127.0.0.1:8080/
+#     docker compose --profile shards up --build gateway
+# A city whose sites are solved on Dask, on http://127.0.0.1:8001/
+#     docker compose --profile city up --build city-fleet
+#
+# The last two leave containers running after Ctrl-C, and a plain `down` passes them over. This ends them all:
+#     docker compose --profile shards --profile city down
 
 x-enodeb: &enodeb
   build: .
   init: true
   restart: unless-stopped
-  environment:
+  environment: &environment
     # Safe because the ports are published on loopback only. Set a token before you change that.
     MODE3_ALLOW_UNAUTHENTICATED: "true"
     MODE3_TOKEN: ${MODE3_TOKEN:-}
+
+# Each service listens on the port by which it is reached from outside, so that its log has the right address.
+x-shard: &shard
+  <<: *enodeb
+  profiles: [shards]
+  environment: {<<: *environment, MODE3_PORT: "8080"}
 
 x-dask: &dask
   build: .
@@ -45,13 +57,8 @@ services:
     depends_on:
       enodeb: {condition: service_healthy}
 
-  shard1:
-    <<: *enodeb
-    profiles: [shards]
-
-  shard2:
-    <<: *enodeb
-    profiles: [shards]
+  shard1: *shard
+  shard2: *shard
 
   gateway:
     image: nginx:1.28-alpine
@@ -74,14 +81,15 @@ services:
     profiles: [city]
     command: [mode3, serve, --dask, "tcp://dask-scheduler:8786"]
     networks: [default, dask]
-    ports: ["127.0.0.1:8001:8000"]
+    environment: {<<: *environment, MODE3_PORT: "8001"}
+    ports: ["127.0.0.1:8001:8001"]
     depends_on: [dask-scheduler, dask-worker1, dask-worker2]
 
   city-fleet:
     build: .
     init: true
     profiles: [city]
-    command: [mode3-sim, demo, --city, --url, "http://city:8000", --dashboard, "http://127.0.0.1:8001", --duration, "0"]
+    command: [mode3-sim, demo, --city, --url, "http://city:8001", --dashboard, "http://127.0.0.1:8001", --duration, "0"]
     environment:
       MODE3_TOKEN: ${MODE3_TOKEN:-}
       NO_PROXY: city

@@ -60,7 +60,7 @@ def test_the_fleet_runs_against_the_enodeb_once_that_is_healthy(tmp_path):
 @pytest.mark.slow
 def test_the_city_runs_on_its_dask_workers(tmp_path):
     port, dask_port = free_port(), free_port()
-    here = {"8786": str(dask_port), "dask-scheduler": "127.0.0.1", "city:8000": f"127.0.0.1:{port}"}
+    here = {"8786": str(dask_port), "dask-scheduler": "127.0.0.1", "city:8001": f"127.0.0.1:{port}"}
 
     def start(name, *flags, **options):
         words = [re.sub("|".join(here), lambda found: here[found[0]], w) for w in SERVICES[name]["command"]]

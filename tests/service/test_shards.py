@@ -31,8 +31,8 @@ def gateway(folder, shards, **timeouts):
     port, text = free_port(), CONFIGURATION
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     changes = {
-        "shard1:8000": f"127.0.0.1:{shards[0].base_url.port}",
-        "shard2:8000": f"127.0.0.1:{shards[1].base_url.port}",
+        "shard1:8080": f"127.0.0.1:{shards[0].base_url.port}",
+        "shard2:8080": f"127.0.0.1:{shards[1].base_url.port}",
         " resolve;": ";",
         "resolver 127.*": "",
         "listen 8080": f"listen 127.0.0.1:{port}",

@@ -15,6 +15,7 @@ from mode3.schema.errors import InputError
 from mode3.station.station import Station
 
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # a browser cannot open "every address"
 
 
 class _Server(uvicorn.Server):
@@ -60,8 +61,9 @@ def run(station: Station, on_ready: Callable[[str], None]) -> None:
             f"cannot listen on {place}: {error.strerror}; use another --port or --host"
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    host = f"[{config.host}]" if family == socket.AF_INET6 else config.host
-    url = f"http://{host}:{listener.getsockname()[1]}"
+    bound, port = listener.getsockname()[:2]
+    host = _LOOPBACK_OF.get(bound, config.host)
+    url = f"http://[{host}]:{port}" if family == socket.AF_INET6 else f"http://{host}:{port}"
     server = _Server(station, lambda: on_ready(url))
     # uvicorn passes a signal on to the handler that it found, and the default one would fail the exit.
     for stop in (signal.SIGINT, signal.SIGTERM):
