@@ -19,6 +19,7 @@ class Tally:
         self.reasons: Counter[str] = Counter()  # of those not granted
         self.formats: Counter[tuple[int, int, int]] = Counter()  # of packets sent: bytes, width and MCS
         self.conflicts = self.changes = self.handovers = self.optimal_windows = 0
+        self.solved_by: Counter[str] = Counter()  # of windows; an older service does not say
         self.solve_ms: list[float] = []
         self._expected: list[tuple[int, float, int]] = []  # each window's frame, expected PRR and grants
         self.warning: str | None = None
@@ -34,6 +35,7 @@ class Tally:
         self.changes += result.changed or 0
         self.handovers += result.handovers or 0
         self.optimal_windows += result.status == "optimal"
+        self.solved_by.update(filter(None, [result.solved_by]))
         self.solve_ms.append(result.solve_ms)
         self.warning = self.warning or next(iter(result.warnings or []), None)
         if result.expected_prr is not None and len(grants):

@@ -49,6 +49,7 @@ def summary_once(enough, api, url, *flags, streams=1):
 def test_the_demo_gets_grants_to_every_vehicle_with_no_conflict(api, url, flags, streams):
     summary = summary_once(lambda tally: tally.statuses.total() >= 3 * 40, api, url, *flags, streams=streams)
     assert summary["vehicles"] == 40
+    assert sum(summary["solved_by"].values()) == summary["windows"]
     assert summary["fewest_grants"] >= 3
     for kind in summary["classes"]:
         assert kind["rate_mbps"] - 0.8 <= kind["min_mbps"] <= kind["max_mbps"] <= kind["rate_mbps"] + 0.8
@@ -156,6 +157,16 @@ def test_the_demo_tells_its_services_faults_in_words_and_leaves_slowness_to_the_
 def test_the_demo_says_once_that_the_machine_is_too_slow(capsys, late, faults, proved, sentences):
     figures = {"late_windows": late, "solver_faults": faults, "solve_ms": {"median": 9, "p99": 9}}
     command._describe_windows(
-        {"windows": 200, "optimal_windows": proved, "classes": [], "restarts": 0, "conflicts": 0} | figures
+        {
+            "windows": 200,
+            "optimal_windows": proved,
+            "classes": [],
+            "solved_by": {"cpsat": 198, "search": 2},
+            "restarts": 0,
+            "conflicts": 0,
+        }
+        | figures
     )
-    assert capsys.readouterr().err.count("too slow") == sentences
+    printed = capsys.readouterr()
+    assert printed.err.count("too slow") == sentences
+    assert "Solved by: CP-SAT in 198, the search in 2" in printed.out

@@ -21,6 +21,7 @@ from mode3_sim.tally import grants_in_words
 
 _USUAL_PORT = 8000
 _BUSY_SHARE = 0.05  # of the windows; a quiet machine has a late one now and then
+_SOLVERS = {"search": "the search", "lp": "the LP", "cpsat": "CP-SAT"}
 _RESTART_S = 120  # for a service to come back, on a slow machine too
 
 
@@ -158,6 +159,8 @@ def _describe_windows(summary: dict[str, Any]) -> None:
         "Solve time: median {solve_ms[median]:.0f} ms, 99th percentile {solve_ms[p99]:.0f} ms",
     ):
         out.print(line.format(**summary))
+    if solvers := [f"{_SOLVERS.get(name, name)} in {count}" for name, count in summary["solved_by"].items()]:
+        out.print(f"Solved by: {', '.join(solvers)}")
     if summary["restarts"]:
         out.print(f"Restarts of the cell: {summary['restarts']}")
     out.print(f"Conflicts, counted by the vehicles: {summary['conflicts']}", style="bold")

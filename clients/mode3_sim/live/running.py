@@ -79,6 +79,7 @@ class Run:
         return {
             "windows": len(self.tally.solve_ms),
             "optimal_windows": self.tally.optimal_windows,
+            "solved_by": dict(self.tally.solved_by.most_common()),
             "late_windows": self._late_windows,
             "solver_faults": self._solver_faults,
             "restarts": self._cell.restarts,
