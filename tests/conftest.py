@@ -51,7 +51,8 @@ def url():
 
 @pytest.fixture
 def api(url):
-    with httpx.Client(base_url=url, timeout=30, trust_env=False) as client:
+    # It has no use for certificates, which take longer to load than most tests take to run.
+    with httpx.Client(base_url=url, timeout=30, trust_env=False, verify=False) as client:
         yield client
 
 

@@ -30,6 +30,7 @@ _LIBRARIES = (
     "rich.progress",
     "rich.table",
     "typer",
+    "matplotlib.backends.backend_agg",
     "matplotlib.figure",
     "scipy.special",
     "mode3.api.server",
