@@ -14,8 +14,15 @@ Clusters = Mapping[str, Sequence[str]]  # the vehicles of each
 
 def count_conflicts(grants: Iterable[Grant], clusters: Clusters) -> int:
     """The pairs of grants that break Type II or Type IV."""
-    sending = [grant for grant in grants if grant.subframe is not None]
+    return count_over_windows([grants], clusters)
+
+
+def count_over_windows(windows: Iterable[Iterable[Grant]], clusters: Clusters) -> int:
+    """The same for several windows, laid end to end, which takes hardly longer than for one."""
+    timed = [(n, grant) for n, grants in enumerate(windows) for grant in grants if grant.subframe is not None]
+    sending = [grant for _, grant in timed]
     subframe = np.array([grant.subframe for grant in sending], np.int64)
+    subframe += (subframe.max(initial=0) + 1) * np.array([n for n, _ in timed], np.int64)
     mask = np.array([sum(1 << k for k in set(grant.subchannels)) for grant in sending], np.int64)
     return count_clashes([grant.vehicle_id for grant in sending], subframe, mask, clusters)
 

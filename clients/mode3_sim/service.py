@@ -31,9 +31,8 @@ def local_service(
     Its error output goes to ours, or line by line to `on_log`.
     """
     arguments, stderr = [*command, *OWN_FLAGS, *flags], subprocess.PIPE if on_log else None
-    with subprocess.Popen(
-        arguments, stdout=subprocess.PIPE, stderr=stderr, env=without_settings()
-    ) as process:
+    environment = {"OPENBLAS_NUM_THREADS": "1"} | without_settings()  # idle threads would spin as it starts
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=stderr, env=environment) as process:
         assert process.stdout is not None
         relay = Thread(target=_relay, args=(process.stderr, on_log), daemon=True)
         relay.start()

@@ -10,10 +10,12 @@ from itertools import islice, pairwise
 
 import pytest
 
+from mode3 import Grant
 from mode3_client import Client, Unreachable, session
 from mode3_client.connection import Connection
 from mode3_sim.cli import demo as command
 from mode3_sim.live import roads
+from mode3_sim.live.paper import Inboxes
 from mode3_sim.service import local_service
 from mode3_sim.tally import Tally
 from tests.support.services import eventually, metric, own_service
@@ -53,6 +55,16 @@ def test_the_demo_gets_grants_to_every_vehicle_with_no_conflict(api, url, flags,
     assert summary["fewest_grants"] >= 3
     for kind in summary["classes"]:
         assert kind["rate_mbps"] - 0.8 <= kind["min_mbps"] <= kind["max_mbps"] <= kind["rate_mbps"] + 0.8
+
+
+def test_the_vehicles_count_each_windows_conflicts_once_and_none_between_windows():
+    inboxes = Inboxes([{"vehicle_id": name, "rate_mbps": 3, "clusters": ["c1"]} for name in "ab"])
+    for window in range(230):
+        for name, subframe in (("a", window % 2), ("b", 1 if window % 10 == 1 else 1 - window % 2)):
+            place = {"window": window, "subframe": subframe, "subchannels": [0], "rate_mbps": 3}
+            inboxes.add(0, Grant.model_construct(vehicle_id=name, status="granted", **place))
+    inboxes.finish()
+    assert inboxes.conflicts == 23
 
 
 def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_conflict(api, url):

@@ -14,7 +14,7 @@ from mode3 import Grant
 from mode3.arrays import Floats
 from mode3.schema.result import GrantStatus
 from mode3_client import Client
-from mode3_sim.conflicts import count_conflicts
+from mode3_sim.conflicts import count_over_windows
 from mode3_sim.live.running import PERIOD_S, Run
 from mode3_sim.paper.scenarios import RATES_MBPS, SCENARIOS
 
@@ -63,13 +63,15 @@ class Inboxes:
             if grant.status == "granted":
                 self._rates_mbps[demand_mbps][round(grant.rate_mbps, 3)] += 1
             self._open[restarts, grant.window].append(grant)
-            if len(self._open) > _OPEN_WINDOWS:
-                self.conflicts += count_conflicts(self._open.pop(next(iter(self._open))), self._clusters)
+            if len(self._open) > 2 * _OPEN_WINDOWS:
+                self._count(list(self._open)[:_OPEN_WINDOWS])
+
+    def _count(self, windows: list[tuple[int, int | None]]) -> None:
+        self.conflicts += count_over_windows(map(self._open.pop, windows), self._clusters)
 
     def finish(self) -> list[dict[str, Any]]:
         """Count the last windows' conflicts, and return the figures by QoS class."""
-        while self._open:
-            self.conflicts += count_conflicts(self._open.popitem()[1], self._clusters)
+        self._count(list(self._open))
         return [
             {
                 "rate_mbps": demand_mbps,
