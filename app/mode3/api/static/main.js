@@ -28,7 +28,7 @@ const LINKS = {
 
 const cellInAddress = () => new URLSearchParams(location.hash.slice(1)).get("cell");
 const pace = new Pace(draw);
-const feed = new Feed(cellInAddress(), () => pace.request());
+const feed = new Feed(cellInAddress(), () => (paused ? drawHeader() : pace.request()));
 // The controls act on what was last drawn, since the feed is often ahead of it.
 let snapshot = feed.snapshot();
 let index = -1; // of the window on show
@@ -48,14 +48,14 @@ function draw() {
   siteId = shown?.site?.site_id ?? siteId; // a selected vehicle takes the view along
   if (shown && !paused) pace.drew(shown);
   const populated = Boolean(shown?.vehicles.length);
-  drawControls(populated);
-  drawStatus(populated);
+  drawHeader();
   byId("live").hidden = !populated;
   byId("empty").hidden = populated || !(paused || ["live", "absent"].includes(feed.link));
   if (!populated) return drawEmpty(cellId ?? "default", cellNow(), feed.needsToken, paused ? numbers[index] : undefined);
   byId("timing-card").hidden = !shown.timed;
   const panels = ["grid", "map", "shortfalls", "solve-trend", "delays", "flows-part"];
   const [grid, map, demands, trends, delays, flows] = panels.map((id) => byId(id).clientWidth);
+  if (!grid) return; // the window has no width, and a resize will follow
   drawFigures(shown);
   drawGrid(shown, grid);
   drawMap(shown, map);
@@ -70,6 +70,13 @@ function draw() {
 
 const cellNow = () => feed.cells.find((cell) => cell.cell_id === snapshot.cellId);
 const cannotDownload = (window, why) => `The problem of window ${window} cannot be downloaded: ${why}`;
+
+/** On a paused page, nothing else changes. */
+function drawHeader() {
+  const populated = Boolean(shown?.vehicles.length);
+  drawControls(populated);
+  drawStatus(populated);
+}
 
 function drawControls(populated) {
   const { cellId, numbers } = snapshot;
@@ -103,12 +110,12 @@ function drawStatus(populated) {
 function pauseAt(wanted) {
   if (!paused) {
     paused = new Problems(snapshot);
-    paused.collect(snapshot.numbers, draw);
+    paused.collect(snapshot.numbers).then(drawHeader);
   }
   [index, failure] = [wanted, null];
   draw();
   // A window that is looked at goes before those that are still to be collected.
-  setTimeout(() => index === wanted && paused?.get(snapshot.numbers[index]).then(draw), 200);
+  setTimeout(() => index === wanted && paused?.get(snapshot.numbers[index]).then(drawHeader), 200);
 }
 
 function resume() {
@@ -121,11 +128,11 @@ async function download() {
   const window = snapshot.numbers[index];
   const { file, gone, fault } = await (paused ?? new Problems(snapshot)).get(window);
   const own = (failure = file ? null : { text: cannotDownload(window, gone ?? fault) });
-  draw();
+  drawHeader();
   if (own) {
     return setTimeout(() => {
       if (failure === own) failure = null;
-      draw();
+      drawHeader();
     }, FAILURE_MS);
   }
   const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file) });

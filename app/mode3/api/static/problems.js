@@ -3,7 +3,7 @@
 import { cellPath } from "./feed.js";
 
 const PATIENCE_MS = 10_000;
-const REST_MS = 10; // between two fetches, which leaves the service time for its windows
+const AT_ONCE = 4; // a browser has six connections, and the feed needs two
 
 const GONE = {
   unknown_window: "the service no longer holds it. A higher --history-mb keeps more windows, and --record keeps all.",
@@ -31,18 +31,14 @@ export class Problems {
   }
 
   /** Collects these windows, the latest first, as far back as the service holds them. */
-  async collect(windows, onChange) {
-    let gone;
-    for (const window of [...windows].reverse()) {
-      if (this.#stopped) return;
-      if (gone) {
-        if (!this.#known.has(window)) this.#known.set(window, { gone });
-        continue;
-      }
-      ({ gone } = await this.get(window));
-      await new Promise((resolve) => setTimeout(resolve, REST_MS));
+  async collect(windows) {
+    const rest = [...windows];
+    while (rest.length && !this.#stopped) {
+      const answers = await Promise.all(rest.splice(-AT_ONCE).map((window) => this.get(window)));
+      const gone = answers.find((answer) => answer.gone);
+      if (!gone) continue;
+      for (const window of rest.splice(0)) if (!this.#known.has(window)) this.#known.set(window, gone);
     }
-    onChange();
   }
 
   stop() {

@@ -77,8 +77,8 @@ export function drawTrends({ cell, result }, trend, width) {
       marks,
     ]);
   }
-  const deadline = cell.period_ms;
-  chart("solve-trend", { title: "Solve time", unit: "ms", value: (entry) => entry.solve_ms, range: fromZero(deadline), deadline });
+  const deadline = cell.clock === "stepped" ? 0 : cell.period_ms; // a step waits for its solve
+  chart("solve-trend", { title: "Solve time", unit: "ms", value: (entry) => entry.solve_ms, range: fromZero(cell.period_ms), deadline });
   const [first, second] = BY_OBJECTIVE[cell.solver.objective];
   chart("first-trend", first);
   chart("second-trend", second);
