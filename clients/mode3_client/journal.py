@@ -4,20 +4,21 @@ Doing that in every step would repeat the cell's own work, so it is left until t
 """
 
 from collections import defaultdict, deque
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mode3.arrays import Ints
 from mode3.model.columns import Columns
 from mode3.model.period import Period
 from mode3.schema.grant_columns import GrantColumns
-from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
+from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.schema.result import Grant
-from mode3.traffic.flow import Flow, OwnFlows, Packet
-from mode3.traffic.packets import packets_in
+from mode3.traffic.flow_table import Flow, FlowTable
+from mode3.traffic.packets import ARRIVAL, BUDGET, BYTES, Packet, changes_in, flow_ids_in, packets_in
 
 
 class _Told(NamedTuple):
@@ -81,40 +82,46 @@ class Journal:
             elif isinstance(entry, _Told):
                 self._keep_patterns(entry)
 
-    def replay(self, watched: Container[str] | None, unseen_until_ms: float) -> dict[str, OwnFlows]:
+    def replay(self, watched: Container[str] | None, unseen_until_ms: float) -> dict[str, dict[str, Flow]]:
         """Each vehicle's flows, as the cell had them.
 
         The answers to those who are not `watched` went to others, so what they had arrive before
         `unseen_until_ms` is taken as answered. None stands for everyone.
         """
-        flows: dict[str, OwnFlows] = defaultdict(lambda: defaultdict(Flow))
-        for _, entry in self._entries:
-            for name, flow_id, arrival_ms in entry.packets() if isinstance(entry, _Answered) else ():
-                flows[name][flow_id].answer(arrival_ms)
-        for name, patterns in self._patterns.items():
-            for flow_id, pattern in patterns.items():
-                flows[name][flow_id].take(pattern, self._now_ms, cancels=True)
+        table, slots = FlowTable(), defaultdict[str, dict[str, int]](dict)
+
+        def slots_of(flows: Iterable[tuple[str, str]]) -> Ints:
+            found = []
+            for name, flow_id in flows:
+                if flow_id not in slots[name]:
+                    slots[name][flow_id] = table.add(name, flow_id)
+                found.append(slots[name][flow_id])
+            return np.array(found, np.int64)
 
         def settle(before_ms: float) -> None:
             while ends and ends[0][0] <= before_ms:
                 end_ms, seen = ends.pop(0)
-                for name, own in flows.items():
-                    if seen or name not in (watched or ()):
-                        _settle(own, end_ms, seen)
+                _settle(table, end_ms, seen, () if seen else watched or ())
+
+        answers = [row for _, each in self._entries if isinstance(each, _Answered) for row in each.packets()]
+        table.answer(slots_of(row[:2] for row in answers), np.array([row[2] for row in answers]))
+        for name, patterns in self._patterns.items():
+            for flow_id, pattern in patterns.items():
+                table.queue(slots_of([(name, flow_id)]), np.array([[*pattern, self._now_ms, True]]))
 
         ends = sorted([(self._seen_until_ms, True)] + [(unseen_until_ms, False)] * (watched is not None))
         for _, entry in self._entries:
             if isinstance(entry, _Told):
                 settle(entry.period.start_ms)
-                for name, flow_id, packet, dated in _rows(entry):
-                    flows[name][flow_id].take(packet, entry.heard_ms, dated or packet.packet_bytes > 0)
+                flows = zip(entry.reports.ids, flow_ids_in(entry.reports), strict=True)
+                changes = changes_in(*entry)
+                has_size = ~np.isnan(changes[:, BYTES])
+                table.queue(slots_of(flows)[has_size], changes[has_size])
             elif isinstance(entry, _Left):
-                for flow in (flow for name in entry.reports.ids for flow in flows[name].values()):
-                    flow.end(entry.at_ms)
+                table.end([slot for name in entry.reports.ids for slot in slots[name].values()], entry.at_ms)
         settle(inf)
-        for flow in (flow for own in flows.values() for flow in own.values()):
-            flow.advance(self._now_ms)
-        return flows
+        table.advance(np.arange(len(table.state)), self._now_ms)
+        return {name: {flow_id: table[slot] for flow_id, slot in own.items()} for name, own in slots.items()}
 
     def departed(self) -> list[Columns]:
         """The last reports of those who have left of late, the latest last."""
@@ -127,30 +134,19 @@ class Journal:
         reports, patterns = entry.reports, self._patterns
         if not patterns and not np.any((reports["interval_ms"] != 0) & (reports["packet_bytes"] > 0)):
             return
-        for name, flow_id, packet, _ in _rows(entry):
-            if packet.interval_ms and packet.packet_bytes:
+        packets = packets_in(changes_in(*entry))
+        for name, flow_id, packet in zip(reports.ids, flow_ids_in(reports), packets, strict=True):
+            if packet.interval_ms and packet.packet_bytes > 0:
                 patterns[name][flow_id] = packet
             elif name in patterns:
                 patterns[name].pop(flow_id, None)
 
 
-def _rows(entry: _Told) -> Iterator[tuple[str, str, Packet, bool]]:
-    """Each report's vehicle, flow and packet, and whether it states its arrival."""
-    reports = entry.reports
-    columns = (
-        reports.entries("flow_id"),
-        packets_in(reports, entry.period),
-        reports.has("arrival_ms").tolist(),
-    )
-    for name, flow_id, packet, dated in zip(reports.ids, *columns, strict=True):
-        if packet:
-            yield name, flow_id or DEFAULT_FLOW, packet, dated
-
-
-def _settle(own: OwnFlows, end_ms: float, seen: bool) -> None:
+def _settle(table: FlowTable, end_ms: float, seen: bool, spared: Container[str]) -> None:
     """Windows ran until then. They answered what was overdue, and if unseen, may have all that arrived."""
-    for flow in own.values():
-        flow.advance(end_ms)
-        for packet in flow.waiting.copy():
-            if packet.arrival_ms + packet.delay_budget_ms <= end_ms if seen else packet.arrival_ms < end_ms:
-                flow.answer(packet.arrival_ms)
+    chosen = np.array([name not in spared for name in table.vehicle_ids], bool)
+    table.advance(chosen.nonzero()[0], end_ms)
+    arrival_ms = table.waiting[:, ARRIVAL]
+    over = arrival_ms + table.waiting[:, BUDGET] <= end_ms if seen else arrival_ms < end_ms
+    over &= chosen[table.owner]
+    table.answer(table.owner[over], arrival_ms[over])

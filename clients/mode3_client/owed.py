@@ -7,18 +7,18 @@ import numpy as np
 
 from mode3.model.columns import Columns
 from mode3.model.period import Period
-from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
-from mode3.traffic.flow import SAME_MS, Flow, OwnFlows, Packet
-from mode3.traffic.packets import packets_in
+from mode3.schema.report import LONGEST_BUDGET_MS
+from mode3.traffic.flow_table import Flow
+from mode3.traffic.packets import SAME_MS, Packet, changes_in, flow_ids_in, packets_in
 
-_JUST_AFTER_MS = 4 * SAME_MS
+_JUST_AFTER_MS = 4 * SAME_MS  # clearly another arrival, though a float holds Unix time to 0.00024 ms
 _Row = tuple[int, str, Packet]  # a report to take the vehicle from, a flow, and what to say of that
 
 
 class Owed:
     """The flows of a cell at the time when it was lost. The new cell knows nothing of their answers."""
 
-    def __init__(self, flows: dict[str, OwnFlows]) -> None:
+    def __init__(self, flows: dict[str, dict[str, Flow]]) -> None:
         self._flows = flows
         each = (flow.answered_ms for own in flows.values() for flow in own.values())
         self._last_answered_ms = max((answered_ms[-1] for answered_ms in each if answered_ms), default=-inf)
@@ -47,15 +47,11 @@ class Owed:
             suspect &= reports["interval_ms"] == 0
         if not suspect.any():
             return reports
-        flow_ids, packets = reports.entries("flow_id"), packets_in(reports, period)
+        flow_ids, packets = flow_ids_in(reports), packets_in(changes_in(reports, period, heard_ms))
         rows: list[_Row] = []
         for row in suspect.nonzero()[0].tolist():
-            flow_id, packet = flow_ids[row] or DEFAULT_FLOW, packets[row]
-            if (
-                packet
-                and packet.packet_bytes
-                and (flow := self._flows.get(reports.ids[row], {}).get(flow_id))
-            ):
+            flow_id, packet = flow_ids[row], packets[row]
+            if packet.packet_bytes > 0 and (flow := self._flows.get(reports.ids[row], {}).get(flow_id)):
                 rows += [(row, flow_id, each) for each in _without(packet, flow.answered_ms, heard_ms) or ()]
         if not rows:
             return reports
@@ -110,8 +106,7 @@ def _as_reports(source: Columns, rows: list[_Row]) -> Columns:
 
 def _agreeing(reports: Columns) -> Columns:
     """A list must not give one packet two sizes, so where a moved arrival meets another, the last holds."""
-    flow_ids = [flow_id or DEFAULT_FLOW for flow_id in reports.entries("flow_id")]
-    keys = list(zip(reports.ids, flow_ids, reports["arrival_ms"].tolist(), strict=True))
+    keys = list(zip(reports.ids, flow_ids_in(reports), reports["arrival_ms"].tolist(), strict=True))
     sizes = reports["packet_bytes"].tolist()
     last = {key: size for key, size in zip(keys, sizes, strict=True) if size > 0}
     agreed = np.array([size and last.get(key, size) for key, size in zip(keys, sizes, strict=True)], float)

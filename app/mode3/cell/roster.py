@@ -45,6 +45,7 @@ class Roster:
 
     def detach(self, vehicle_id: str) -> None:
         self._latest.forget(vehicle_id)
+        self._unscheduled.discard(vehicle_id)
         self.flows.leave(vehicle_id)
 
     def fitting(self, settings: Settings) -> Columns:
@@ -70,7 +71,8 @@ class Roster:
     def for_window(self, silent_since_ms: float) -> Columns:
         """Detach the silent, and give the reports of the rest."""
         # However short the expiry, each gets a window.
-        self._latest.expire(silent_since_ms, spared=self._unscheduled)
+        for name in sorted(set(self._latest.silent(silent_since_ms)) - self._unscheduled):
+            self.detach(name)
         self._unscheduled.clear()
         return self._latest.merged()
 

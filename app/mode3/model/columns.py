@@ -36,6 +36,11 @@ class Columns:
         values = self.numbers[name]
         return np.where(np.isnan(values), DEFAULTS[name], values) if name in DEFAULTS else values
 
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        """Each vehicle's last row."""
+        return dict(zip(self.ids, range(len(self.ids)), strict=True))
+
     @classmethod
     def join(cls, parts: Sequence["Columns"]) -> "Columns":
         if len(parts) == 1:

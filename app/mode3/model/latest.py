@@ -41,11 +41,6 @@ class LatestReports:
             return []
         return [name for name, heard_ms in self._heard_ms.items() if heard_ms <= since_ms]
 
-    def expire(self, silent_since_ms: float, spared: Collection[str] = ()) -> None:
-        for name in self.silent(silent_since_ms):
-            if name not in spared:
-                del self._heard_ms[name]
-
     def merged(self) -> Columns:
         """Everyone's report, in an order that does not depend on who reported first."""
         reports = Columns.join(self._batches)

@@ -1,223 +1,224 @@
-"""All the flows of a cell as arrays, so that a window's work on them is done at once. Each has a *slot*."""
+"""The rules of a flow, for all of a cell's flows at once. Each flow has a *slot*: its row in the arrays.
+
+A periodic report sets a *pattern*, whose packets join those that wait as time reaches them. A single packet
+waits at once. A packet stops waiting when it is answered, or when a later report replaces it.
+"""
 
 from array import array
+from bisect import bisect_left, insort
 from collections.abc import Callable
-from copy import copy
-from itertools import repeat
-from math import inf, isnan, nan
+from math import inf, nan
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3.model.columns import Columns
-from mode3.model.period import Period
-from mode3.traffic.backlog import Backlog
-from mode3.traffic.flow import (
-    LONGEST_LEAP_MS,
+from mode3.schema.report import LONGEST_BUDGET_MS
+from mode3.traffic.packets import (
+    ARRIVAL,
+    BUDGET,
+    BYTES,
+    HEARD,
+    INTERVAL,
     SAME_MS,
-    Flow,
+    WITHDRAWS,
     Packet,
-    is_among,
-    is_replaced,
-    remember,
+    packets_in,
 )
 
-# The columns of a packet; a flow's state has those of its latest report, and three more.
-ARRIVAL, INTERVAL, BUDGET, BYTES, _MCS, _PRIORITY, _BORN, _DELAY, _LAST_ANSWERED = range(9)
-_ENDED = Packet(0, 0, 0, 0, 0, 0)
+# A flow's answers stay on record, so that a report which is sent again brings no packet twice.
+REMEMBERED = 128  # answers at least: 13 s of CAMs, in 1 kB
+_RECENT_MS = 2 * LONGEST_BUDGET_MS  # and all of this time, back into which a new pattern may reach
+_TRIMMED_EVERY = 32  # answers, so that most cost only an append
+_LONGEST_LEAP_MS = 130_000  # if the clock is set further ahead, patterns bring only this much of the gap
+
+# A flow's state is its last report, as a packet, and then: the number and arrival of its pattern's next
+# packet, the delay of its last packet if that was sent, and the latest arrival that has been answered.
+_NUMBER, NEXT, DELAY, LAST_ANSWERED = range(HEARD, HEARD + 4)
+_UNUSED = (0, 0, 0, 0, 0, 0, 0, inf, nan, -inf)
+
+
+class Flow(NamedTuple):
+    """One flow, to be read."""
+
+    latest: Packet | None  # its last report; None once it has been ended
+    next_arrival_ms: float  # of its pattern; inf without one
+    waiting: list[Packet]
+    answered_ms: "array[float]"  # the arrivals on record, rising
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.waiting) or self.next_arrival_ms < inf
 
 
 class FlowTable:
-    """One flow is read and written as a `Flow`. What is written joins the arrays when they are next used."""
+    """Changes may be queued, as many cost hardly more than one. `flush` before reading the arrays."""
 
     def __init__(self) -> None:
-        self._vehicle_ids: list[str] = []
-        self._flow_ids: list[str] = []
-        self._answered_ms: list[array[float]] = []
-        self._state: Floats = np.zeros((0, 9))
+        self.vehicle_ids: list[str] = []
+        self.flow_ids: list[str] = []
+        self.answered_ms: list[array[float]] = []
+        self.state: Floats = np.zeros((0, len(_UNUSED)))
+        # The packets that wait and their slots, by slot and then arrival. Replaced, and never written to.
+        self.waiting: Floats = np.zeros((0, HEARD))
+        self.owner: Ints = np.zeros(0, np.int64)
         self._free: list[int] = []
-        self._written: dict[int, Flow] = {}
-        # The packets that wait, by slot and then by arrival. These two are replaced, and never written to.
-        self._owner: Ints = np.zeros(0, np.int64)
-        self._waiting: Floats = np.zeros((0, 6))
+        self._queue: list[tuple[Ints, Floats]] = []
 
     def __getitem__(self, slot: int) -> Flow:
-        """To be copied before it is changed."""
-        if slot in self._written:
-            return self._written[slot]
-        *latest, born, delay_ms, _ = self._state[slot].tolist()
-        first, end = self._owner.searchsorted((slot, slot + 1)).tolist()
-        return Flow(
-            Packet._make(latest) if latest[BYTES] else None,
-            int(born),
-            [*map(Packet._make, self._waiting[first:end].tolist())],
-            self._answered_ms[slot],
-            None if isnan(delay_ms) else delay_ms,
-        )
-
-    def __setitem__(self, slot: int, flow: Flow) -> None:
-        self._written[slot] = flow
+        self.flush()
+        state, (first, end) = self.state[slot].tolist(), self.owner.searchsorted((slot, slot + 1))
+        latest = Packet._make(state[:HEARD]) if state[BYTES] else None
+        return Flow(latest, state[NEXT], packets_in(self.waiting[first:end]), self.answered_ms[slot])
 
     def add(self, vehicle_id: str, flow_id: str) -> int:
-        """The slot for a new flow, which must be written next."""
+        """The slot of a new flow."""
         if not self._free:
-            self._free.append(len(self._flow_ids))
-            self._vehicle_ids.append("")
-            self._flow_ids.append("")
-            self._answered_ms.append(array("d"))
+            more = range(len(self.state), len(self.state) * 5 // 4 + 16)  # so that growing is rare
+            self.state = np.concatenate([self.state, np.tile(_UNUSED, (len(more), 1))])
+            self.vehicle_ids += [""] * len(more)
+            self.flow_ids += [""] * len(more)
+            self.answered_ms += [array("d") for _ in more]
+            self._free += reversed(more)
         slot = self._free.pop()
-        self._vehicle_ids[slot], self._flow_ids[slot] = vehicle_id, flow_id
+        self.vehicle_ids[slot], self.flow_ids[slot] = vehicle_id, flow_id
         return slot
 
     def remove(self, slot: int) -> None:
-        self[slot] = Flow()
+        """Forget a flow that is not busy."""
+        self.flush()
+        self.state[slot], self.answered_ms[slot] = _UNUSED, array("d")
         self._free.append(slot)
 
-    def taking(self, slots: Ints, reports: Floats, heard_ms: float, cancels: Bools) -> "FlowTable":
-        """A table to replace this one, in which each of these flows has done `Flow.take` with one report."""
-        self._merge()
-        table = copy(self)
-        table._state, table._written = self._state.copy(), {}
-        table._take(slots, reports, heard_ms, cancels)
-        return table
+    def queue(self, slots: Ints, changes: Floats) -> None:
+        self._queue.append((slots, changes))
 
-    def pending(self) -> Ints:
-        """By slot, how many packets wait."""
-        self._merge()
-        return np.bincount(self._owner, minlength=len(self._state))
+    def end(self, slots: list[int], now_ms: float) -> None:
+        """Their vehicle has left. What has arrived, and every single packet, is still owed an answer."""
+        changes = np.zeros((len(slots), WITHDRAWS + 1))
+        changes[:, ARRIVAL] = changes[:, HEARD] = now_ms
+        self.queue(np.array(slots, np.int64), changes)
+        self.state[slots, DELAY] = nan
 
-    def loads(self, period_ms: int) -> Ints:
-        """By slot, `Flow.load`."""
-        loads = self.pending()
-        slots = self._state[:, INTERVAL].nonzero()[0]
-        interval_ms, budget_ms = self._state[slots, INTERVAL], self._state[slots, BUDGET]
-        loads[slots] += np.ceil((budget_ms + period_ms) / interval_ms).astype(np.int64)
-        return loads
+    def flush(self) -> None:
+        if self._queue:
+            slots, changes = map(np.concatenate, zip(*self._queue, strict=True))
+            self._queue = []
+            self.take(slots, changes, lambda _: None)
 
-    def last_answered_ms(self, slots: Ints) -> Floats:
-        self._merge()
-        return np.take(self._state[:, _LAST_ANSWERED], slots)
+    def take(self, slots: Ints, changes: Floats, check: Callable[[Ints], None]) -> None:
+        """Make the changes in order. `check` sees the slots just changed; if it raises, all is undone."""
+        self.flush()
+        before = self.state[slots], self.owner, self.waiting
+        try:
+            for rows in _turns(slots):
+                self._change(slots[rows], changes[rows])
+                check(slots[rows])
+        except Exception:
+            self.state[slots], self.owner, self.waiting = before
+            raise
 
-    def due(
-        self, period: Period, left: list[int], vehicle_ids: list[str], deferred: Callable[[Backlog], Bools]
-    ) -> tuple[Columns, Columns]:
-        """The packets to schedule in a window, and all that wait in the slots of those who have `left`."""
-        self._merge()
-        self._advance(np.arange(len(self._state)), np.full(len(self._state), period.end_ms))
-        gone = np.zeros(len(self._state), bool)
-        gone[left] = True
-        orphaned = gone[self._owner]
-        rows = (~orphaned).nonzero()[0]
-        later = deferred(self._backlog(rows, vehicle_ids))[: len(rows)]
-        return self._columns(rows[~later]), self._columns(orphaned)
-
-    def answer(self, slots: Ints, arrival_ms: Floats, send_ms: Ints) -> None:
-        """A `send_ms` below 0 is a denial. A packet may have been replaced since it came due."""
-        self._merge()
-        self._keep(~self._matches(slots, arrival_ms)[0])
-        self._state[slots, _DELAY] = np.where(send_ms < 0, nan, send_ms - arrival_ms)
-        np.maximum.at(self._state[:, _LAST_ANSWERED], slots, arrival_ms)
-        for slot, each_ms in zip(slots.tolist(), arrival_ms.tolist(), strict=True):
-            remember(self._answered_ms[slot], each_ms)
-
-    def _backlog(self, rows: Ints, vehicle_ids: list[str]) -> Backlog:
-        """These packets that wait, and then the next of each pattern."""
-        state, index = self._state, dict(zip(vehicle_ids, range(len(vehicle_ids)), strict=True))
-        patterns = state[:, INTERVAL].nonzero()[0]
-        slots = np.append(self._owner[rows], patterns)
-        packets = np.concatenate([self._waiting.take(rows, axis=0), state[patterns, :_BORN]])
-        packets[len(rows) :, ARRIVAL] += state[patterns, _BORN] * state[patterns, INTERVAL]
-        vehicle = np.fromiter(map(index.get, self._vehicle_ids, repeat(-1)), np.int64, len(state))[slots]
-        arrival_ms, interval_ms, budget_ms, _, _, priority = packets.T
-        history = (
-            state[slots, _DELAY],
-            state[slots, _LAST_ANSWERED] == -inf,
-            np.arange(len(slots)) >= len(rows),
-        )
-        return Backlog(vehicle, slots, arrival_ms, interval_ms, budget_ms, priority, *history)
-
-    def _take(self, slots: Ints, reports: Floats, heard_ms: float, cancels: Bools) -> None:
-        arrival_ms, interval_ms, budget_ms = reports[:, :BYTES].T
-        self._advance(slots, np.maximum(arrival_ms - SAME_MS, heard_ms - budget_ms + SAME_MS))
-        report_of = np.full(len(self._state), -1)
-        report_of[slots] = np.arange(len(slots))
-        own = report_of[self._owner]
-        self._keep((own < 0) | ~is_replaced(self._waiting.T, reports[own].T, heard_ms, cancels[own]))
-        sized, periodic = reports[:, BYTES] > 0, interval_ms > 0
-        lapsed = np.floor((heard_ms - budget_ms - arrival_ms) / np.where(periodic, interval_ms, 1)) + 1
-        self._state[slots, :_BORN] = np.where(sized[:, None], reports, 0)
-        self._state[slots, _BORN] = np.maximum(lapsed, 0) * periodic
-        self._owe(slots[sized & ~periodic], reports[sized & ~periodic])
-
-    def _advance(self, slots: Ints, until_ms: Floats) -> None:
-        state = self._state[slots]
-        next_ms = state[:, ARRIVAL] + state[:, _BORN] * state[:, INTERVAL]
-        if not len(behind := ((state[:, INTERVAL] > 0) & (next_ms < until_ms)).nonzero()[0]):
+    def advance(self, slots: Ints, until_ms: Floats | float) -> None:
+        """Let their patterns' packets that arrive before then join those that wait."""
+        self.flush()
+        if not len(behind := (self.state[:, NEXT][slots] < until_ms).nonzero()[0]):
             return
-        slots, state, until_ms = slots[behind], state[behind], until_ms[behind]
+        slots, end_ms = slots[behind], until_ms[behind] if isinstance(until_ms, np.ndarray) else until_ms
+        state = self.state[slots]
         first_ms, interval_ms = state[:, ARRIVAL], state[:, INTERVAL]
-        born = np.maximum(state[:, _BORN], np.ceil((until_ms - LONGEST_LEAP_MS - first_ms) / interval_ms))
-        end = np.rint((until_ms - first_ms) / interval_ms)
-        end += first_ms + end * interval_ms < until_ms
-        self._state[slots, _BORN], counts = end, (end - born).astype(np.int64)
-        packets = state[:, :_BORN].repeat(counts, axis=0)
+        start = np.maximum(state[:, _NUMBER], np.ceil((end_ms - _LONGEST_LEAP_MS - first_ms) / interval_ms))
+        end = np.rint((end_ms - first_ms) / interval_ms)
+        end += first_ms + end * interval_ms < end_ms
+        self.state[slots, _NUMBER], self.state[slots, NEXT] = end, first_ms + end * interval_ms
+        counts = (end - start).astype(np.int64)
+        packets = state[:, :HEARD].repeat(counts, axis=0)
         number = np.arange(len(packets)) + (end - counts.cumsum()).repeat(counts)
         packets[:, ARRIVAL] += number * packets[:, INTERVAL]
         self._owe(slots.repeat(counts), packets)
 
+    def answer(self, slots: Ints, arrival_ms: Floats, delay_ms: Floats | float = nan) -> None:
+        """The delay of a denial is NaN. A packet may have been replaced since it came due."""
+        self.flush()
+        at, found = self._find(slots, arrival_ms)
+        self._drop(at[found])
+        self.state[slots, DELAY] = delay_ms
+        np.maximum.at(self.state[:, LAST_ANSWERED], slots, arrival_ms)
+        for slot, each_ms in zip(slots.tolist(), arrival_ms.tolist(), strict=True):
+            insort(record := self.answered_ms[slot], each_ms)
+            if len(record) > REMEMBERED + _TRIMMED_EVERY:
+                del record[: min(len(record) - REMEMBERED, bisect_left(record, each_ms - _RECENT_MS))]
+
+    def pending(self) -> Ints:
+        """By slot, how many packets wait."""
+        self.flush()
+        return np.bincount(self.owner, minlength=len(self.state))
+
+    def load(self, period_ms: int) -> int:
+        """The most packets that could come due in one window."""
+        self.flush()
+        patterns = self.state[:, INTERVAL].nonzero()[0]
+        span_ms = self.state[:, BUDGET][patterns] + period_ms
+        return len(self.owner) + int(np.ceil(span_ms / self.state[:, INTERVAL][patterns]).sum())
+
+    def _change(self, slots: Ints, changes: Floats) -> None:
+        """One change to each of these flows. The old pattern holds until the new one's arrival."""
+        arrival_ms, interval_ms = changes[:, ARRIVAL], changes[:, INTERVAL]
+        lapsed_ms = changes[:, HEARD] - changes[:, BUDGET]  # no new pattern owes a packet from before this
+        self.advance(slots, np.maximum(arrival_ms - SAME_MS, lapsed_ms + SAME_MS))
+        change_of = np.full(len(self.state), -1)
+        change_of[slots] = np.arange(len(slots))
+        if len(rows := (change_of[self.owner] >= 0).nonzero()[0]):
+            self._drop(rows[_is_replaced(self.waiting[rows].T, changes[change_of[self.owner[rows]]].T)])
+
+        sized = changes[:, BYTES] > 0
+        self.state[slots, :HEARD] = np.where(sized[:, None], changes[:, :HEARD], 0)
+        self.state[slots, NEXT] = inf
+        if len(rows := (sized & (interval_ms > 0)).nonzero()[0]):
+            number = np.maximum(np.floor((lapsed_ms[rows] - arrival_ms[rows]) / interval_ms[rows]) + 1, 0)
+            self.state[slots[rows], _NUMBER] = number
+            self.state[slots[rows], NEXT] = arrival_ms[rows] + number * interval_ms[rows]
+        if len(rows := (sized & (interval_ms == 0)).nonzero()[0]):
+            self._owe(slots[rows], changes[rows, :HEARD])
+
     def _owe(self, slots: Ints, packets: Floats) -> None:
         """Let them wait, unless they do already or have been answered."""
-        if not len(slots):
-            return
         arrival_ms = packets[:, ARRIVAL]
-        known = self._matches(slots, arrival_ms)[1]
-        for i in (arrival_ms < self._state[slots, _LAST_ANSWERED] + SAME_MS).nonzero()[0].tolist():
-            known[i] |= is_among(self._answered_ms[slots[i]], float(arrival_ms[i]))
-        self._insert(slots[~known], packets[~known])
+        known = self._find(slots, arrival_ms)[1]
+        for i in (arrival_ms < self.state[:, LAST_ANSWERED][slots] + SAME_MS).nonzero()[0].tolist():
+            record, each_ms = self.answered_ms[slots[i]], float(arrival_ms[i])
+            known[i] |= bisect_left(record, each_ms - SAME_MS) < bisect_left(record, each_ms + SAME_MS)
+        if np.count_nonzero(known):
+            slots, packets = slots[~known], packets[~known]
+        owner, waiting = np.concatenate([self.owner, slots]), np.concatenate([self.waiting, packets])
+        order = (owner + 1j * waiting[:, ARRIVAL]).argsort(kind="stable")
+        self.owner, self.waiting = owner[order], waiting.take(order, axis=0)
 
-    def _matches(self, slots: Ints, arrival_ms: Floats) -> tuple[Bools, Bools]:
-        """Which of the packets that wait are among these, and which of these wait."""
-        keys = self._keys()
-        at = keys.searchsorted(slots + 1j * (arrival_ms - SAME_MS), "right")
-        found = at < keys.searchsorted(slots + 1j * (arrival_ms + SAME_MS))
-        return np.bincount(at[found], minlength=len(keys)) > 0, found
+    def _find(self, slots: Ints, arrival_ms: Floats) -> tuple[Ints, Bools]:
+        """Where each packet is among those that wait, and whether it is there at all."""
+        # Complex numbers sort as pairs do.
+        keys, sought = self.owner + 1j * self.waiting[:, ARRIVAL], slots + 1j * arrival_ms
+        at = keys.searchsorted(sought - 1j * SAME_MS, "right")
+        return at, at < keys.searchsorted(sought + 1j * SAME_MS)
 
-    def _insert(self, slots: Ints, packets: Floats) -> None:
-        self._owner, self._waiting = np.append(self._owner, slots), np.concatenate([self._waiting, packets])
-        self._keep(self._keys().argsort(kind="stable"))
-
-    def _keys(self) -> NDArray[np.complex128]:
-        """The slot and arrival of each packet that waits, since complex numbers sort as pairs do."""
-        return self._owner + 1j * self._waiting[:, ARRIVAL]
-
-    def _keep(self, chosen: Ints | Bools) -> None:
-        rows = chosen.nonzero()[0] if chosen.dtype == bool else chosen
-        self._owner, self._waiting = self._owner[rows], self._waiting.take(rows, axis=0)
-
-    def _merge(self) -> None:
-        if not self._written:
-            return
-        written, self._written = self._written, {}
-        if missing := len(self._flow_ids) - len(self._state):
-            self._state = np.pad(self._state, ((0, missing), (0, 0)))
-        slots = np.fromiter(written, np.int64)
-        self._state[slots] = [*map(_state_of, written.values())]
-        for slot, flow in written.items():
-            self._answered_ms[slot] = flow.answered_ms
-        self._keep(np.bincount(slots, minlength=len(self._state))[self._owner] == 0)
-        packets = np.array([packet for flow in written.values() for packet in flow.waiting]).reshape(-1, 6)
-        self._insert(slots.repeat([len(flow.waiting) for flow in written.values()]), packets)
-
-    def _columns(self, chosen: Ints | Bools) -> Columns:
-        """Packets with their vehicles and flows, but no position or channel."""
-        if not (slots := self._owner[chosen].tolist()):
-            return Columns([], {}, {}, {})
-        ids, flow_ids = ([names[slot] for slot in slots] for names in (self._vehicle_ids, self._flow_ids))
-        numbers = dict(zip(Packet._fields, self._waiting[chosen].T.copy(), strict=True))
-        return Columns(ids, {"flow_id": flow_ids}, numbers, {})
+    def _drop(self, rows: Ints) -> None:
+        kept = (np.bincount(rows, minlength=len(self.owner)) == 0).nonzero()[0]
+        self.owner, self.waiting = self.owner[kept], self.waiting.take(kept, axis=0)
 
 
-def _state_of(flow: Flow) -> tuple[float, ...]:
-    delay_ms = nan if flow.delay_ms is None else flow.delay_ms
-    return *(flow.latest or _ENDED), flow.born, delay_ms, flow.answered_ms[-1] if flow.answered_ms else -inf
+def _turns(slots: Ints) -> list[Ints] | list[slice]:
+    """The rows of each flow's first change, then those of each flow's second, and so on."""
+    if len(set(slots.tolist())) == len(slots):
+        return [slice(None)]
+    order = slots.argsort(kind="stable")
+    turn = np.arange(len(slots)) - slots[order].searchsorted(slots[order])
+    return np.split(order[turn.argsort(kind="stable")], np.bincount(turn).cumsum()[:-1])
+
+
+def _is_replaced(packet: Floats, change: Floats) -> Bools:
+    """A change replaces its flow's periodic packets from its arrival on, and may withdraw a single one."""
+    same = abs(packet[ARRIVAL] - change[ARRIVAL]) < SAME_MS
+    superseded = (same | (packet[ARRIVAL] > change[ARRIVAL])) & (packet[INTERVAL] > 0)
+    # A packet that the new pattern comes too late for is still owed an answer.
+    in_time = packet[ARRIVAL] + np.minimum(packet[BUDGET], change[BUDGET]) > change[HEARD]
+    replaced: Bools = (superseded | (same & (change[WITHDRAWS] > 0))) & (in_time | (change[INTERVAL] == 0))
+    return replaced

@@ -1,12 +1,12 @@
 """The flows of a cell's vehicles. Each packet that they bring is answered exactly once."""
 
-from collections.abc import Callable, Container
-from itertools import compress, repeat
+from collections.abc import Callable, Container, Iterator
+from itertools import compress, repeat, takewhile
 from typing import Any
 
 import numpy as np
 
-from mode3.arrays import Bools, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
 from mode3.model.grants import Grants
 from mode3.model.latest import LatestReports
@@ -14,26 +14,37 @@ from mode3.model.period import Period
 from mode3.schema.errors import InputError
 from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
 from mode3.traffic.backlog import Backlog
-from mode3.traffic.draft import MAX_FLOWS, MOST_AHEAD_MS, Draft, Limits, check_load
-from mode3.traffic.flow import SAME_MS, OwnFlows, is_busy
-from mode3.traffic.flow_table import ARRIVAL, BYTES, INTERVAL, FlowTable
-from mode3.traffic.packets import packet_table, packets_in
+from mode3.traffic.flow_table import DELAY, LAST_ANSWERED, NEXT, REMEMBERED, FlowTable
+from mode3.traffic.load import Limits, LoadGuard
+from mode3.traffic.packets import (
+    ARRIVAL,
+    BYTES,
+    HEARD,
+    INTERVAL,
+    SAME_MS,
+    Packet,
+    changes_in,
+    flow_ids_in,
+    packets_in,
+)
 
+MAX_FLOWS = 8  # of a vehicle: TS 36.331, 5.6.10
+MOST_AHEAD_MS = 10_000  # a later arrival is more likely on another clock than meant
+_MOST_ON_RECORD = 4 * MAX_FLOWS  # flows of a vehicle, with ended ones, whose answers may still be needed
 _MEMORY_MS = 10 * LONGEST_BUDGET_MS  # of a vehicle that has left, in case it returns and reports again
-FEWEST_IN_BULK = 12  # fewer reports are quicker one by one
-_NO_FLOW, _UNUSUAL = -1, -2  # in place of a slot
 _Slots = dict[str, int]  # of one vehicle, by flow
+_PLAIN: _Slots = {}  # stands for a vehicle that is not timed
 
 
 class Flows:
     """A vehicle is *timed* from its first report of a flow, until it detaches or asks for a rate."""
 
     def __init__(self, limits: Limits | None = None) -> None:
-        self._limits, self._table = limits, FlowTable()
+        self._table = FlowTable()
+        self._guard = LoadGuard(self._table, limits)
         self.timed: dict[str, _Slots] = {}
-        self._left: dict[str, tuple[float, _Slots]] = {}  # with when it left
-        self._load = 0  # summed over the flows
-        self._reached_ms = -np.inf  # when the next window begins
+        self._left: dict[str, tuple[float, _Slots]] = {}  # with when each left, in that order
+        self._reached_ms = 0  # when the next window begins
 
     def __bool__(self) -> bool:
         return bool(self.timed or self._left)
@@ -47,165 +58,192 @@ class Flows:
         """
         if not (reports and (self or np.count_nonzero(reports.timed))):
             return reports
-        table, load, rows = self._in_bulk(reports, period, heard_ms)
-        draft, rates = Draft(period, heard_ms, load, self._limits), list[str]()
-        if len(rows):
-            rest = reports if len(rows) == len(reports) else reports.take(rows)
-            rates, faults = self._one_by_one(rest, latest, period, draft)
-            if faults:
-                raise InputError(
-                    [reports.fault(int(rows[at]), field, *fault) for at, fault in faults.items()]
-                )
+        joining = self._joining(reports)
+        # What a vehicle reported before it became timed is its default flow.
+        earlier = latest.of(joining.keys() & latest.ids)
+        told = Columns.join([earlier, reports]) if earlier else reports
+        changes, flow_ids = changes_in(told, period, heard_ms), flow_ids_in(told)
+        owners = [*map(joining.get, told.ids, map(self.timed.get, told.ids, repeat(_PLAIN)))]
+        slots, opened = self._open(told.ids, owners, flow_ids, changes)
+        is_rate = np.isnan(changes[:, BYTES])
+        try:
+            if faults := [*self._faults(told, owners, slots, changes, period, len(earlier))]:
+                raise InputError([reports.fault(row - len(earlier), field, *fault) for row, *fault in faults])
+            if len(rows := ((slots >= 0) & ~is_rate).nonzero()[0]):
+                self._guard.take(slots[rows], changes[rows], heard_ms, period.length_ms)
+        except InputError:
+            for row in opened:
+                self._table.remove(owners[row].pop(flow_ids[row]))
+            raise
 
-        self._table, self._load, self._reached_ms = table, draft.load, period.start_ms
-        for name, own in draft.flows.items():
-            self._store(name, own)
-        for name in rates:
+        self._reached_ms = period.start_ms
+        for name in compress(told.ids, is_rate.tolist()):
             self.leave(name)
+        for name, own in joining.items():
+            self.timed[name] = own
+            self._left.pop(name, None)
+        for row in opened:
+            self._trim(owners[row])
         return last_of_each(reports, self.timed)
 
     def leave(self, vehicle_id: str) -> None:
-        if (slots := self.timed.pop(vehicle_id, None)) is not None:
-            for slot in slots.values():
-                self._table[slot] = flow = self._table[slot].copy()
-                flow.end(self._reached_ms)
-            self._left[vehicle_id] = self._reached_ms, slots
+        if own := self.timed.pop(vehicle_id, None):
+            self._table.end([*own.values()], self._reached_ms)
+            self._left[vehicle_id] = self._reached_ms, own
 
     def is_busy(self, vehicle_id: str) -> bool:
         """Whether it has a packet to come."""
-        return is_busy(self._flows_of(vehicle_id))
+        return any(self._table[slot].is_busy for slot in self._slots_of(vehicle_id).values())
 
     def check_period(self, period_ms: int) -> None:
-        check_load(self._limits, self._sum_of_attached(self._table.loads(period_ms)))
+        self._guard.check(self._table.load(period_ms) - len(self._table.owner) + self.count_pending())
 
     def count_pending(self) -> int:
-        return self._sum_of_attached(self._table.pending()) if self else 0
+        """The packets that wait, of the vehicles that are attached."""
+        pending = self._table.pending()
+        gone = [slot for _, own in self._left.values() for slot in own.values()]
+        return int(pending.sum() - pending[gone].sum())
 
     def due(
         self, period: Period, vehicles: Columns, held_back: Callable[[Backlog, bool], Bools]
     ) -> tuple[Columns, Columns]:
         """The packets to schedule in the next window, and those of vehicles that have left."""
         if not self:
-            self._load = 0
             return Columns([], {}, {}, {}), Columns([], {}, {}, {})
-        for name in sorted(self.timed.keys() - vehicles.ids):
-            self.leave(name)
-        for name, (left_ms, _) in [*self._left.items()]:
-            if abs(period.start_ms - left_ms) >= _MEMORY_MS and not self.is_busy(name):
-                for slot in self._left.pop(name)[1].values():
-                    self._table.remove(slot)
-        crowded = self._load > 2 * len(period.subframe_ms)
-        left = self._slots_left()
-        due, owed = self._table.due(period, left, vehicles.ids, lambda backlog: held_back(backlog, crowded))
+        table = self._table
+        self._forget_those_long_gone(period.start_ms)
+        crowded = table.load(period.length_ms) - self._guard.in_hand > 2 * len(period.subframe_ms)
+        table.advance(np.arange(len(table.state)), period.end_ms)
+        patterns = table.state[:, INTERVAL].nonzero()[0]
+        slots, packets = table.owner, table.waiting
+        if len(patterns):
+            coming = table.state[patterns, :HEARD]
+            coming[:, ARRIVAL] = table.state[:, NEXT][patterns]
+            slots, packets = np.concatenate([slots, patterns]), np.concatenate([packets, coming])
+        names = map(table.vehicle_ids.__getitem__, slots.tolist())
+        vehicle = np.fromiter(map(vehicles.row_of.get, names, repeat(-1)), np.int64, len(slots))
+        rows, orphans = (vehicle >= 0).nonzero()[0], (vehicle < 0).nonzero()[0]
+
+        slots, is_next = slots[rows], rows >= len(table.owner)
+        arrival_ms, interval_ms, budget_ms, _, _, priority = packets.take(rows, axis=0).T
+        past = table.state[:, DELAY][slots], table.state[:, LAST_ANSWERED][slots] == -np.inf
+        backlog = Backlog(vehicle[rows], slots, arrival_ms, interval_ms, budget_ms, priority, *past, is_next)
+        due = rows[~(held_back(backlog, crowded) | is_next)]
         self._reached_ms = period.end_ms
-        self._load = int(self._table.loads(period.length_ms).sum()) - len(due) - len(owed)
-        return due, owed
+        self._guard.hand_out(len(due) + len(orphans))
+        return self._columns(due), self._columns(orphans)
 
     def answer(self, grants: Grants) -> None:
         if grants.flow_id:
-            flows = map(dict.get, map(self._slots_of, grants.ids), grants.flow_id, repeat(_NO_FLOW))
-            slots = np.fromiter(flows, np.int64, len(grants.ids))
-            own = slots >= 0
-            self._table.answer(slots[own], grants.arrival_ms[own], grants.numbers["send_ms"][own])
+            flows = map(dict.get, map(self._slots_of, grants.ids), grants.flow_id, repeat(-1))
+            slots, send_ms = np.fromiter(flows, np.int64, len(grants.ids)), grants.numbers["send_ms"]
+            delay_ms = np.where(send_ms < 0, np.nan, send_ms - grants.arrival_ms)
+            rows = (slots >= 0).nonzero()[0]
+            self._table.answer(slots[rows], grants.arrival_ms[rows], delay_ms[rows])
+            self._guard.in_hand -= len(rows)
 
     def view(self, vehicle_id: str) -> list[dict[str, Any]]:
         """A timed vehicle's flows, as `FlowView` has them."""
         return [
             {"flow_id": flow_id, "packet_bytes": int(report.packet_bytes), "priority": int(report.priority)}
             | {"interval_ms": report.interval_ms, "delay_budget_ms": report.delay_budget_ms}
-            for flow_id, flow in self._flows_of(vehicle_id).items()
-            if (report := flow.latest)
+            for flow_id, slot in self._slots_of(vehicle_id).items()
+            if (report := self._table[slot].latest)
         ]
 
-    def _in_bulk(self, reports: Columns, period: Period, heard_ms: float) -> tuple[FlowTable, int, Ints]:
-        """The table and the load with the usual reports taken, and the rows of the other vehicles.
+    def _joining(self, reports: Columns) -> dict[str, _Slots]:
+        """The vehicles that become timed: by speaking of flows, or by returning to packets that wait."""
+        if not (others := set(reports.ids).difference(self.timed)):
+            return {}
+        named = others.intersection(compress(reports.ids, reports.timed.tolist()))
+        named.update(filter(self.is_busy, self._left.keys() & others))
+        return {name: self._slots_of(name) for name in sorted(named)}
 
-        A usual one brings a position alone, or is the only one of a known flow. No check could refuse it.
-        """
-        nothing_taken = self._table, self._load, np.arange(len(reports))
-        if len(reports) < FEWEST_IN_BULK or not self.timed:
-            return nothing_taken
-        flows = zip(map(self.timed.get, reports.ids), reports.entries("flow_id"), strict=True)
-        slots = np.array(
-            [
-                _UNUSUAL
-                if own is None or len(own) > MAX_FLOWS
-                else own.get(flow_id or DEFAULT_FLOW, _NO_FLOW)
-                for own, flow_id in flows
-            ]
-        )
-        packets, known = packet_table(reports, period), slots >= 0
-        single, own = (packets[:, INTERVAL] == 0)[known], slots[known]
-        is_old = packets[known, ARRIVAL] < self._table.last_answered_ms(own) + SAME_MS
-        usual = (slots == _NO_FLOW) & (packets[:, BYTES] == 0)
-        usual[known] = (np.bincount(own)[own] == 1) & ~(single & is_old)
-        usual &= ~reports.has("rate_mbps") & (packets[:, ARRIVAL] <= period.start_ms + MOST_AHEAD_MS)
-        if others := set(compress(reports.ids, (~usual).tolist())):
-            usual = np.array([name not in others for name in reports.ids])
-        table, load, limits = self._table, self._load, self._limits
-        if (taken := usual & known).any():
-            cancels = reports.has("arrival_ms") | (packets[:, BYTES] > 0)
-            table = table.taking(slots[taken], packets[taken], heard_ms, cancels[taken])
-            load += int((table.loads(period.length_ms) - self._table.loads(period.length_ms)).sum())
-            if limits and (load > limits.max_packets or table.pending().max() > limits.max_pending_packets):
-                return nothing_taken
-        return table, load, (~usual).nonzero()[0]
+    def _open(
+        self, ids: list[str], owners: list[_Slots], flow_ids: list[str], changes: Floats
+    ) -> tuple[Ints, list[int]]:
+        """The slot of each report's flow, or -1 if it has none, and the rows that opened a new flow."""
+        slots, opened = np.fromiter(map(dict.get, owners, flow_ids, repeat(-1)), np.int64, len(ids)), []
+        for row in ((slots < 0) & (changes[:, BYTES] > 0)).nonzero()[0].tolist():
+            if owners[row] is not _PLAIN and flow_ids[row] not in owners[row]:
+                owners[row][flow_ids[row]] = self._table.add(ids[row], flow_ids[row])
+                opened.append(row)
+        return self._open(ids, owners, flow_ids, changes)[0] if opened else slots, opened
 
-    def _one_by_one(
-        self, reports: Columns, latest: LatestReports, period: Period, draft: Draft
-    ) -> tuple[list[str], dict[int, tuple[str, str]]]:
-        """Returns the vehicles that now ask for a rate, and by row the faults."""
-        named = set(compress(reports.ids, reports.timed.tolist()))
-        # What a vehicle reported before it became timed is its default flow.
-        plain = latest.of((named - self.timed.keys()) & latest.ids)
-        for name, packet in zip(plain.ids, packets_in(plain, period), strict=True):
-            draft.open(name, self._flows_of(name), has_rate=packet is None)
-            if packet:
-                draft.take(name, DEFAULT_FLOW, packet, False)
+    def _faults(
+        self, told: Columns, owners: list[_Slots], slots: Ints, changes: Floats, period: Period, earlier: int
+    ) -> Iterator[tuple[int, str, str]]:
+        """The row, field and fault of each report to refuse. The `earlier` first rows were taken before."""
+        table, arrival_ms, last_ms = self._table, changes[:, ARRIVAL], period.start_ms + MOST_AHEAD_MS
+        doubtful = np.isnan(changes[:, BYTES]) | (arrival_ms > last_ms)
+        if len(singles := ((slots >= 0) & (changes[:, INTERVAL] == 0)).nonzero()[0]):
+            doubtful[singles] |= arrival_ms[singles] < table.state[:, LAST_ANSWERED][slots[singles]]
+        if max(map(len, owners)) > MAX_FLOWS:
+            doubtful |= [len(own) > MAX_FLOWS for own in owners]
+        if not (suspects := set(compress(told.ids, doubtful.tolist()))):
+            return
+        rows = [row for row, name in enumerate(told.ids) if name in suspects and owners[row] is not _PLAIN]
+        named, flow_ids, rates = set(compress(told.ids, told.timed.tolist())), flow_ids_in(told), set[str]()
+        live: dict[str, set[str]] = {}  # each one's flows that have not been ended, row by row
+        for row, report in zip(rows, packets_in(changes[rows]), strict=True):
+            name, flow_id, own = told.ids[row], flow_ids[row], owners[row]
+            if name not in live:
+                live[name] = {key for key, slot in own.items() if len(own) > MAX_FLOWS and table[slot].latest}
+            is_single = report.packet_bytes > 0 and not report.interval_ms
+            record = table.answered_ms[slots[row]] if is_single else []
+            if np.isnan(report.packet_bytes):
+                if row < earlier:
+                    rates.add(name)
+                elif name in named or self.is_busy(name):
+                    cure = "end them with packet_bytes 0, and ask for the rate once all are answered"
+                    yield row, "rate_mbps", f"the vehicle has flows of packets; {cure}"
+            elif name in rates and flow_id != DEFAULT_FLOW:
+                cure = "end the rate first, by a report with packet_bytes 0 and no flow_id"
+                yield row, "flow_id", f"the vehicle asks for a rate, and cannot have flows beside it; {cure}"
+            elif report.arrival_ms > last_ms:
+                found = f"is {report.arrival_ms:.16g}, more than {MOST_AHEAD_MS // 1000} s after the start of"
+                cure = "report it later, or use the cell's clock, which is in ms, and in a real-time cell is"
+                yield row, "arrival_ms", f"{found} the next window at {period.start_ms}; {cure} Unix time"
+            elif report.packet_bytes and len(live[name] - {flow_id}) >= MAX_FLOWS:
+                others = ", ".join(repr(key) for key in own if key in live[name])
+                cure = "use one of those, or end one first with packet_bytes 0"
+                yield row, "flow_id", f"{flow_id!r} would be a ninth flow, beside {others}; {cure}"
+            elif len(record) >= REMEMBERED and report.arrival_ms < record[0] - SAME_MS:
+                found = f"is {report.arrival_ms:.16g}, before the flow's last answers on record, which begin"
+                cure = "so it may have had one already; leave it out"
+                yield row, "arrival_ms", f"{found} at {record[0]:.16g}, {cure}"
+            else:
+                rates.discard(name)
+                (live[name].add if report.packet_bytes else live[name].discard)(flow_id)
 
-        rates, faults = [], {}
-        entries = reports.entries("flow_id"), packets_in(reports, period), reports.has("arrival_ms").tolist()
-        for row, (name, flow_id, packet, dated) in enumerate(zip(reports.ids, *entries, strict=True)):
-            if name not in draft.flows:
-                own = self._flows_of(name)
-                if not (name in named or name in self.timed or is_busy(own)):
-                    continue
-                if packet is None and name not in named and not is_busy(own):
-                    rates.append(name)
-                    continue
-                draft.open(name, own)
-            if objection := draft.objection(name, flow_id or DEFAULT_FLOW, packet):
-                faults[row] = objection
-            elif packet:
-                draft.take(name, flow_id or DEFAULT_FLOW, packet, dated)
-        return rates, faults
+    def _trim(self, own: _Slots) -> None:
+        """Forget the oldest of a vehicle's ended flows, if it has too many."""
+        if (excess := len(own) - _MOST_ON_RECORD) > 0:
+            flows = {flow_id: self._table[slot] for flow_id, slot in own.items()}
+            for flow_id in [key for key, flow in flows.items() if not (flow.latest or flow.waiting)][:excess]:
+                self._table.remove(own.pop(flow_id))
 
-    def _store(self, name: str, own: OwnFlows) -> None:
-        old, table = self._slots_of(name), self._table
-        for flow_id, slot in old.items():
-            if flow_id not in own:
-                table.remove(slot)
-        self._left.pop(name, None)
-        self.timed[name] = {key: old[key] if key in old else table.add(name, key) for key in own}
-        for flow_id, slot in self.timed[name].items():
-            table[slot] = own[flow_id]
+    def _forget_those_long_gone(self, now_ms: int) -> None:
+        for name in [*takewhile(lambda name: abs(now_ms - self._left[name][0]) >= _MEMORY_MS, self._left)]:
+            if not self.is_busy(name):
+                for slot in self._left.pop(name)[1].values():
+                    self._table.remove(slot)
 
     def _slots_of(self, name: str) -> _Slots:
         return self.timed[name] if name in self.timed else self._left.get(name, (0, {}))[1]
 
-    def _flows_of(self, name: str) -> OwnFlows:
-        return {flow_id: self._table[slot] for flow_id, slot in self._slots_of(name).items()}
-
-    def _slots_left(self) -> list[int]:
-        return [slot for _, slots in self._left.values() for slot in slots.values()]
-
-    def _sum_of_attached(self, by_slot: Ints) -> int:
-        return int(by_slot.sum() - by_slot[self._slots_left()].sum())
+    def _columns(self, rows: Ints) -> Columns:
+        """Packets that wait, with their vehicles and flows, but no position or channel."""
+        if not len(rows):
+            return Columns([], {}, {}, {})
+        table, slots = self._table, self._table.owner[rows].tolist()
+        numbers = dict(zip(Packet._fields, table.waiting.take(rows, axis=0).T.copy(), strict=True))
+        flow_ids = [table.flow_ids[slot] for slot in slots]
+        return Columns([table.vehicle_ids[slot] for slot in slots], {"flow_id": flow_ids}, numbers, {})
 
 
 def last_of_each(reports: Columns, timed: Container[str]) -> Columns:
     """Each vehicle's last report, in which a timed vehicle asks for nothing."""
-    last = dict(zip(reports.ids, range(len(reports)), strict=True))
-    if len(last) < len(reports):
-        reports = reports.take(np.fromiter(last.values(), np.intp))
+    if len(reports.row_of) < len(reports):
+        reports = reports.take(np.fromiter(reports.row_of.values(), np.intp))
     return reports.listening(np.fromiter(map(timed.__contains__, reports.ids), bool, len(reports)))

@@ -1,35 +1,52 @@
 """What reports say of their flows."""
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mode3.arrays import Floats
 from mode3.model.columns import Columns
 from mode3.model.period import Period
-from mode3.schema.report import USUAL_BUDGET_MS
-from mode3.traffic.flow import Packet
+from mode3.schema.report import DEFAULT_FLOW, DEFAULT_PRIORITY, USUAL_BUDGET_MS
 
-_as_packet = partial(tuple.__new__, Packet)  # takes half as long as its constructor
-
-
-def packet_table(reports: Columns, period: Period) -> Floats:
-    """(N, 6): what each report says of its flow, as a `Packet` with the defaults filled in."""
-
-    def given_or(name: str, usual: Floats | float) -> Floats:
-        return np.where(reports.has(name), reports[name], usual)
-
-    interval_ms = given_or("interval_ms", period.length_ms)
-    usual_ms = np.where(interval_ms > 0, np.minimum(interval_ms, USUAL_BUDGET_MS), USUAL_BUDGET_MS)
-    times_ms = given_or("arrival_ms", period.start_ms), interval_ms, given_or("delay_budget_ms", usual_ms)
-    return np.array([*times_ms, *(reports[name] for name in Packet._fields[3:])]).T
+SAME_MS = 0.0005  # arrivals this close are one packet, however each sum of intervals was rounded
 
 
-def packets_in(reports: Columns, period: Period) -> list[Packet | None]:
-    """The same as objects; None for a rate."""
-    if not reports:
-        return []
-    packets: list[Packet | None] = list(map(_as_packet, packet_table(reports, period).tolist()))
-    for row in reports.has("rate_mbps").nonzero()[0].tolist():
-        packets[row] = None
-    return packets
+class Packet(NamedTuple):
+    """Its fields are a report's, with the defaults filled in."""
+
+    arrival_ms: float
+    interval_ms: float  # of the pattern that it belongs to, or 0
+    delay_budget_ms: float
+    packet_bytes: float  # NaN in the report of a rate
+    mcs: float  # NaN unless it is fixed
+    priority: float
+
+
+# The columns of an array of packets. An array of *changes* has two more: when the cell heard the report,
+# and whether the report also withdraws a single packet that has the same arrival.
+ARRIVAL, INTERVAL, BUDGET, BYTES, MCS, PRIORITY, HEARD, WITHDRAWS = range(8)
+
+
+def changes_in(reports: Columns, period: Period, heard_ms: float) -> Floats:
+    """A row for each report. `period` is that of the window that takes them."""
+    changes = np.empty((WITHDRAWS + 1, len(reports)))
+    for column, name in enumerate(Packet._fields):
+        changes[column] = reports.numbers.get(name, np.nan)
+    changes[HEARD] = heard_ms
+    absent = np.isnan(changes)
+    changes[WITHDRAWS] = ~absent[ARRIVAL] | (changes[BYTES] > 0)
+    np.copyto(changes[ARRIVAL], period.start_ms, where=absent[ARRIVAL])
+    np.copyto(changes[INTERVAL], period.length_ms, where=absent[INTERVAL])
+    np.copyto(changes[PRIORITY], DEFAULT_PRIORITY, where=absent[PRIORITY])
+    usual_ms = np.where(changes[INTERVAL], np.minimum(changes[INTERVAL], USUAL_BUDGET_MS), USUAL_BUDGET_MS)
+    np.copyto(changes[BUDGET], usual_ms, where=absent[BUDGET])
+    return changes.T
+
+
+def packets_in(changes: Floats) -> list[Packet]:
+    return list(map(Packet._make, changes[:, :HEARD].tolist()))
+
+
+def flow_ids_in(reports: Columns) -> list[str]:
+    return [flow_id or DEFAULT_FLOW for flow_id in reports.entries("flow_id")]

@@ -10,7 +10,7 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
 from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS
-from mode3.traffic.flow import SAME_MS
+from mode3.traffic.packets import SAME_MS
 
 _SMOOTHING = 0.3  # the weight of the latest step, against reports that come late or not at all
 _ROOM_PACKETS = 20  # a flow keeps room for its largest packet until so many smaller ones have followed
