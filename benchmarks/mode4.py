@@ -7,7 +7,7 @@ import numpy as np
 from mode3.terminal import print_table
 from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.mode4 import Mode4
-from mode3_sim.study.measures import BAND_M
+from mode3_sim.study.pairs import BAND_M
 from mode3_sim.study.simulation import Setting, simulate
 from mode3_sim.traffic.scenarios import Freeway
 

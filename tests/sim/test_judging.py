@@ -1,6 +1,7 @@
 """What a scheduler gets wrong shows in the figures."""
 
-from itertools import islice
+from itertools import islice, product
+from math import dist
 
 import numpy as np
 import pytest
@@ -161,3 +162,86 @@ def test_a_cell_with_sites_is_judged_as_a_whole(sites):
     load = Load((300,), offsets=True)
     faults, figures = audited(frames, load, lambda result: served_by.update(result.grants.site_id), **sites)
     assert (faults, figures["unsent"], len(served_by - {""}) > 1) == ({}, 0, True)
+
+
+def test_age_and_blindness_of_a_pair_worked_out_by_hand():
+    """For 2 s, b sends 20 ms after each birth. So does a, at 10 ms, but only its first five packets."""
+    measures = judged(Scripted(lambda window, _: [10 if window < 5 else -1, 20]), pair(20))
+    of_b = 120**2 / 2 + 18 * (120**2 - 20**2) / 2 + (100**2 - 20**2) / 2  # the areas under the saw's teeth
+    of_a = 110**2 / 2 + 3 * (110**2 - 10**2) / 2 + (1600**2 - 10**2) / 2
+    figures = measures.figures()
+    assert figures["age_ms"] == pytest.approx((of_a + of_b) / 4000)
+    assert figures["blind_share"] == pytest.approx(600 / 4000)
+    assert figures["gap_p99_ms"] == 2000 - 410  # the outage that has not ended
+    assert figures["gap_mean_ms"] == pytest.approx((23 * 100 + 1590) / 24)
+
+
+def test_age_and_blindness_agree_with_a_count_of_every_millisecond():
+    """Vehicles meet, part and change rows; some only listen; and outages begin in the warm-up."""
+    frames = list(islice(Freeway(12, 400, length_m=800).frames(1), 40))
+    load, log = Load((300,), offsets=True, listeners=0.3), []
+
+    class Patchy(Scripted):
+        def allocate(self, frame, packets, links):
+            self.frame = frame
+            return super().allocate(frame, packets, links)
+
+        def listen(self, air):
+            log.append(
+                (self.frame, air.packets, air.sends.subframe[0], air.fates(np.arange(len(air.packets)))[0])
+            )
+
+    def script(window, packets):
+        return np.where((window + 5 * packets.vehicle) % 23 < 9, packets.arrival_ms + 30, -1)
+
+    figures = judged(Patchy(script), frames, 250, load=load, warm_up_windows=12).figures()
+    newest_ms, ages_ms = {}, []
+    for frame, packets, subframe, fate in log:
+        start_ms, ids = 100 * frame.window, frame.ids
+        in_range = {
+            (ids[i], ids[j]): (i, j)
+            for i, j in product(set(packets.vehicle), range(len(ids)))
+            if i != j and frame.measured[i] and dist(*frame.position_m[[i, j]]) <= 250
+        }
+        newest_ms = {names: newest_ms.get(names, start_ms) for names in in_range}
+        for names, (i, j) in in_range.items():
+            heard = {
+                subframe[p]: packets.arrival_ms[p]
+                for p in np.flatnonzero(packets.vehicle == i)
+                if not fate[p, j]
+            }
+            for ms in range(100):
+                newest_ms[names] = max(newest_ms[names], start_ms + heard.get(ms, -np.inf))
+                ages_ms += [start_ms + ms + 0.5 - newest_ms[names]] * (frame.window >= 12)
+    assert figures["age_ms"] == pytest.approx(np.mean(ages_ms))
+    assert 0.05 < figures["blind_share"] == pytest.approx(np.mean(np.array(ages_ms) > 1000))
+
+
+def test_a_pair_that_has_just_met_is_not_blind_and_an_outage_counts_when_it_parts():
+    """Nobody sends. They are in range from 2 s to 2.9 s."""
+    frames = [Frame(window, ["a", "b"], PAIR * (1 if 20 <= window < 29 else 99)) for window in range(35)]
+    figures = judged(Scripted(lambda *_: [-1, -1]), frames).figures()
+    assert [figures[key] for key in ("blind_share", "age_ms", "gap_mean_ms")] == [0, 450, 900]
+
+
+def test_the_busy_ratio_counts_a_reused_resource_once_and_a_faint_one_not_at_all():
+    """a and b share two subchannels of a subframe, and c has one of another. None of them hears d."""
+    radio = Radio(shadowing_db=0, fading_m=0, emission=False)
+    frames = [Frame(0, list("abcd"), np.array([[0.0, 0], [50, 0], [100, 0], [3000, 0]]))]
+    scheduler = Scripted(lambda *_: [0, 0, 1, 2], lambda _: [2, 2, 1, 5])
+    figures = simulate(frames, Setting(radio, radio.pool(100), 320), {0: scheduler}, 0)[0].figures()
+    assert figures["busy_ratio"] == pytest.approx(np.mean([3, 3, 2, 0]) / 500)
+
+
+@pytest.mark.parametrize(
+    ("sends", "warm_up", "windows", "measures"),
+    [
+        (lambda window: True, 10, 20, []),
+        (lambda window: True, 5, 20, ["blind_share"]),
+        (lambda window: window % 5 == 0, 10, 20, ["gap_p99_ms"]),
+        (lambda window: False, 10, 20, ["age_ms", "gap_p99_ms"]),
+    ],
+)
+def test_a_run_knows_which_measures_it_is_too_short_for(sends, warm_up, windows, measures):
+    scheduler = Scripted(lambda window, _: [0 if sends(window) else -1, 1])
+    assert judged(scheduler, pair(windows), warm_up_windows=warm_up).awareness.too_short_for() == measures

@@ -184,6 +184,7 @@ def _print_tables(schedulers: dict[str, dict[str, float]]) -> None:
         "width": ("width", "{:.3g}"),
         "copies": ("copies", "{:.3g}"),
         "moved": ("moved", "{:.1%}"),
+        "busy": ("busy_ratio", "{:.1%}"),
     }
     print_table(["scheduler", *reception], [*table(reception), ["no interference", f"{1 - floor:.4f}"]])
     causes = {
@@ -191,6 +192,8 @@ def _print_tables(schedulers: dict[str, dict[str, float]]) -> None:
     }
     print_table(["lost by", *causes], table(causes))
     times = {
+        "age (ms)": ("age_ms", "{:.0f}"),
+        "blind": ("blind_share", "{:.2%}"),
         "delay (ms)": ("delay_mean_ms", "{:.1f}"),
         "99% within": ("delay_p99_ms", "{:.0f}"),
         "gap (ms)": ("gap_mean_ms", "{:.1f}"),

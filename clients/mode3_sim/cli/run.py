@@ -149,4 +149,5 @@ def _describe(summary: dict[str, Any]) -> None:
                 **summary
             )
         )
+        out.print("Age {age_ms:.0f} ms, blind {blind_share:.2%}, busy {busy_ratio:.1%}".format(**summary))
     out.print(f"Conflicts: {summary['conflicts']}", style="bold")

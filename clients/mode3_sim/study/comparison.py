@@ -18,8 +18,9 @@ from mode3_sim.schedulers.baselines import MaximumReuseDistance, Ordered, Random
 from mode3_sim.schedulers.mode4 import Mode4
 from mode3_sim.schedulers.served import Served
 from mode3_sim.study.cell import cell_settings
-from mode3_sim.study.measures import Measures, Times
+from mode3_sim.study.measures import Measures
 from mode3_sim.study.simulation import Setting, simulate
+from mode3_sim.study.times import Times
 from mode3_sim.traffic.frame import Frame
 
 OBJECTIVES = ("reliability", "sum_rate")
@@ -49,7 +50,7 @@ class Outcome:
             self.faults.update(scheduler.faults())
             expected_prr = scheduler.tally.mean_expected_prr(warm_up_windows)
         self.delays.merge(measures.delays.counts)
-        self.gaps.merge(measures.gaps.counts)
+        self.gaps.merge(measures.awareness.gaps.counts)
         self.figures.append(measures.figures() | {"expected_prr": expected_prr or nan})
         self.curves.append(measures.prr_by_distance())
 

@@ -1,6 +1,6 @@
 """Runs schedulers side by side, frame by frame, on one traffic and one draw of the channel."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,7 +13,8 @@ from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
 from mode3_sim.schedulers.base import Scheduler
-from mode3_sim.study.measures import Measures, Pairs
+from mode3_sim.study.measures import Measures, Scene
+from mode3_sim.study.pairs import Pairs
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
 from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.packets import Applications, Offered
@@ -36,30 +37,48 @@ class Setting:
         return Subframes(self.pool.subframes, self.load.period_ms, seed)
 
 
-def simulate(
-    frames: Iterable[Frame], setting: Setting, schedulers: Mapping[Name, Scheduler], seed: int
-) -> dict[Name, Measures]:
-    """A packet is sent once, within its budget, or else it is lost; no scheduler is trusted with that."""
-    radio, subframes = setting.radio, setting.subframes(seed)
+def scenes(frames: Iterable[Frame], setting: Setting, seed: int) -> Iterator[Scene]:
+    """The packets and the channel of each frame."""
+    radio, pairs = setting.radio, None
     channel = Channel(radio, seed, setting.copies)
     applications = Applications(setting.load, seed, radio.report_delay_ms, radio.report_loss)
-    measures = {name: Measures(setting.range_m, subframes) for name in schedulers}
-    gone: dict[Name, Bools] = {name: np.zeros(0, bool) for name in schedulers}  # the packets already sent
     for frame in frames:
         packets = applications.advance(frame)
         links = channel.advance(frame, packets)
+        pairs = Pairs(setting.range_m, frame, links, applications.senders, pairs)
         measured = frame.window >= setting.warm_up_windows
-        pairs = Pairs(radio, setting.range_m, frame, packets, links) if measured else None
+        yield Scene(frame, packets, links, pairs, pairs.hopeless(radio, packets, links) if measured else None)
+
+
+class Judge:
+    """Puts one scheduler's choices on the air, and measures what comes of them."""
+
+    def __init__(self, setting: Setting, seed: int) -> None:
+        self._radio, self._subframes = setting.radio, setting.subframes(seed)
+        self._gone: Bools = np.zeros(0, bool)  # the packets already sent
+        self.measures = Measures(setting.range_m, self._subframes)
+
+    def transmit(self, scene: Scene, sends: Sends) -> ReceivedPower:
+        """A packet is sent once, within its budget, or else it is lost; no scheduler is trusted with that."""
+        packets = scene.packets
+        waiting = ~packets.carry(self._gone, False)
+        sends = sends.only(waiting & _in_budget(packets, sends, self._subframes))
+        air = ReceivedPower(self._radio, self._subframes.count, scene.links, packets, sends)
+        sent = air.sends.subframe[0] >= 0
+        self._gone = sent | ~waiting
+        self.measures.add(scene, air, sent | (waiting & (packets.deadline_ms <= PERIOD_MS)))
+        return air
+
+
+def simulate(
+    frames: Iterable[Frame], setting: Setting, schedulers: Mapping[Name, Scheduler], seed: int
+) -> dict[Name, Measures]:
+    judges = {name: Judge(setting, seed) for name in schedulers}
+    for scene in scenes(frames, setting, seed):
         for name, scheduler in schedulers.items():
-            sends, waiting = scheduler.allocate(frame, packets, links), ~packets.carry(gone[name], False)
-            sends = sends.only(waiting & _in_budget(packets, sends, subframes))
-            air = ReceivedPower(radio, subframes.count, links, packets, sends)
-            scheduler.listen(air)
-            sent = air.sends.subframe[0] >= 0
-            gone[name] = sent | ~waiting
-            if pairs:
-                measures[name].add(pairs, air, sent | (waiting & (packets.deadline_ms <= PERIOD_MS)))
-    return measures
+            sends = scheduler.allocate(scene.frame, scene.packets, scene.links)
+            scheduler.listen(judges[name].transmit(scene, sends))
+    return {name: judge.measures for name, judge in judges.items()}
 
 
 def _in_budget(packets: Offered, sends: Sends, subframes: Subframes) -> Bools:

@@ -9,7 +9,7 @@ import numpy as np
 from mode3_sim import output
 from mode3_sim.schedulers.audit import FAULTS
 from mode3_sim.study.comparison import Outcome
-from mode3_sim.study.measures import BAND_M
+from mode3_sim.study.pairs import BAND_M
 
 LOOKS = {
     "reliability": ("mode3, reliability", output.BLUE, "-"),

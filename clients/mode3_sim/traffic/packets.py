@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from mode3.arrays import Ints
+from mode3.arrays import Bools, Ints
 from mode3_sim.traffic.cams import CamTriggers
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, Item, carry, earlier_index
 from mode3_sim.traffic.load import Load
@@ -67,6 +67,11 @@ class Applications:
         born = [self._regular(frame, before), *([self._warnings()] if self._load.warnings_per_s else [])]
         self._table, self._last = np.hstack([self._lasting(frame, before), *born]), frame
         return Offered(*self._table)
+
+    @property
+    def senders(self) -> Bools:
+        """The vehicles of the last frame that are not mere listeners."""
+        return self._habits[:, 2] > 0
 
     def _meet(self, frame: Frame) -> None:
         load = self._load
