@@ -134,3 +134,13 @@ def test_a_recording_replays_on_the_plane_of_its_cell(tmp_path):
     origins = [json.loads(line)["problem"]["plane_origin"] for line in path.read_text().splitlines()[1:]]
     assert origins == [{"latitude_deg": 48.76, "longitude_deg": car("first", 1080)["longitude_deg"]}] * 3
     assert [item.same_grants for item in replay(path, {}, pytest.fail)] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    "place", [{"position_m": [-(2.0**30)] * 2}, {"latitude_deg": -(2.0**30), "longitude_deg": -(2.0**30)}]
+)
+def test_tracis_value_for_no_position_is_named(api, place):
+    car = {"vehicle_id": "a", "packet_bytes": 300} | place
+    for vehicles in ([car], {"columns": {name: [value] for name, value in car.items()}}):
+        message = api.post("/v1/solve", json={"pool": "lte_10mhz", "vehicles": vehicles}).json()["message"]
+        assert ("TraCI" in message, "leave it out" in message, "ETSI" in message) == (True, True, False)

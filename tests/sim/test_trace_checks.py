@@ -27,6 +27,7 @@ FILES = Path(__file__).with_name("trace_files")
         ("one_external_header.txt", 5, 90, "in m", "the first in line 1"),
         ("fcd_geo_comment_small_metres.xml", 2, 3, "in m", ""),
         ("sumo_csv_persons.csv", 1, 3, "in m", "persons: 4"),
+        ("persons.csv", 1, 2, "id is vehicle_id", "persons: 3"),
         ("ns2_only_untimed.tcl", 2, 0, "ns2-waypoints", "the last of each holds"),
     ],
 )
@@ -172,7 +173,7 @@ def test_taxis_that_take_turns_are_not_one_vehicle_in_metres(tmp_path):
         for n in range(20)
     ]
     trace = opened(tmp_path, "".join(f"{n};{1.6e9 + t};POINT({a:.6f} {b:.6f})\n" for n, t, a, b in rows))
-    assert (trace.vehicles, "degrees" in trace.assumed[-1]) == (20, True)
+    assert (trace.vehicles, "degrees" in "; ".join(trace.assumed)) == (20, True)
 
 
 @pytest.mark.parametrize("header", ["", "time,id,x,y\n"])
@@ -215,3 +216,29 @@ def test_distances_hold_far_north_of_a_traces_middle(tmp_path):
     path.write_text("time,id,lon,lat\n" + "".join("{},{},{:.6f},{}\n".format(*row) for row in rows))
     found = Trace(path).at(0)
     assert math.dist(found["c"], found["d"]) == pytest.approx(541.1, rel=0.002)
+
+
+def test_a_vehicle_is_away_between_the_two_ends_of_a_jump():
+    trace = Trace(FILES / "wrapped_road.csv")
+    assert [trace.at(time_s).get("a") for time_s in (2.5, 3, 3.5, 4)] == [[975, 0], [990, 0], None, [20, 0]]
+    assert [frame.window for frame in trace.frames() if frame.ids == ["b"]] == list(range(31, 40))
+    assert ["1, such as a at 4 s" in warning for warning in trace.warnings] == [True]
+
+
+def test_a_fix_that_is_repeated_until_the_next_makes_no_jump(tmp_path):
+    rows = [f"{step / 10},a,{step // 10 * 40},0\n" for step in range(40)]
+    (path := tmp_path / "held.csv").write_text("".join(["time,id,x,y\n", *rows]))
+    assert (Trace(path).at(0.95), Trace(path).warnings) == ({"a": [20, 0]}, [])
+
+
+def test_a_logged_vehicle_that_traci_has_no_position_for_is_not_there(tmp_path):
+    rows = [f"{t},a,{10 * t},0\n{t},b,{-(2**30)},{-(2**30)}\n" for t in range(8)]
+    (path := tmp_path / "traci.csv").write_text("".join(["time,id,x,y\n", *rows]))
+    trace = Trace(path)
+    assert (trace.at(5), ["fixes: 8" in text for text in trace.warnings]) == ({"a": [50, 0]}, [True])
+
+
+def test_an_empty_id_is_refused_with_the_column_that_was_taken(tmp_path):
+    (path := tmp_path / "ids.csv").write_text("time,car,x,y\n0,a,0,0\n1,a,9,0\n2,a,18,0\n3,,27,0\n")
+    with pytest.raises(InputError, match=r"line 5.*id is taken from car.*--columns"):
+        Trace(path)

@@ -3,6 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from mode3_sim.traces.trace import Trace
 from mode3_sim.traffic.frame import Frame
 from mode3_sim.traffic.load import STANDARD_CYCLE, Load
 from mode3_sim.traffic.packets import Applications, Kind
@@ -61,6 +62,28 @@ def test_each_vehicle_keeps_its_own_offset_and_listeners_send_nothing():
 def test_etsis_triggers(place, interval_ms):
     arrival_ms = born(fleet(1, 40, place), CAMS)["arrival_ms"]
     assert set(np.diff(arrival_ms)) == {interval_ms}
+
+
+@pytest.mark.parametrize(
+    ("place", "form"),
+    [
+        (lambda t: (5 + 6.66j) * t, "degrees"),
+        (lambda t: (0.6 + 0.8j) * t**2 / 2, "degrees"),
+        (lambda t: 20 * np.exp(0.3j * t), "degrees"),
+        (lambda t: (0.43 + 0.57j) * t, "metres"),
+    ],
+)
+def test_rounded_positions_make_the_cams_of_exact_ones(tmp_path, place, form):
+    frames, lines = list(fleet(1, 200, place)), ["time,id,lon,lat" if form == "degrees" else "time,id,x,y"]
+    for frame in frames:
+        ((x, y),) = frame.position_m
+        where = (
+            f"{11.5 + x / 74_480:.6f},{48.1 + y / 111_190:.6f}" if form == "degrees" else f"{x:.2f},{y:.2f}"
+        )
+        lines.append(f"{frame.window / 10},v0,{where}")
+    (path := tmp_path / "rounded.csv").write_text("\n".join(lines) + "\n")
+    exact, rounded = (len(born(each, CAMS)["kind"]) for each in (frames, Trace(path).frames()))
+    assert rounded == pytest.approx(exact, rel=0.25)  # a change near its threshold may fall either way
 
 
 def test_after_a_stop_three_more_cams_keep_the_last_interval():

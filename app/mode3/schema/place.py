@@ -13,6 +13,10 @@ _FARTHEST_M = 1e9
 _NUMBERS = (int, float, np.integer, np.floating)
 ETSI_UNITS_PER_DEGREE = 10**7  # TS 102 894-2
 ETSI_CURE = "divide ETSI's whole numbers by 10^7"
+TRACI_NO_VALUE = -(2**30)
+_TRACI_CURE = (
+    "-2^30 is what SUMO's TraCI gives for a vehicle that is not on the road, so leave it out until it is"
+)
 
 
 def _without_height(value: Any) -> object:
@@ -22,6 +26,8 @@ def _without_height(value: Any) -> object:
     for number in listed:
         if isinstance(number, bool) or not isinstance(number, _NUMBERS) or not -inf < number < inf:
             raise ValueError(f"expected finite numbers of metres, without quotes; got {show(listed)}")
+        if number == TRACI_NO_VALUE:
+            raise ValueError(f"expected a position, not {show(listed)}; {_TRACI_CURE}")
         if not -_FARTHEST_M <= number <= _FARTHEST_M:
             raise ValueError(
                 f"expected metres up to {_FARTHEST_M:g}; got {show(listed)}. For a place on the globe, give "
@@ -36,6 +42,8 @@ def _in_degrees(limit: int, value: Any) -> object:
     cure = "check that latitude and longitude are not swapped"
     if value in (unavailable := limit * ETSI_UNITS_PER_DEGREE + 1, unavailable / ETSI_UNITS_PER_DEGREE):
         cure = "that is ETSI's code for no position, so report only once there is one"
+    elif value == TRACI_NO_VALUE:
+        cure = _TRACI_CURE
     elif abs(value) > 360:
         cure = ETSI_CURE
     elif limit == 180:

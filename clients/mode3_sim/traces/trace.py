@@ -12,13 +12,14 @@ from mode3_sim.traces.formats import ns2
 from mode3_sim.traces.formats.fcd import FcdReader
 from mode3_sim.traces.formats.table import TableReader
 from mode3_sim.traces.motion.checks import Screening
+from mode3_sim.traces.motion.plausibility import FASTEST_M_PER_S
 from mode3_sim.traces.motion.samples import Samples
 from mode3_sim.traces.options import Format, TraceOptions, Unit
 from mode3_sim.traces.text.foreign import foreign
 from mode3_sim.traces.text.source import Source
 from mode3_sim.traces.text.spool import Spool
 from mode3_sim.traces.text.values import US_PER_S
-from mode3_sim.traffic.frame import PERIOD_MS, Frame
+from mode3_sim.traffic.frame import PERIOD_MS, Frame, Grain
 
 _PERIOD_US = PERIOD_MS * 1000
 _HEAD_LINES, _HEAD_CHARACTERS = 2000, 20_000
@@ -34,6 +35,7 @@ class Trace:
         self._source = source = Source(path)
         self.format = options.format or _recognise(source)
         self._motion: Samples | ns2.Waypoints
+        self._grain = Grain()
         if self.format is Format.TABLE:
             table = TableReader(source, options)
             self._open_samples(table, options, table.unit, table.axes_known)
@@ -88,7 +90,7 @@ class Trace:
             origin_us = time_us if origin_us is None else origin_us
             if time_us > last_us or time_us - origin_us >= (duration_s or inf) * US_PER_S - 0.5:
                 return
-            yield Frame((time_us - origin_us) // _PERIOD_US, list(names), places)
+            yield Frame((time_us - origin_us) // _PERIOD_US, list(names), places, grain=self._grain)
 
     def _positions(self, start_us: int) -> Iterator[tuple[int, list[str], Floats]]:
         for times_us, names, places in self._motion.blocks(start_us, _PERIOD_US):
@@ -114,9 +116,18 @@ class Trace:
         spool = Spool(screening.batches(reader.records()))
         if next(spool.records(), None) is None:
             raise InputError(f"{source.path} holds no time step; give SUMO's --fcd-output, ns-2 or a table")
-        self._motion = samples = Samples(spool.records, reader.snapshots, options.max_gap_s)
+        self._plane = screening.conclude(axes_known)
+        self._grain = Grain(screening.rounding * self._plane.unit_m, screening.interval_s)
+        plane = None if source.doubts else self._plane  # in what is no traffic, every move may be a jump
+        self._motion = samples = Samples(spool.records, reader.snapshots, options.max_gap_s, plane)
         self.vehicles, self.most_at_once = samples.vehicles, samples.most_at_once
         self._first_us, self._last_us = samples.first_us, samples.last_us
+        if samples.jumps:
+            name, time_us = next(iter(samples.jumps))
+            source.warn(
+                f"jumps at over {FASTEST_M_PER_S:g} m/s: {len(samples.jumps)}, such as {name} at "
+                f"{time_us / US_PER_S:.15g} s; a vehicle is away between the two ends of one"
+            )
         if samples.repeats:
             repeats = counted(samples.repeats, "record repeats", "records repeat")
             source.warn(f"{repeats} a vehicle and a time; the last of each is used")
@@ -127,7 +138,6 @@ class Trace:
                 "vehicles have clocks of their own, and stay",
             )
             source.assume(f"{bridged} between samples")
-        self._plane = screening.conclude(axes_known)
 
 
 def _recognise(source: Source) -> Format:

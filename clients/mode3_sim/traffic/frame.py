@@ -20,6 +20,13 @@ class Detours(NamedTuple):
     legs_m: Floats  # (3, pairs)
 
 
+class Grain(NamedTuple):
+    """How coarse the samples are that positions come from."""
+
+    rounding_m: float = 0
+    interval_s: float = 0
+
+
 @dataclass(frozen=True)
 class Frame:
     """A time with no vehicle has no frame, so their numbers, `window`, may jump."""
@@ -30,6 +37,7 @@ class Frame:
     measured: Bools | None = None  # whose packets count; None for everyone's
     line_of_sight: Bools | None = None  # (N, N); None for all pairs
     detours: Detours | None = None  # other pairs with no line of sight have one corner between them
+    grain: Grain = Grain()  # noqa: RUF009
 
 
 def distances_m(position_m: Floats) -> Floats:

@@ -7,6 +7,7 @@ from math import nan
 
 from mode3 import InputError
 from mode3.schema.fields import read_id
+from mode3.schema.place import TRACI_NO_VALUE
 from mode3_sim.traces.detect import witnesses
 from mode3_sim.traces.detect.choice import choose
 from mode3_sim.traces.detect.clocks import with_whole_times
@@ -58,7 +59,9 @@ class TableReader:
 
     def records(self) -> Iterator[Record]:
         source = self._source
-        vehicles = [(self._recorder(reading), _person_test(view)) for reading, view in self._readings]
+        vehicles = [
+            (self._recorder(reading), _person_test(view, reading)) for reading, view in self._readings
+        ]
         for number, row, whole in self._dialect.rows():
             try:
                 if not whole and self._is_clipped(row):
@@ -80,7 +83,16 @@ class TableReader:
         name_of = reading.id.text if reading.id else lambda _: _ONLY_ID
         unit_s, day_first = reading.time_unit_s, bool(reading.time.day_first)
         next_day_before_us = reading.time.next_day_before_s * US_PER_S
-        checked = lru_cache(4096)(read_id)
+
+        @lru_cache(4096)
+        def checked(name: str) -> str:
+            try:
+                return read_id(name)
+            except ValueError as error:
+                raise ValueError(
+                    f"{error}. The id is taken from {reading.id and reading.id.name}; "
+                    "if it is elsewhere, give --columns TIME,ID,X,Y"
+                ) from None
 
         @lru_cache(4096)
         def time_us(text: str) -> int:
@@ -91,7 +103,9 @@ class TableReader:
             now_us, name, x, y = time_us(time_of(row)), name_of(row), x_of(row), y_of(row)
             if x.lower() in MISSING and y.lower() in MISSING:
                 return (now_us, None, 0, 0) if name.lower() in MISSING else (now_us, checked(name), nan, nan)
-            return now_us, checked(name), coordinate(x, "x"), coordinate(y, "y")
+            if (east := coordinate(x, "x")) == TRACI_NO_VALUE:
+                return now_us, checked(name), nan, nan
+            return now_us, checked(name), east, coordinate(y, "y")
 
         return record
 
@@ -104,9 +118,15 @@ class TableReader:
         return len(usual) == 1 and max(usual) > max(1, decimals(last.text(row)))
 
 
-def _person_test(columns: Sequence[Column]) -> Callable[[Row], bool] | None:
-    """A person has a type that says so. In SUMO's own CSV, it is on an edge while vehicles are in lanes."""
+def _person_test(columns: Sequence[Column], reading: Reading) -> Callable[[Row], bool] | None:
+    """A person has a type that says so, or columns of its own, as SUMO's xml2csv writes it.
+
+    In SUMO's own CSV, it is on an edge while vehicles are in lanes.
+    """
     titled = {(column.title or "").removeprefix("vehicle_"): column for column in columns}
+    walkers = [titled[title].text for title in ("person_id", "container_id") if title in titled]
+    if walkers and (vehicle := reading.id) and vehicle.title == "vehicle_id":
+        return lambda row: not vehicle.text(row) and any(walker(row) for walker in walkers)
     lane, edge = titled.get("lane"), titled.get("edge")
     if lane and edge and lane.glance:
         return lambda row: bool(edge.text(row)) and not lane.text(row)

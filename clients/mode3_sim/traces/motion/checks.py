@@ -10,8 +10,8 @@ import numpy as np
 from mode3 import InputError
 from mode3.arrays import Bools
 from mode3_sim.traces.motion.plane import Plane, could_be_degrees
-from mode3_sim.traces.motion.plausibility import FASTEST_M_PER_S, LONGEST_GLITCH, examine
-from mode3_sim.traces.motion.tracks import Tracks
+from mode3_sim.traces.motion.plausibility import LONGEST_GLITCH, examine
+from mode3_sim.traces.motion.tracks import Tracks, lower_median
 from mode3_sim.traces.options import Unit
 from mode3_sim.traces.text.source import Record, Source
 from mode3_sim.traces.text.values import US_PER_S
@@ -25,7 +25,8 @@ class Screening:
     def __init__(self, source: Source, unit: Unit | None) -> None:
         self._source, self._unit = source, unit
         self._low, self._high = np.full(2, inf), np.full(2, -inf)
-        self._samples = self._bad = self._jumps = 0
+        self._samples = self._bad = 0
+        self.rounding = self.interval_s = 0.0  # of the samples; the first is in the file's unit
         self._first_bad = ""
         self._doubts: dict[str, str] = {}
         self._doubted: Counter[str] = Counter()  # samples in the batches that raised each
@@ -48,8 +49,6 @@ class Screening:
         source.doubts += [self._doubts[kind] for kind, n in self._doubted.items() if n > self._samples / 4]
         if self._bad:
             source.warn(f"left out bad or missing fixes: {self._bad}, such as {self._first_bad}")
-        if self._jumps and not source.doubts:
-            source.warn(f"kept jumps at over {FASTEST_M_PER_S:g} m/s that are not taken back: {self._jumps}")
         plane = Plane.of(unit, *np.nan_to_num([self._low, self._high], posinf=0, neginf=0))
         if plane.origin_deg is None:
             source.assume(f"x and y are in {unit}")
@@ -76,8 +75,10 @@ class Screening:
                 "give their --unit, or turn them into decimal degrees"
             )
         motion = examine(tracks, self._unit)
+        if not self.interval_s and len(motion.good.moves):
+            self.rounding = tracks.only(~motion.bad).rounding()
+            self.interval_s = lower_median(motion.good.interval_s)
         self._samples += len(tracks)
-        self._jumps += motion.jumps
         self._doubts = motion.doubts | self._doubts
         self._doubted.update(dict.fromkeys(motion.doubts, len(tracks)))
         places = tracks.place[~(motion.bad | motion.far)]

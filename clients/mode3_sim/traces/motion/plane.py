@@ -10,6 +10,7 @@ from mode3_sim.traces.options import Unit
 
 _METRES = {Unit.METRES: 1.0, Unit.FEET: 0.3048, Unit.KILOMETRES: 1000.0}
 _METRES |= {Unit.CENTIMETRES: 0.01, Unit.MILLIMETRES: 0.001, Unit.MILES: 1609.344}
+_LONGEST_DEGREE_M = 111_700.0
 
 
 def could_be_degrees(low: Floats, high: Floats) -> bool:
@@ -34,6 +35,11 @@ class Plane:
         if extent > 180:  # across the date line
             origin[0] = 180
         return cls(origin_deg=origin, swapped=swapped)
+
+    @property
+    def unit_m(self) -> float:
+        """The most that a step of 1 in a coordinate can be."""
+        return self.scale_m if self.origin_deg is None else _LONGEST_DEGREE_M
 
     def metres(self, points: Floats) -> Floats:
         if self.origin_deg is None:

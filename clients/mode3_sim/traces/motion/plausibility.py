@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import dist
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mode3_sim.traces.motion.plane import Plane
 from mode3_sim.traces.motion.tracks import Tracks, lower_median
 from mode3_sim.traces.options import Unit
 
+Times = TypeVar("Times", float, Floats)
 FASTEST_M_PER_S = 100.0
 LONGEST_GLITCH = 3  # samples in a row
 _SLOWEST_M_PER_S = 0.1  # for the quickest in a whole trace
@@ -60,8 +62,13 @@ def _far(tracks: Tracks, low: Floats, middle: Floats, high: Floats) -> Bools:
     return far
 
 
+def reach_m(time_s: Times) -> Times:
+    """A longer move in this time is a jump."""
+    return FASTEST_M_PER_S * time_s + _NOISE_M
+
+
 def _jumps(tracks: Tracks) -> Bools:
-    return tracks.distance > FASTEST_M_PER_S * tracks.travel_s + _NOISE_M
+    return tracks.distance > reach_m(tracks.travel_s)
 
 
 def _glitches(tracks: Tracks, far: Bools) -> Bools:
@@ -71,8 +78,7 @@ def _glitches(tracks: Tracks, far: Bools) -> Bools:
         return a >= 0 and b < len(tracks) and bool(tracks.vehicle[a] == tracks.vehicle[b])
 
     def joined(a: int, b: int) -> bool:
-        reach_m = FASTEST_M_PER_S * (tracks.time_s[b] - tracks.time_s[a]) + _NOISE_M
-        return bool(dist(tracks.place[a], tracks.place[b]) <= reach_m)
+        return bool(dist(tracks.place[a], tracks.place[b]) <= reach_m(tracks.time_s[b] - tracks.time_s[a]))
 
     bad = np.zeros(len(tracks), bool)
     jumps = _jumps(tracks)

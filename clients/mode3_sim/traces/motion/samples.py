@@ -5,11 +5,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate, groupby
-from math import exp, inf, log
+from math import dist, exp, inf, log
 
 import numpy as np
 
 from mode3.arrays import Floats
+from mode3_sim.traces.motion.plane import Plane
+from mode3_sim.traces.motion.plausibility import reach_m
+from mode3_sim.traces.motion.tracks import LONGEST_HOLD_S
 from mode3_sim.traces.text.source import Record
 from mode3_sim.traces.text.values import US_PER_S
 
@@ -34,6 +37,8 @@ class _Rhythm:
 
     time_us: int
     step: int
+    point: Point
+    reached_us: int  # when it was first at that point
     intervals: int = 0
     skipping: int = 0  # intervals with another step of the file inside
     log_sum: float = 0.0
@@ -44,12 +49,18 @@ class Samples:
 
     A vehicle that is missing from a step has left. The exception is one that is sampled on a clock of
     its own, as in GPS logs, and so misses most steps.
+
+    It is also away during a jump, as when SUMO teleports it. Without a plane, no move counts as one.
     """
 
     def __init__(
-        self, records: Callable[[], Iterable[Record]], snapshots: bool, max_gap_s: float | None
+        self,
+        records: Callable[[], Iterable[Record]],
+        snapshots: bool,
+        max_gap_s: float | None,
+        plane: Plane | None,
     ) -> None:
-        self._records = records
+        self._records, self._plane = records, plane
         try:
             rhythms = self._survey()
         except _Unordered:
@@ -80,18 +91,30 @@ class Samples:
     def _survey(self) -> dict[str, _Rhythm]:
         rhythms: dict[str, _Rhythm] = {}
         self.first_us = self.last_us = self.most_at_once = 0
+        self.jumps: dict[tuple[str, int], None] = {}  # who, and when it lands
         for step, (time_us, points) in enumerate(self._steps()):
             self.first_us, self.last_us = self.first_us if step else time_us, time_us
             self.most_at_once = max(self.most_at_once, len(points))
-            for name in points:
+            for name, point in points.items():
                 if (rhythm := rhythms.get(name)) is None:
-                    rhythms[name] = _Rhythm(time_us, step)
+                    rhythms[name] = _Rhythm(time_us, step, point, time_us)
                     continue
+                if point != rhythm.point:
+                    if self._is_jump(rhythm, time_us, point):
+                        self.jumps[name, time_us] = None
+                    rhythm.point, rhythm.reached_us = point, time_us
                 rhythm.intervals += 1
                 rhythm.skipping += step > rhythm.step + 1
                 rhythm.log_sum += log(time_us - rhythm.time_us)
                 rhythm.time_us, rhythm.step = time_us, step
         return rhythms
+
+    def _is_jump(self, last: _Rhythm, time_us: int, point: Point) -> bool:
+        plane, interval_s = self._plane, (time_us - last.time_us) / US_PER_S
+        if not plane or dist(last.point, point) * plane.unit_m <= reach_m(interval_s):  # as nearly all are
+            return False
+        held_s = min((last.time_us - last.reached_us) / US_PER_S, LONGEST_HOLD_S)
+        return dist(*plane.metres(np.array([last.point, point]))) > reach_m(interval_s + held_s)
 
     def _find_gaps(self, rhythms: dict[str, _Rhythm]) -> None:
         intervals = sum(rhythm.intervals for rhythm in rhythms.values())
@@ -104,7 +127,10 @@ class Samples:
             if 2 * rhythm.skipping > rhythm.intervals and (all_skip or rhythm.intervals > 2):
                 self.bridged_us[name] = _OWN_CLOCK_GAPS * exp(rhythm.log_sum / rhythm.intervals)
 
-    def _joined(self, name: str, gap_us: int, steps: int) -> bool:
+    def _joined(self, name: str, from_us: int, to_us: int, steps: int) -> bool:
+        if self.jumps and (name, to_us) in self.jumps:
+            return False
+        gap_us = to_us - from_us
         return (steps == 1 and gap_us <= self._longest_step_us) or gap_us <= self.bridged_us.get(name, 0)
 
     def _count_most(self) -> int:
@@ -113,7 +139,7 @@ class Samples:
         for step, (time_us, points) in enumerate(self._steps()):
             for name in points:
                 before_us, before = last.get(name, (None, 0))
-                joined = before_us is not None and self._joined(name, time_us - before_us, step - before)
+                joined = before_us is not None and self._joined(name, before_us, time_us, step - before)
                 change[before + 1 if joined else step] += 1
                 change[step + 1] -= 1
                 last[name] = time_us, step
@@ -149,7 +175,7 @@ class Samples:
             t0_us, step0, start = track[0]
             if t0_us > now_us:
                 change_us = t0_us
-            elif len(track) > 1 and self._joined(name, track[1][0] - t0_us, track[1][1] - step0):
+            elif len(track) > 1 and self._joined(name, t0_us, track[1][0], track[1][1] - step0):
                 change_us, _, end = track[1]
                 moves[name] = now_us - t0_us, change_us - t0_us, *start, *end
             elif t0_us == now_us:

@@ -11,7 +11,8 @@ from mode3_sim.traces.options import Unit
 
 _FASTEST_DEG_PER_S = 0.002  # 220 m/s as degrees, and a standstill as metres
 _PARKING_SPACE_M = 2.0
-_LONGEST_HOLD_S = 5.0
+_MOST_DECIMALS = 8  # a millimetre, even of degrees
+LONGEST_HOLD_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Tracks:
         fresh[self.moves[self.distance == 0] + 1] = False
         since = np.maximum.accumulate(np.arange(len(self)) * fresh)
         held_s = (self.time_s - self.time_s[since])[self.moves]
-        travel_s: Floats = self.interval_s + np.minimum(held_s, _LONGEST_HOLD_S)
+        travel_s: Floats = self.interval_s + np.minimum(held_s, LONGEST_HOLD_S)
         return travel_s
 
     @cached_property
@@ -79,6 +80,13 @@ class Tracks:
         if not len(places):
             return np.zeros((3, 2))
         return np.sort(places, axis=0)[[len(places) * quarter // 4 for quarter in (1, 2, 3)]]
+
+    def rounding(self) -> float:
+        """The worth of the last decimal that the places have, or 0 if they have many."""
+        for decimals in range(_MOST_DECIMALS + 1):
+            if np.array_equal(self.place.round(decimals), self.place):
+                return 10.0**-decimals
+        return 0
 
     def unit(self) -> Unit:
         """Degrees if they can be, and if as metres nobody would get anywhere."""
