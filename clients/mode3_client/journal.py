@@ -134,7 +134,7 @@ class Journal:
         reports, patterns = entry.reports, self._patterns
         if not patterns and not np.any((reports["interval_ms"] != 0) & (reports["packet_bytes"] > 0)):
             return
-        packets = packets_in(changes_in(*entry))
+        packets = packets_in(reports, entry.period)
         for name, flow_id, packet in zip(reports.ids, flow_ids_in(reports), packets, strict=True):
             if packet.interval_ms and packet.packet_bytes > 0:
                 patterns[name][flow_id] = packet

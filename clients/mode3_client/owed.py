@@ -9,7 +9,7 @@ from mode3.model.columns import Columns
 from mode3.model.period import Period
 from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.traffic.flow_table import Flow
-from mode3.traffic.packets import SAME_MS, Packet, changes_in, flow_ids_in, packets_in
+from mode3.traffic.packets import SAME_MS, Packet, flow_ids_in, packets_in
 
 _JUST_AFTER_MS = 4 * SAME_MS  # clearly another arrival, though a float holds Unix time to 0.00024 ms
 _Row = tuple[int, str, Packet]  # a report to take the vehicle from, a flow, and what to say of that
@@ -47,7 +47,7 @@ class Owed:
             suspect &= reports["interval_ms"] == 0
         if not suspect.any():
             return reports
-        flow_ids, packets = flow_ids_in(reports), packets_in(changes_in(reports, period, heard_ms))
+        flow_ids, packets = flow_ids_in(reports), packets_in(reports, period)
         rows: list[_Row] = []
         for row in suspect.nonzero()[0].tolist():
             flow_id, packet = flow_ids[row], packets[row]

@@ -30,6 +30,21 @@ def test_all_within_the_stated_range_share_a_cluster_that_fits_the_pool(seed, co
             assert not member[i] @ member[j]
 
 
+@given(st.integers(0, 10**6), st.integers(2, 12))
+def test_clusters_do_not_depend_on_the_windows_before(seed, subframes):
+    rng = np.random.default_rng(seed)
+    position_m = rng.uniform(0, 900, (30, 2)) * [1, 0.02]
+    loads = [rng.poisson(mean, 30) for mean in rng.choice([0.1, 0.5, 2], 4)]
+
+    def clusters(load):
+        found = cluster([()] * 30, position_m, load, 150, subframes)
+        return found.range_m, found.derived.listed(list(map(str, range(30))))
+
+    for load, in_turn in zip(loads, list(map(clusters, loads)), strict=True):
+        cluster([()], np.zeros((1, 2)), np.zeros(1, int), 150, subframes)
+        assert clusters(load) == in_turn
+
+
 def test_distant_vehicles_reuse_a_subframe_and_near_ones_do_not():
     result = solve(problem(at("a", 0), at("b", 149), at("c", 2000), at("d", 2010)))
     assert sorted(result.clusters.values()) == [["a", "b"], ["c", "d"]]

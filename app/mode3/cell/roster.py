@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mode3.codec.intake import read_reports
 from mode3.codec.limits import Limits
 from mode3.model.columns import Columns
 from mode3.model.latest import LatestReports
@@ -19,9 +18,9 @@ class Roster:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._latest, self.flows = LatestReports(), Flows(limits)
-        self._unscheduled: set[str] = set()
+        self._unscheduled: set[str] = set()  # those who have reported since the last window
         self._clusters: set[str] = set()  # those in use, and some that were
-        self._room = 0  # with sites: so many more reports cannot overfill any
+        self._room = 0  # with sites: how many more vehicles are sure to fit, whichever site they are in
         self.origin: PlaneOrigin | None = None  # of the plane, while positions are in degrees
 
     def __len__(self) -> int:
@@ -33,7 +32,7 @@ class Roster:
     def accept(
         self, reports: Columns, settings: Settings, now_ms: float, period: Period, heard_ms: float, field: str
     ) -> None:
-        """Take all of the reports, or raise InputError and take none. The last two times are the flows'."""
+        """Take all of the reports, or raise InputError and take none. Flows go by `period` and `heard_ms`."""
         reports.check(settings, field)
         origin = self._origin_with(reports, settings, field)
         room = self._admit_vehicles(reports, settings.around(origin))
@@ -61,8 +60,7 @@ class Roster:
         unfit = {reports.ids[row] for row in reports.misfits(settings)}
         if settings.refusal_of_packets():
             unfit.update(filter(self.flows.is_busy, self.flows.timed))
-        kept = reports.take(np.flatnonzero([name not in unfit for name in reports.ids]))
-        self._limits.check_fleet(kept, settings.around(self.origin))
+        self._limits.check_fleet(self._latest.of(self._latest.ids - unfit), settings.around(self.origin))
         self.flows.check_period(settings.window_ms)
         self.origin, self._room = self.origin and (settings.plane_origin or self.origin), 0
         for name in unfit:
@@ -70,7 +68,7 @@ class Roster:
 
     def for_window(self, silent_since_ms: float) -> Columns:
         """Detach the silent, and give the reports of the rest."""
-        # However short the expiry, each gets a window.
+        # However short the expiry, a vehicle stays for one window after its report.
         for name in sorted(set(self._latest.silent(silent_since_ms)) - self._unscheduled):
             self.detach(name)
         self._unscheduled.clear()
@@ -89,15 +87,12 @@ class Roster:
 
     def _others(self, reports: Columns) -> Columns:
         """The latest reports of the vehicles that these do not speak for."""
-        if (replaced := set(reports.ids)).issuperset(self._latest.ids):
-            return read_reports([])
-        held = self._latest.merged()
-        return held.take(np.flatnonzero([name not in replaced for name in held.ids]))
+        return self._latest.of(self._latest.ids - reports.ids)
 
     def _admit_vehicles(self, reports: Columns, settings: Settings) -> int:
         """The vehicles of each site are counted only when they might be too many. Returns the room left."""
         if not settings.sites:
-            self._limits.check_size(len(self) + len(set(reports.ids) - self._latest.ids), settings.pool)
+            self._limits.check_size(len(self) + len(self._latest.unknown(reports.ids)), settings.pool)
             return 0
         if len(reports) <= self._room:
             return self._room - len(reports)
@@ -106,6 +101,8 @@ class Roster:
 
     def _admit_clusters(self, reports: Columns) -> None:
         """The clusters in use are counted only when they might be too many."""
+        if "clusters" not in reports.names:
+            return
         new = self._limits.check_clusters(reports) - self._clusters
         if len(self._clusters) + len(new) <= self._limits.max_clusters:
             self._clusters |= new

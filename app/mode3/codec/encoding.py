@@ -21,6 +21,9 @@ _ALWAYS = [name for name, field in GrantColumns.model_fields.items() if field.is
 _OCCASIONAL: dict[str, Any] = {
     name: field.default_factory for name, field in GrantColumns.model_fields.items() if name not in _ALWAYS
 }
+# Copying a model takes a fraction of the time of constructing one.
+_BLANK: dict[str, Any] = dict.fromkeys([*ColumnResult.model_fields, *GrantColumns.model_fields])
+_BLANK_RESULT, _BLANK_GRANTS = ColumnResult.model_construct(**_BLANK), GrantColumns.model_construct(**_BLANK)
 _NESTED = {"riv", "time_gap", "repeat_send_ms", "repeat_subframe", "repeat_first_subchannel"}
 
 
@@ -44,10 +47,9 @@ class Encoded:
             name: np.array(values, str) if isinstance(values, list) else values
             for name, values in self._columns().items()
         }
-        # Left to itself, pydantic would inspect each default's factory every time.
         arrays |= {name: make(arrays) for name, make in _OCCASIONAL.items() if name not in arrays}
-        fields: dict[str, Any] = vars(self.summary) | {"grants": GrantColumns.model_construct(**arrays)}
-        return ColumnResult.model_construct(**fields)
+        grants = _BLANK_GRANTS.model_copy(update=arrays)
+        return _BLANK_RESULT.model_copy(update=vars(self.summary) | {"grants": grants})
 
     @cached_property
     def grant_json(self) -> dict[str, bytes]:
@@ -138,7 +140,7 @@ def _packet_names(grants: Grants) -> list[bytes]:
 
 def _each(codes: Ints, meaning: Callable[[int], Any]) -> list[Any]:
     """The meaning of each code, worked out once for each that occurs."""
-    if len(codes) and (codes == codes[0]).all():
+    if len(codes) and not np.count_nonzero(codes != codes[0]):
         return [meaning(int(codes[0]))] * len(codes)
     listed = codes.tolist()
     return list(map({code: meaning(code) for code in set(listed)}.__getitem__, listed))

@@ -5,7 +5,9 @@ which either words the error or gives the values in a plain form.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, repeat
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -97,32 +99,39 @@ def _in_bulk(columns: dict[str, Any]) -> Columns:
 
 def _numbers(name: str, column: Any) -> Floats:
     shape = NUMBER_FIELDS[name]
-    found = np.full((len(column), *shape), np.nan)
-    rows: slice | list[int] = slice(None)
     if not isinstance(column, np.ndarray) and (not column or type(None) in set(map(type, column))):
-        if not (rows := [row for row, entry in enumerate(column) if entry is not None]):
-            return found
-        column = [column[row] for row in rows]
-    values = numbers(column)
+        found = np.full((len(column), *shape), np.nan)
+        if rows := [row for row, entry in enumerate(column) if entry is not None]:
+            found[rows] = _numbers(name, [column[row] for row in rows])
+        return found
+    kind = column.dtype.kind if isinstance(column, np.ndarray) else "O"
+    values: Floats = column.astype(float, order="C") if kind in "fiu" else numbers(column)
     if shape and values.shape[1:] == (3,) and np.isfinite(values).all():
-        values = values[:, :2]  # a position's height
+        values = values[:, :2].copy()  # a position's height
     if values.shape[1:] != shape:
         raise ValueError("misshapen")
-    if name in report.WHOLE_FIELDS and (values != np.floor(values)).any():
+    if name in report.WHOLE_FIELDS and kind not in "iu" and np.count_nonzero(values != np.floor(values)):
         raise ValueError("not whole")
-    least, most = (values.item(),) * 2 if values.size == 1 else (float(values.min()), float(values.max()))
+    least, most = values.item(values.argmin()), values.item(values.argmax())
+    if isnan(least):
+        raise ValueError("not a number")
     # Where 0 has a meaning of its own, the range may begin well above it.
-    for extreme in {least, most, least or float(values.min(where=values > 0, initial=most))}:
-        _BOUNDS[name].validate_python([extreme] * shape[0] if shape else extreme)
-    found[rows] = values
+    for extreme in {least, most, least or (most and float(values.min(where=values > 0, initial=most)))}:
+        _require_in_bounds(name, extreme)
     if name in report.DEFAULTS:
-        found[found == report.DEFAULTS[name]] = np.nan  # so that no document spells the default out
-    return found
+        values[values == report.DEFAULTS[name]] = np.nan  # so that no document spells the default out
+    return values
 
 
-def _ids(column: Sequence[Any]) -> list[str | None]:
-    given = iter(read_ids([entry for entry in column if entry is not None]))
-    return [None if entry is None else next(given) for entry in column]
+@lru_cache(maxsize=256)  # sizes, intervals and budgets are the same in report after report
+def _require_in_bounds(name: str, value: float) -> None:
+    _BOUNDS[name].validate_python([value] * NUMBER_FIELDS[name][0] if NUMBER_FIELDS[name] else value)
+
+
+def _ids(column: Sequence[Any]) -> list[Any]:
+    ids = read_ids([entry for entry in column if entry is not None])
+    given = iter(ids)
+    return ids if len(ids) == len(column) else [None if entry is None else next(given) for entry in column]
 
 
 def _clusters(column: Sequence[Any]) -> list[tuple[str, ...] | None]:

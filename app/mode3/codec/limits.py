@@ -15,10 +15,10 @@ from mode3.schema.settings import Pool, Settings
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_CHANGE = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
-_PIECE_BYTES = 32_768
+_PIECE_BYTES = 32_768  # searched at once; larger pieces skip less of a packed table, smaller cost more calls
+# The most that an honest body holds. Parsing many more would exhaust the memory.
 _OBJECTS_PER_VEHICLE = 4  # its report, packed table, grant and DCI
 _LISTS_PER_VEHICLE = 110  # the rows of a table of 100 subframes, and a few more
-
 _PARTS_PER_PACKET = 4  # objects, and as many lists: its report, answer, repeat and DCI
 
 
@@ -54,7 +54,7 @@ class Limits(BaseModel):
         # Dropping adjacent quotes keeps every bracket on its side of them, and leaves little to split.
         marks = _structure(plain).replace(b'""', b"")
         objects, lists = marks.count(b"{"), marks.count(b"[")
-        room = self.max_vehicles + 100
+        room = self.max_vehicles + 100  # the 100 allow for the settings
         # The body may be for a cell with sites, though not with a table of lists for each of its vehicles.
         packets = _PARTS_PER_PACKET * (self.max_packets + self.max_vehicles_with_sites)
         loose = max(lists, marks.count(b'"'))
@@ -88,20 +88,15 @@ class Limits(BaseModel):
 
     def check_fleet(self, reports: Columns, settings: Settings) -> int:
         """Returns how many more vehicles are sure to fit, wherever they are."""
-        if len(last := dict(zip(reports.ids, range(len(reports)), strict=True))) < len(reports):
-            reports = reports.take(np.fromiter(last.values(), np.intp))
+        reports = reports.lasts()
         if not settings.sites or not reports:
             fullest, place = len(reports), ""
         elif len(reports) > self.max_vehicles_with_sites:
             raise self.too_large(f"{len(reports)} vehicles", "max_vehicles_with_sites")
         else:
-            layout, position_m = (
-                layout_of(settings),
-                positions_m(reports, settings.around(first_origin(reports, settings))),
-            )
-            codes, counts = np.unique(
-                layout.assign(position_m, reports.entries("site_id")), return_counts=True
-            )
+            layout, plane = layout_of(settings), settings.around(first_origin(reports, settings))
+            served = layout.assign(positions_m(reports, plane), reports.entries("site_id"))
+            codes, counts = np.unique(served, return_counts=True)
             fullest, place = int(counts.max()), f" in site {layout.ids(codes[[counts.argmax()]])[0]!r}"
         self.check_size(fullest, settings.pool, place)
         room = min(self.max_vehicles, self.max_patterns // (settings.pool.subframes * settings.pool.sets))
@@ -117,7 +112,7 @@ class Limits(BaseModel):
 
     def check_clusters(self, reports: Columns) -> set[str]:
         """The clusters that they name."""
-        distinct = set(filter(None, reports.entries("clusters")))
+        distinct = set(filter(None, reports.names.get("clusters", ())))
         if (most := max(map(len, distinct), default=0)) > self.max_clusters_per_vehicle:
             row = next(row for row, own in enumerate(reports.names["clusters"]) if len(own or ()) == most)
             found = f"vehicle {reports.ids[row]!r} is in {most} clusters"

@@ -12,7 +12,8 @@ import numpy as np
 from mode3.arrays import Bools, Floats, Ints
 from mode3.compiled import inline, kernel, routine
 
-_TILES_IN_RANGE = 4
+_TILES_IN_RANGE = 4  # smaller tiles give narrower clusters, and so fewer needless conflicts, but more of them
+_SMALLEST_PART = 8  # a tile with under 1/8 of a full cluster is not halved, as that would free little room
 _WIDEST = 1 + sqrt(2) / _TILES_IN_RANGE  # no cluster is wider than this many ranges
 
 
@@ -31,8 +32,11 @@ class _Found(NamedTuple):
 
 def derive(
     position_m: Floats, wanted: Bools, located: Bools, load: Ints, range_m: float, largest: int
-) -> tuple[Ints, Ints, float]:
-    """Where each cluster starts in the list of members, that list, and the range that held everywhere."""
+) -> tuple[Ints, Ints, float, bool]:
+    """Where each cluster starts in the list of members, and that list.
+
+    Then the range that held everywhere, and whether the load made any cluster smaller.
+    """
     position_m, count = np.array(position_m, np.float64, order="C"), len(position_m)
     owners = wanted.nonzero()[0]
     x, y = np.floor(position_m[owners] / (range_m / _TILES_IN_RANGE)).T
@@ -41,14 +45,15 @@ def derive(
     order = np.lexsort((position_m[owners, 0], y, x, y // 2, x // 2))
     owners = owners[order]
     by_x = position_m[:, 0].argsort(kind="stable")[: np.count_nonzero(located)]
-    room = 16 * count
+    room = 16 * count  # members: enough for a usual road, and raised if not
     while True:
         found = _Found(np.zeros(room + 1, np.int64), np.empty(room, np.int64), np.full(count, -1))
         plane = _Plane(position_m, by_x, located.copy(), np.minimum(load, largest))
         scratch = np.empty(count, np.int64), np.empty(count)
-        clusters, held_m = _sweep(plane, owners, x[order], y[order], float(range_m), largest, found, *scratch)
+        tiles = owners, x[order], y[order]
+        clusters, held_m, shrunk = _sweep(plane, *tiles, float(range_m), largest, found, *scratch)
         if clusters >= 0:
-            return found.cuts[: clusters + 1], found.members[: found.cuts[clusters]], held_m
+            return found.cuts[: clusters + 1], found.members[: found.cuts[clusters]], held_m, shrunk
         room *= 4
 
 
@@ -68,13 +73,14 @@ def _sweep(
     found: _Found,
     near: Ints,
     near_m2: Floats,
-) -> tuple[int, float]:
-    """Returns the number of clusters, or -1 if they need more room, and the range that held."""
-    clusters, held_m, first, most = 0, range_m, 0, largest
+) -> tuple[int, float, bool]:
+    """Returns the number of clusters, or -1 if they need more room, and the last two results of `derive`."""
+    clusters, held_m, shrunk, first, most = 0, range_m, False, 0, largest
     while first < len(owners):
         end, load, tile = first + 1, plane.load[owners[first]], (tile_x[first], tile_y[first])
         while end < len(owners) and (tile_x[end], tile_y[end]) == tile:
             if load + plane.load[owners[end]] > most:
+                shrunk = True
                 break
             end, load = end + 1, load + plane.load[owners[end]]
         own = owners[first:end]
@@ -83,10 +89,10 @@ def _sweep(
         count = _in_range(plane, own, range_m, near, near_m2)
         made, dropped_m2 = _split(plane, own, near[:count], near_m2, range_m, largest, found, clusters)
         if made < 0:
-            return -1, held_m
-        if (
-            dropped_m2 < np.inf and len(own) > 1 and load > max(1, largest // 8)
-        ):  # a crowd: try with half the tile
+            return -1, held_m, shrunk
+        shrunk |= dropped_m2 < np.inf
+        if dropped_m2 < np.inf and len(own) > 1 and load > max(1, largest // _SMALLEST_PART):
+            # A crowd: half of the tile leaves more room for the vehicles around it.
             for vehicle in own:
                 plane.waiting[vehicle] = True
             most = load // 2
@@ -96,7 +102,7 @@ def _sweep(
                 found.latest[found.members[at]] = cluster
         held_m = min(held_m, max(0.0, sqrt(dropped_m2) - 1e-6))
         clusters, first, most = made, end, largest
-    return clusters, held_m
+    return clusters, held_m, shrunk
 
 
 @routine

@@ -31,10 +31,17 @@ class Columns:
 
     def __getitem__(self, name: str) -> Floats:
         """A column of numbers, with the field's default, or else NaN, where a report has none."""
-        if name not in self.numbers:
-            return np.full((len(self), *NUMBER_FIELDS[name]), DEFAULTS.get(name, np.nan), float)
-        values = self.numbers[name]
-        return np.where(np.isnan(values), DEFAULTS[name], values) if name in DEFAULTS else values
+        if name in self.numbers and name not in DEFAULTS:
+            return self.numbers[name]
+        return self.filled(name, DEFAULTS.get(name, np.nan))
+
+    def filled(self, name: str, absent: Floats | float) -> Floats:
+        """A column of numbers, with `absent` where a report has none."""
+        if (values := self.numbers.get(name)) is not None:
+            return np.where(np.isnan(values), absent, values)
+        values = np.empty((len(self.ids), *NUMBER_FIELDS[name]))
+        values[:] = absent
+        return values
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -56,14 +63,21 @@ class Columns:
             )
         return joined
 
-    def take(self, rows: Ints) -> "Columns":
-        listed = rows.tolist()
+    def take(self, rows: Ints, ids: list[str] | None = None) -> "Columns":
+        """A caller that has their `ids` saves looking them up."""
+        listed = rows.tolist() if self.names or not ids else []
         return Columns(
-            [self.ids[row] for row in listed],
+            ids or [self.ids[row] for row in listed],
             {name: [values[row] for row in listed] for name, values in self.names.items()},
-            {name: values[rows] for name, values in self.numbers.items()},
+            {name: values.take(rows, axis=0) for name, values in self.numbers.items()},
             {name: tables.take(rows) for name, tables in self.tables.items()},
         )
+
+    def lasts(self) -> "Columns":
+        """Each vehicle's last report."""
+        if len(row_of := self.row_of) == len(self.ids):
+            return self
+        return self.take(np.fromiter(row_of.values(), np.intp), list(row_of))
 
     def has(self, name: str) -> Bools:
         """Which reports give a field. Its default counts as not given."""
@@ -74,16 +88,17 @@ class Columns:
             return np.ones(len(self), bool)
         if name in self.names:
             return np.array([entry is not None for entry in self.names[name]])
-        return self.tables[name].given() if name in self.tables else np.zeros(len(self), bool)
+        return self.tables[name].given() if name in self.tables else np.zeros(len(self.ids), bool)
 
     def kinds(self) -> list[set[str]]:
         """Each different set of fields that the reports give."""
-        fields = [*self.names, *self.numbers, *self.tables]
-        if len(self.ids) == 1:  # as when each vehicle reports for itself
-            return [{name for name in fields if self.has(name)[0]}]
-        given = np.array([self.has(name) for name in fields], bool).reshape(len(fields), len(self))
-        codes = set(((1 << np.arange(len(fields))) @ given).tolist())
-        return [{name for i, name in enumerate(fields) if code >> i & 1} for code in codes]
+        given = {name: self.has(name) for name in (*self.names, *self.numbers, *self.tables)}
+        counts = {name: np.count_nonzero(rows) for name, rows in given.items()}
+        always = {name for name, count in counts.items() if count == len(self.ids)}
+        if not (varying := [name for name, count in counts.items() if count and name not in always]):
+            return [always] if self.ids else []
+        codes = set(((1 << np.arange(len(varying))) @ np.array([given[name] for name in varying])).tolist())
+        return [always | {name for i, name in enumerate(varying) if code >> i & 1} for code in codes]
 
     @cached_property
     def timed(self) -> Bools:
@@ -96,11 +111,15 @@ class Columns:
 
     def listening(self, chosen: Bools) -> "Columns":
         """The same reports, of which the chosen say nothing of what they send."""
-        if not chosen.any():
+        if not (count := np.count_nonzero(chosen)):
             return self
         numbers = {name: values for name, values in self.numbers.items() if name not in FLOW_FIELDS}
-        for name in numbers.keys() & {"packet_bytes", "mcs", "priority"}:
-            numbers[name] = np.where(chosen, 0 if name == "packet_bytes" else np.nan, numbers[name])
+        numbers["packet_bytes"] = np.where(chosen, 0, self["packet_bytes"])
+        for name in numbers.keys() & {"mcs", "priority"}:
+            if count < len(chosen):
+                numbers[name] = np.where(chosen, np.nan, numbers[name])
+            else:
+                del numbers[name]
         names = {name: values for name, values in self.names.items() if name not in FLOW_FIELDS}
         return Columns(self.ids, names, numbers, self.tables)
 
@@ -134,7 +153,7 @@ class Columns:
     def check(self, settings: Settings, field: str) -> None:
         """Raise InputError unless every report fits the settings and nothing is asked for twice."""
         misfits = self.misfits(settings)
-        if not misfits and len(set(self.ids)) == len(self):
+        if not misfits and len(self.row_of) == len(self):
             return
         faults = [(row, *misfit) for row, misfit in misfits.items()] + list(self._doubles())
         if faults:
@@ -148,9 +167,9 @@ class Columns:
     def _doubles(self) -> Iterator[tuple[int, str, str]]:
         """The reports that would replace an earlier one of the same list unnoticed."""
         rows, first = (self["packet_bytes"] != 0).nonzero()[0].tolist(), dict[Any, int]()
-        flows, arrivals, sizes = map(self.entries, ("flow_id", "arrival_ms", "packet_bytes"))
-        for row in rows:
-            earlier = first.setdefault((self.ids[row], flows[row] or DEFAULT_FLOW, arrivals[row]), row)
+        flows, sizes = self.entries("flow_id"), self["packet_bytes"]
+        for row, arrival_ms in zip(rows, self.filled("arrival_ms", np.inf)[rows].tolist(), strict=True):
+            earlier = first.setdefault((self.ids[row], flows[row] or DEFAULT_FLOW, arrival_ms), row)
             if earlier == row:
                 continue
             if not (self.timed[row] and self.timed[earlier]):
@@ -182,8 +201,7 @@ class Columns:
 
     def whole(self, name: str, absent: int = 0) -> Ints:
         """A column of whole numbers."""
-        values = self[name]
-        return np.where(np.isnan(values), absent, values).astype(np.int64)
+        return self.filled(name, DEFAULTS.get(name, absent)).astype(np.int64)
 
     def reports(self) -> list[Report]:
         """An object for each vehicle, for those who ask for one."""

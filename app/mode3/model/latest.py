@@ -1,12 +1,13 @@
 """Each vehicle's latest report, as a cell keeps them and as its clients do."""
 
 from collections.abc import Collection, KeysView
+from itertools import count, repeat
 
 import numpy as np
 
 from mode3.model.columns import Columns
 
-_SPARE_ROWS = 64
+_SPARE_ROWS = 64  # of outdated reports, so that a small cell does not merge after every few
 
 
 class LatestReports:
@@ -16,16 +17,23 @@ class LatestReports:
         self._heard_ms: dict[str, float] = {}
         self._batches = [Columns([], {}, {}, {})]
         self._rows = 0
+        self._row_of: dict[str, int] | None = {}  # as last merged; None once anyone has come or gone
 
     @property
     def ids(self) -> KeysView[str]:
         return self._heard_ms.keys()
 
+    def unknown(self, ids: list[str]) -> set[str]:
+        return set(ids).difference(self._heard_ms)  # unlike `- self.ids`, this does not visit everyone
+
     def note(self, reports: Columns, now_ms: float) -> None:
         """Take reports, of which each vehicle has one at most."""
         if not reports:
             return
+        known = len(self._heard_ms)
         self._heard_ms.update(dict.fromkeys(reports.ids, now_ms))
+        if len(self._heard_ms) > known:
+            self._row_of = None
         if len(reports) == len(self._heard_ms):
             self._batches, self._rows = [], 0
         self._batches.append(reports)
@@ -35,6 +43,7 @@ class LatestReports:
 
     def forget(self, vehicle_id: str) -> None:
         self._heard_ms.pop(vehicle_id, None)
+        self._row_of = None
 
     def silent(self, since_ms: float) -> list[str]:
         if min(self._heard_ms.values(), default=since_ms) > since_ms:
@@ -43,11 +52,16 @@ class LatestReports:
 
     def merged(self) -> Columns:
         """Everyone's report, in an order that does not depend on who reported first."""
-        reports = Columns.join(self._batches)
-        ids = sorted(sorted(self._heard_ms), key=len)
+        if self._row_of is None:
+            self._row_of = dict(zip(sorted(sorted(self._heard_ms), key=len), count(), strict=False))
+        reports, ids = Columns.join(self._batches), list(self._row_of)
         if ids != reports.ids:
-            last_row = dict(zip(reports.ids, range(len(reports)), strict=True))
-            reports = reports.take(np.fromiter(map(last_row.__getitem__, ids), np.intp, len(ids)))
+            # Most often everyone is in order at first, and only a few newer reports follow.
+            first = len(ids) if reports.ids[: len(ids)] == ids else 0
+            rows = np.arange(len(ids) + 1)  # the last takes the reports of those who are gone
+            rows[[*map(self._row_of.get, reports.ids[first:], repeat(-1))]] = np.arange(first, len(reports))
+            reports = reports.take(rows[:-1], ids)
+        vars(reports)["row_of"] = self._row_of
         self._batches, self._rows = [reports], len(reports)
         return reports
 
@@ -56,4 +70,4 @@ class LatestReports:
         if not ids:
             return Columns([], {}, {}, {})
         reports = self.merged()
-        return reports.take(np.flatnonzero([name in ids for name in reports.ids]))
+        return reports.take(np.sort([reports.row_of[name] for name in ids]))

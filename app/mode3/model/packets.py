@@ -12,14 +12,15 @@ PACKET_FIELDS = ("arrival_ms", "interval_ms", "delay_budget_ms", "packet_bytes",
 
 def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Ints]:
     """All that is to be sent, by vehicle and then by arrival, and the index of each one's vehicle."""
-    if not vehicles.timed.any():
-        return vehicles, np.arange(len(vehicles))
-    plain = (~vehicles.timed).nonzero()[0]
-    demands, vehicle = Columns(vehicles.ids, {}, vehicles.numbers, {}).take(plain), plain
-    if packets:
-        index = dict(zip(vehicles.ids, range(len(vehicles)), strict=True))
-        demands = Columns.join([demands, packets])
-        vehicle = np.append(plain, np.fromiter(map(index.__getitem__, packets.ids), np.int64))
+    vehicle = (~vehicles.timed).nonzero()[0]
+    if len(vehicle) == len(vehicles):
+        return vehicles, vehicle
+    if len(vehicle) or not packets:
+        plain = Columns(vehicles.ids, {}, vehicles.numbers, {}).take(vehicle)
+        demands = Columns.join([plain, packets]) if packets else plain
+    else:
+        demands = packets
+    vehicle = np.fromiter(map(vehicles.row_of.__getitem__, demands.ids), np.int64, len(demands))
     flows = demands.entries("flow_id")
     rank = {name: i for i, name in enumerate(sorted(set(flows), key=lambda name: name or ""))}
     order = np.lexsort((np.fromiter(map(rank.__getitem__, flows), np.int64), demands["arrival_ms"], vehicle))

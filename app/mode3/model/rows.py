@@ -65,8 +65,8 @@ class Rows:
             interval_ms = np.where(is_periodic(demands, period), demands["interval_ms"], 0)
         return cls(
             vehicle,
-            np.where(is_rate, demands["rate_mbps"], packet_bytes * 8 / (1000 * SUBFRAME_MS)),
-            np.where(demands.has("tolerance_mbps"), demands["tolerance_mbps"], is_rate * tolerance_mbps),
+            demands.filled("rate_mbps", packet_bytes * 8 / (1000 * SUBFRAME_MS)),
+            demands.filled("tolerance_mbps", is_rate * tolerance_mbps),
             packet_bytes,
             demands.whole("mcs", -1),
             demands.whole("priority"),

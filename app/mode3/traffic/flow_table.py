@@ -14,17 +14,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.schema.report import LONGEST_BUDGET_MS
-from mode3.traffic.packets import (
-    ARRIVAL,
-    BUDGET,
-    BYTES,
-    HEARD,
-    INTERVAL,
-    SAME_MS,
-    WITHDRAWS,
-    Packet,
-    packets_in,
-)
+from mode3.traffic.packets import ARRIVAL, BUDGET, BYTES, HEARD, INTERVAL, SAME_MS, WITHDRAWS, Packet
 
 # A flow's answers stay on record, so that a report which is sent again brings no packet twice.
 REMEMBERED = 128  # answers at least: 13 s of CAMs, in 1 kB
@@ -69,7 +59,8 @@ class FlowTable:
         self.flush()
         state, (first, end) = self.state[slot].tolist(), self.owner.searchsorted((slot, slot + 1))
         latest = Packet._make(state[:HEARD]) if state[BYTES] else None
-        return Flow(latest, state[NEXT], packets_in(self.waiting[first:end]), self.answered_ms[slot])
+        waiting = [*map(Packet._make, self.waiting[first:end].tolist())]
+        return Flow(latest, state[NEXT], waiting, self.answered_ms[slot])
 
     def add(self, vehicle_id: str, flow_id: str) -> int:
         """The slot of a new flow."""
@@ -109,7 +100,7 @@ class FlowTable:
     def take(self, slots: Ints, changes: Floats, check: Callable[[Ints], None]) -> None:
         """Make the changes in order. `check` sees the slots just changed; if it raises, all is undone."""
         self.flush()
-        before = self.state[slots], self.owner, self.waiting
+        before = self.state.take(slots, axis=0), self.owner, self.waiting
         try:
             for rows in _turns(slots):
                 self._change(slots[rows], changes[rows])
@@ -124,7 +115,7 @@ class FlowTable:
         if not len(behind := (self.state[:, NEXT][slots] < until_ms).nonzero()[0]):
             return
         slots, end_ms = slots[behind], until_ms[behind] if isinstance(until_ms, np.ndarray) else until_ms
-        state = self.state[slots]
+        state = self.state.take(slots, axis=0)
         first_ms, interval_ms = state[:, ARRIVAL], state[:, INTERVAL]
         start = np.maximum(state[:, _NUMBER], np.ceil((end_ms - _LONGEST_LEAP_MS - first_ms) / interval_ms))
         end = np.rint((end_ms - first_ms) / interval_ms)
@@ -141,12 +132,21 @@ class FlowTable:
         self.flush()
         at, found = self._find(slots, arrival_ms)
         self._drop(at[found])
-        self.state[slots, DELAY] = delay_ms
-        np.maximum.at(self.state[:, LAST_ANSWERED], slots, arrival_ms)
-        for slot, each_ms in zip(slots.tolist(), arrival_ms.tolist(), strict=True):
-            insort(record := self.answered_ms[slot], each_ms)
+        self.state[:, DELAY][slots] = delay_ms
+        records = [self.answered_ms[slot] for slot in slots.tolist()]
+        for record, each_ms in zip(records, arrival_ms.tolist(), strict=True):
+            if record and each_ms < record[-1]:
+                insort(record, each_ms)
+            else:
+                record.append(each_ms)
             if len(record) > REMEMBERED + _TRIMMED_EVERY:
                 del record[: min(len(record) - REMEMBERED, bisect_left(record, each_ms - _RECENT_MS))]
+        self.state[:, LAST_ANSWERED][slots] = [record[-1] for record in records]
+
+    def patterns(self) -> Ints:
+        """The slots that have one."""
+        self.flush()
+        return (self.state[:, NEXT] < inf).nonzero()[0]
 
     def pending(self) -> Ints:
         """By slot, how many packets wait."""
@@ -155,8 +155,8 @@ class FlowTable:
 
     def load(self, period_ms: int) -> int:
         """The most packets that could come due in one window."""
-        self.flush()
-        patterns = self.state[:, INTERVAL].nonzero()[0]
+        if not len(patterns := self.patterns()):
+            return len(self.owner)
         span_ms = self.state[:, BUDGET][patterns] + period_ms
         return len(self.owner) + int(np.ceil(span_ms / self.state[:, INTERVAL][patterns]).sum())
 
@@ -171,8 +171,8 @@ class FlowTable:
             self._drop(rows[_is_replaced(self.waiting[rows].T, changes[change_of[self.owner[rows]]].T)])
 
         sized = changes[:, BYTES] > 0
-        self.state[slots, :HEARD] = np.where(sized[:, None], changes[:, :HEARD], 0)
-        self.state[slots, NEXT] = inf
+        self.state[slots, :HEARD] = changes[:, :HEARD]
+        self.state[:, NEXT][slots] = inf
         if len(rows := (sized & (interval_ms > 0)).nonzero()[0]):
             number = np.maximum(np.floor((lapsed_ms[rows] - arrival_ms[rows]) / interval_ms[rows]) + 1, 0)
             self.state[slots[rows], _NUMBER] = number

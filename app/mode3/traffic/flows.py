@@ -16,17 +16,7 @@ from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
 from mode3.traffic.backlog import Backlog
 from mode3.traffic.flow_table import DELAY, LAST_ANSWERED, NEXT, REMEMBERED, FlowTable
 from mode3.traffic.load import Limits, LoadGuard
-from mode3.traffic.packets import (
-    ARRIVAL,
-    BYTES,
-    HEARD,
-    INTERVAL,
-    SAME_MS,
-    Packet,
-    changes_in,
-    flow_ids_in,
-    packets_in,
-)
+from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, INTERVAL, SAME_MS, Packet, changes_in, flow_ids_in
 
 MAX_FLOWS = 8  # of a vehicle: TS 36.331, 5.6.10
 MOST_AHEAD_MS = 10_000  # a later arrival is more likely on another clock than meant
@@ -77,8 +67,8 @@ class Flows:
             raise
 
         self._reached_ms = period.start_ms
-        for name in compress(told.ids, is_rate.tolist()):
-            self.leave(name)
+        for row in is_rate.nonzero()[0].tolist():
+            self.leave(told.ids[row])
         for name, own in joining.items():
             self.timed[name] = own
             self._left.pop(name, None)
@@ -114,9 +104,8 @@ class Flows:
         self._forget_those_long_gone(period.start_ms)
         crowded = table.load(period.length_ms) - self._guard.in_hand > 2 * len(period.subframe_ms)
         table.advance(np.arange(len(table.state)), period.end_ms)
-        patterns = table.state[:, INTERVAL].nonzero()[0]
         slots, packets = table.owner, table.waiting
-        if len(patterns):
+        if len(patterns := table.patterns()):
             coming = table.state[patterns, :HEARD]
             coming[:, ARRIVAL] = table.state[:, NEXT][patterns]
             slots, packets = np.concatenate([slots, patterns]), np.concatenate([packets, coming])
@@ -180,12 +169,12 @@ class Flows:
             doubtful[singles] |= arrival_ms[singles] < table.state[:, LAST_ANSWERED][slots[singles]]
         if max(map(len, owners)) > MAX_FLOWS:
             doubtful |= [len(own) > MAX_FLOWS for own in owners]
-        if not (suspects := set(compress(told.ids, doubtful.tolist()))):
+        if not (suspects := {told.ids[row] for row in doubtful.nonzero()[0].tolist()}):
             return
         rows = [row for row, name in enumerate(told.ids) if name in suspects and owners[row] is not _PLAIN]
         named, flow_ids, rates = set(compress(told.ids, told.timed.tolist())), flow_ids_in(told), set[str]()
         live: dict[str, set[str]] = {}  # each one's flows that have not been ended, row by row
-        for row, report in zip(rows, packets_in(changes[rows]), strict=True):
+        for row, report in zip(rows, map(Packet._make, changes[rows, :HEARD].tolist()), strict=True):
             name, flow_id, own = told.ids[row], flow_ids[row], owners[row]
             if name not in live:
                 live[name] = {key for key, slot in own.items() if len(own) > MAX_FLOWS and table[slot].latest}
@@ -244,6 +233,5 @@ class Flows:
 
 def last_of_each(reports: Columns, timed: Container[str]) -> Columns:
     """Each vehicle's last report, in which a timed vehicle asks for nothing."""
-    if len(reports.row_of) < len(reports):
-        reports = reports.take(np.fromiter(reports.row_of.values(), np.intp))
+    reports = reports.lasts()
     return reports.listening(np.fromiter(map(timed.__contains__, reports.ids), bool, len(reports)))

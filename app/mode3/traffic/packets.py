@@ -25,7 +25,7 @@ class Packet(NamedTuple):
 
 # The columns of an array of packets. An array of *changes* has two more: when the cell heard the report,
 # and whether the report also withdraws a single packet that has the same arrival.
-ARRIVAL, INTERVAL, BUDGET, BYTES, MCS, PRIORITY, HEARD, WITHDRAWS = range(8)
+ARRIVAL, INTERVAL, BUDGET, BYTES, _MCS, PRIORITY, HEARD, WITHDRAWS = range(8)
 
 
 def changes_in(reports: Columns, period: Period, heard_ms: float) -> Floats:
@@ -44,8 +44,8 @@ def changes_in(reports: Columns, period: Period, heard_ms: float) -> Floats:
     return changes.T
 
 
-def packets_in(changes: Floats) -> list[Packet]:
-    return list(map(Packet._make, changes[:, :HEARD].tolist()))
+def packets_in(reports: Columns, period: Period) -> list[Packet]:
+    return list(map(Packet._make, changes_in(reports, period, 0)[:, :HEARD].tolist()))
 
 
 def flow_ids_in(reports: Columns) -> list[str]:
