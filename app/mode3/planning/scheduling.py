@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mode3.codec.encoding import Encoded
-from mode3.model.airtime import sending
+from mode3.model.airtime import sending, signalled
 from mode3.model.fleet import Fleet
 from mode3.model.grants import REASONS, Grants
 from mode3.planning.warnings import warnings_of
@@ -50,6 +50,8 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         grants = grants.adding({"repeat_subframe": none, "repeat_first_subchannel": none} | grants.numbers)
     if fleet.timed or fleet.settings.solver.repeats:
         grants = grants.adding(sending(grants, fleet.settings.pool, fleet.period))
+    elif memory:  # a cell's grants have a DCI, which the verifier is to see
+        grants = grants.adding(signalled(grants, fleet.settings.pool))
     if fleet.timed:
         # Where channels differ by subframe, the next window may have a wider run within the budget.
         hopeless = (grants.reason == REASONS.index("packet_too_large")) & (fleet.quality.shape[1] == 1)

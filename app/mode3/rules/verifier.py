@@ -12,6 +12,7 @@ from mode3.phy.rates import SLACK_MBPS, capacity_mbps
 from mode3.phy.resources import held_by, subchannels_of
 from mode3.rules.claims import Claimed, RowFault, match
 from mode3.rules.clashes import find_clashes
+from mode3.rules.dci import missignalled, own_missignalled
 from mode3.rules.packet_check import judge_packets
 from mode3.rules.timing import repeats_of, twice_at_once, untimely
 from mode3.schema.settings import Pool
@@ -44,6 +45,14 @@ def check(fleet: Fleet, grants: Grants | Sequence[Claim]) -> Verdict:
         on_air = Claimed._make(map(np.concatenate, zip(sent, copies, strict=True)))
     if fleet.timed or not np.isnan(on_air.send_ms).all():
         malformed += untimely(fleet, on_air)
+    if isinstance(grants, Grants):
+        unmatched += own_missignalled(pool.subchannels, grants)
+    elif wrong := list(missignalled(pool.subchannels, grants)):
+        others = f" {len(wrong)} DCIs are wrong in all." if len(wrong) > 1 else ""
+        warnings.append(
+            f"Vehicle {wrong[0][0]!r} {wrong[0][1]}, so a radio would not send as granted.{others} "
+            "Encode it by TS 36.213, 14.1.1.4C, where the RIV holds the repeat's start, or leave it out."
+        )
 
     times = np.bincount(sent.row)
     type_3 = (

@@ -114,6 +114,9 @@ class GrantColumns(_OfGrant):
         for claim in claims:
             claim["subchannels"] = subchannels_of(claim["subchannel_mask"])
             claim["flow_id"] = claim.get("flow_id") or None
+            if claim["riv"] is not None:
+                fields = {"riv": claim["riv"], "time_gap": claim.get("time_gap")}
+                claim["dci_5a"] = fields | {"lowest_subchannel": claim["first_subchannel"]}
             if (subframe := claim.get("repeat_subframe")) is not None:
                 first = claim.get("repeat_first_subchannel") or 0
                 run = list(range(first, first + len(claim["subchannels"])))

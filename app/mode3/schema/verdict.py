@@ -1,8 +1,9 @@
 """What the verifier is asked, and what it answers."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from mode3.phy.lte import MAX_MCS
 from mode3.schema.fields import NUMBER, Id, absent, as_documents, as_list, optional
@@ -26,6 +27,24 @@ class ClaimedResource(BaseModel):
     send_ms: Arrival | None = optional("Checked if given.")
 
 
+class ClaimedDci(BaseModel):
+    """The resource fields of a DCI format 5A. One that disagrees with its grant brings a warning."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    lowest_subchannel: Index | None = None
+    riv: Index | None = None
+    time_gap: Index | None = None
+
+
+def _never_refused(value: Any, validate: Callable[[Any], object]) -> object:
+    """Another scheduler may write its DCI in any form. One that cannot be read has no RIV."""
+    try:
+        return validate(None if isinstance(value, list) and not value else value)  # MATLAB's null is []
+    except ValidationError:
+        return ClaimedDci()
+
+
 class PacketClaim(ClaimedResource):
     """An answer to be checked. `flow_id` and `arrival_ms` name its packet, and default as in a report."""
 
@@ -34,6 +53,7 @@ class PacketClaim(ClaimedResource):
     status: GrantStatus = "granted"
     reason: str | None = optional()
     repeat: ClaimedResource | None = optional()
+    dci_5a: Annotated[ClaimedDci | None, WrapValidator(_never_refused)] = optional("Checked if given.")
     rate_mbps: Annotated[float, NUMBER] | None = Field(None, description="Checked if given.")
     mcs: Annotated[int, Field(ge=0, le=MAX_MCS), NUMBER] | None = Field(
         None, exclude_if=absent, description="For a packet; checked if given."
