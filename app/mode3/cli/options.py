@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3.schema.errors import InputError
-from mode3.schema.parse import load_json
+from mode3.schema.parse import load_typed
+from mode3.terminal import warn
 
 Changes = Annotated[
     list[str] | None,
@@ -21,7 +21,4 @@ Changes = Annotated[
 
 def read_document(path: Path) -> Any:
     """A JSON file, or standard input for `-`."""
-    try:
-        return load_json(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes())
-    except InputError as error:
-        raise InputError(f"{path}: {error}", error.body.code) from None
+    return load_typed(sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes(), path, warn)

@@ -2,6 +2,7 @@
 
 import gc
 import inspect
+import logging
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -9,9 +10,9 @@ import typer
 from pydantic.fields import FieldInfo
 
 from mode3.interrupts import nothing_to_save
-from mode3.schema.parse import load_json
+from mode3.schema.parse import load_typed
 from mode3.station.config import Config, load_config
-from mode3.telemetry.logs import configure_logs
+from mode3.telemetry.logs import configure_logs, log
 from mode3.terminal import JsonFlag, out, print_json
 
 ConfigFile = Annotated[
@@ -23,12 +24,15 @@ ConfigFile = Annotated[
 def serve(config_file: ConfigFile = None, as_json: JsonFlag = False, **flags: Any) -> None:
     """Run the eNodeB. Each flag is also read from MODE3_<NAME>, and then from the settings file."""
     given = {name: value for name, value in flags.items() if value not in (None, [])}
+    warnings: list[str] = []  # kept until the log has its format
     if "cells" in given:
-        given["cells"] = load_json(given["cells"].encode())
-    config = load_config(given, config_file)
+        given["cells"] = load_typed(given["cells"].encode(), "--cells", warnings.append)
+    config = load_config(given, config_file, warnings.append)
     if config.record:
         config.record.mkdir(parents=True, exist_ok=True)
     configure_logs(config.log_level, as_json or config.log_format == "json")
+    for warning in warnings:
+        log(logging.WARNING, "settings_doubtful", detail=warning)
 
     def announce(url: str) -> None:
         if as_json:

@@ -1,7 +1,7 @@
 """From bytes, as people save and send them, to wire types, or to an InputError that says why not."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails, from_json
 
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.fields import read_id, show
+from mode3.schema.slips import repeated_keys, syntax_fault
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -28,12 +29,22 @@ def to_utf8(raw: bytes) -> bytes:
 
 def load_json(raw: bytes) -> Any:
     """The parsed document. NaN passes here, so that its field can be named later."""
+    text = to_utf8(raw)
     try:
-        return from_json(to_utf8(raw))
-    except InputError:
-        raise
+        return from_json(text)
     except ValueError as error:
-        raise InputError(f"not valid JSON: {error}; fix the syntax there", "bad_json") from None
+        raise InputError(syntax_fault("JSON", text, error), "bad_json") from None
+
+
+def load_typed(raw: bytes, source: object, warn: Callable[[str], None]) -> Any:
+    """JSON that a person may have typed, and so is worth a second reading. `source` is its name."""
+    try:
+        document = load_json(raw)
+    except InputError as error:
+        raise InputError(f"{source}: {error}", error.body.code) from None
+    if warning := repeated_keys(to_utf8(raw)):
+        warn(f"{source}: {warning}")
+    return document
 
 
 def read(kind: type[Model], data: object) -> Model:

@@ -3,20 +3,23 @@
 import ipaddress
 import re
 import tomllib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, model_validator
-from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsError
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode
 
 from mode3.codec.limits import Limits
 from mode3.schema.errors import InputError
 from mode3.schema.fields import Id, Input, as_list
-from mode3.schema.parse import load_json, read, to_utf8
+from mode3.schema.parse import load_typed, read, to_utf8
 from mode3.schema.settings import CellSettings
+from mode3.schema.slips import syntax_fault
 
 _ORIGIN = re.compile(r"\*|null|[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]+)?")
+_JSON_START = re.compile(rb"(?>\s|(#|//).*|/\*(?s:.*?)\*/)*+\{")  # even after comments, which it may not have
 _DASK_ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):[0-9]{1,5}")
 
 
@@ -89,25 +92,31 @@ class Config(Input, Limits):
 class _Environment(BaseSettings, Config):  # type: ignore[misc]
     """Only lends its fields to the reader of environment variables."""
 
+    cells: Annotated[Any, NoDecode] = None
 
-def load_config(flags: Mapping[str, Any], file: Path | None) -> Config:
+
+def load_config(
+    flags: Mapping[str, Any], file: Path | None, warn: Callable[[str], None] = warnings.warn
+) -> Config:
     """Join the three sources. The file is TOML, or JSON."""
-    try:
-        environment = EnvSettingsSource(_Environment, env_prefix="MODE3_", env_ignore_empty=True)()
-    except SettingsError as error:
-        raise InputError(f"MODE3_CELLS must be JSON ({error.__cause__})") from None
-    return read(Config, {**(_read_file(file) if file else {}), **environment, **flags})
+    environment = EnvSettingsSource(_Environment, env_prefix="MODE3_", env_ignore_empty=True)()
+    if "cells" in environment:
+        environment["cells"] = load_typed(environment["cells"].encode(), "MODE3_CELLS", warn)
+    return read(Config, {**(_read_file(file, warn) if file else {}), **environment, **flags})
 
 
-def _read_file(file: Path) -> dict[str, Any]:
+def _read_file(file: Path, warn: Callable[[str], None]) -> Any:
     try:
         text = to_utf8(file.read_bytes())
-        settings: dict[str, Any] = (
-            load_json(text) if text.lstrip()[:1] == b"{" else tomllib.loads(text.decode())
-        )
-    except (InputError, tomllib.TOMLDecodeError) as error:
+        if not text.strip():
+            warn(f"{file} is empty, so it sets nothing; check that it was saved")
+        if not _JSON_START.match(text):
+            return tomllib.loads(text.decode() + "\n")  # or a fault in the last line would have no place
+    except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    return settings
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file}: {syntax_fault('TOML', text, error)}") from None
+    return load_typed(text, file, warn)
 
 
 def _is_loopback(host: str) -> bool:
