@@ -18,7 +18,7 @@ from mode3.schema.grant_columns import GrantColumns
 from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.schema.result import Grant
 from mode3.traffic.flow_table import Flow, FlowTable
-from mode3.traffic.packets import ARRIVAL, BUDGET, BYTES, Packet, changes_in, flow_ids_in, packets_in
+from mode3.traffic.packets import ARRIVAL, BUDGET, BYTES, HEARD, Packet, changes_in, flow_ids_in
 
 
 class _Told(NamedTuple):
@@ -140,6 +140,10 @@ class Journal:
                 patterns[name][flow_id] = packet
             elif name in patterns:
                 patterns[name].pop(flow_id, None)
+
+
+def packets_in(reports: Columns, period: Period) -> list[Packet]:
+    return list(map(Packet._make, changes_in(reports, period, 0)[:, :HEARD].tolist()))
 
 
 def _settle(table: FlowTable, end_ms: float, seen: bool, spared: Container[str]) -> None:

@@ -9,7 +9,8 @@ from mode3.model.columns import Columns
 from mode3.model.period import Period
 from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.traffic.flow_table import Flow
-from mode3.traffic.packets import SAME_MS, Packet, flow_ids_in, packets_in
+from mode3.traffic.packets import SAME_MS, Packet, flow_ids_in
+from mode3_client.journal import packets_in
 
 _JUST_AFTER_MS = 4 * SAME_MS  # clearly another arrival, though a float holds Unix time to 0.00024 ms
 _Row = tuple[int, str, Packet]  # a report to take the vehicle from, a flow, and what to say of that

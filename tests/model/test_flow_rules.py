@@ -137,6 +137,16 @@ def test_lone_reports_are_refused_exactly_at_a_limit_though_most_are_only_queued
         tell(roster, report(taken))
 
 
+def test_those_who_left_are_forgotten_even_if_time_stands_still(monkeypatch):
+    monkeypatch.setattr("mode3.traffic.flows._MOST_LEFT", 10)
+    roster = Roster(Limits())
+    for n in range(100):
+        tell(roster, flow(n, interval_ms=100 * (n > 0)))
+        roster.detach(str(n))
+    assert len(roster.flows._table.state) < 20
+    assert roster.flows.is_busy("0")
+
+
 def test_ever_new_vehicles_and_flows_leave_nothing_behind():
     roster, sizes = Roster(Limits()), []
     for n in range(300):

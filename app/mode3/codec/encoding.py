@@ -156,10 +156,10 @@ def _listed(column: Any) -> Any:
         return column
     if column.dtype.kind == "f":
         return as_lists(column)
-    if not (absent := column < 0).any():
+    if not (absent := np.count_nonzero(column < 0)):
         return column.tolist()
-    if absent.all():
-        return [None] * len(column)
+    if absent == len(column):
+        return [None] * absent
     return [None if value < 0 else value for value in column.tolist()]
 
 
@@ -177,6 +177,7 @@ def _reason(code: int) -> bytes:
 
 
 def _dci(code: int) -> bytes:
+    """The code packs the RIV, four bits of time gap, and 32 of mask."""
     riv, gap, mask = code >> 36, code >> 32 & 15, code & (1 << 32) - 1
     form = b',"dci_5a":{"lowest_subchannel":%d,"riv":%d,"time_gap":%d}'
     return form % (subchannels_of(mask)[0], riv, gap) if mask else b""

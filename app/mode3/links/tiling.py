@@ -40,8 +40,8 @@ def derive(
     position_m, count = np.array(position_m, np.float64, order="C"), len(position_m)
     owners = wanted.nonzero()[0]
     x, y = np.floor(position_m[owners] / (range_m / _TILES_IN_RANGE)).T
-    # Turns go by blocks of 2 × 2 tiles. Each cluster then lies within one that blocks alone would give,
-    # so an allocation stored under that coarser rule is still valid.
+    # Turns go by blocks of 2 × 2 tiles. Each cluster then lies within one that tiles of twice the size
+    # would give, so allocations that were stored with such clusters still pass the verifier.
     order = np.lexsort((position_m[owners, 0], y, x, y // 2, x // 2))
     owners = owners[order]
     by_x = position_m[:, 0].argsort(kind="stable")[: np.count_nonzero(located)]

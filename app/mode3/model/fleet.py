@@ -82,7 +82,7 @@ class Fleet:
     def clustering(self) -> "Clustering":
         from mode3.links.clustering import cluster  # a client never needs numba
 
-        # A packet that can as well wait does not count toward a crowd, for it would rather do that.
+        # A packet that could go in a later window just as well is no reason to shrink a cluster.
         rows = self.rows
         load = np.bincount(rows.vehicle[~(rows.patient | rows.untimely)], minlength=len(self))
         range_m, subframes = self.settings.cluster_range_m, self.settings.pool.subframes
@@ -95,7 +95,7 @@ def _quality(reports: Columns, pool: Pool) -> Floats | Ints:
     for tables in reports.tables.values():
         for rows, stack in tables.stacks:
             stack = stack.reshape(len(rows), -1, min(pool.subchannels, stack[0].size))
-            # The first table alone settles it for nearly every fleet.
+            # If no table differs by subframe, one row is kept. Most often the first table already differs.
             if stack.shape[1] > 1 and all((part == part[:, :1]).all() for part in (stack[:1], stack)):
                 stack = stack[:, :1]
             stacks.append((rows, stack))

@@ -28,7 +28,7 @@ def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Int
 
 
 def is_periodic(packets: Columns, period: Period) -> Bools:
-    """Whether each belongs to a pattern, as far as the window's problem can say so; see `as_reports`."""
+    """Whether each counts as periodic. An overdue one does not, since `as_reports` could not state it so."""
     arrival_ms = packets["arrival_ms"]
     alive = arrival_ms + packets["delay_budget_ms"] > period.start_ms
     periodic: Bools = (
@@ -48,6 +48,6 @@ def as_reports(vehicles: Columns, packets: Columns | None, period: Period) -> Co
     order = vehicle.argsort(kind="stable")
     own, demands = vehicles.take(vehicle[order]), demands.take(order)
     numbers = own.numbers | {name: demands[name] for name in PACKET_FIELDS}
-    # Each stands for itself alone, so the next of a periodic one must lie beyond the window.
+    # Each report must bring just one packet. A periodic one gets the longest interval, to stay periodic.
     numbers["interval_ms"] = 0 * numbers["interval_ms"] + LONGEST_INTERVAL_MS * is_periodic(demands, period)
     return Columns(own.ids, own.names | demands.names, numbers, own.tables)

@@ -28,7 +28,7 @@ class Rows:
     arrival_ms: Floats
     deadline_ms: Floats  # it must go on air before this
     slack: Ints  # in how many later windows it could still be sent
-    patient: Bools  # whether those leave it about as much choice as this one
+    patient: Bools  # whether they hold as much of its budget as this window does, or half a window
     interval_ms: Floats  # of a periodic flow, or else 0
     untimely: Bools  # whether its budget holds no subframe of this window
 
@@ -60,8 +60,8 @@ class Rows:
             blocked, untimely = before[first] | ~before[end], first >= end
             flow_id[:] = [name or "" for name in demands.names["flow_id"]]
             slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
-            now_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
-            patient = (slack > 0) & (deadline_ms - period.end_ms >= now_ms)
+            here_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
+            patient = (slack > 0) & (deadline_ms - period.end_ms >= here_ms)
             interval_ms = np.where(is_periodic(demands, period), demands["interval_ms"], 0)
         return cls(
             vehicle,

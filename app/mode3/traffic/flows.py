@@ -1,6 +1,6 @@
 """The flows of a cell's vehicles. Each packet that they bring is answered exactly once."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable
 from itertools import compress, repeat, takewhile
 from typing import Any
 
@@ -12,16 +12,15 @@ from mode3.model.grants import Grants
 from mode3.model.latest import LatestReports
 from mode3.model.period import Period
 from mode3.schema.errors import InputError
-from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS
+from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.traffic.backlog import Backlog
-from mode3.traffic.flow_table import DELAY, LAST_ANSWERED, NEXT, REMEMBERED, FlowTable
-from mode3.traffic.load import Limits, LoadGuard
-from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, INTERVAL, SAME_MS, Packet, changes_in, flow_ids_in
+from mode3.traffic.flow_table import DELAY, LAST_ANSWERED, NEXT, FlowTable
+from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, Packet, changes_in, flow_ids_in
+from mode3.traffic.refusals import MAX_FLOWS, Limits, LoadGuard, Request
 
-MAX_FLOWS = 8  # of a vehicle: TS 36.331, 5.6.10
-MOST_AHEAD_MS = 10_000  # a later arrival is more likely on another clock than meant
 _MOST_ON_RECORD = 4 * MAX_FLOWS  # flows of a vehicle, with ended ones, whose answers may still be needed
 _MEMORY_MS = 10 * LONGEST_BUDGET_MS  # of a vehicle that has left, in case it returns and reports again
+_MOST_LEFT = 100_000  # vehicles remembered so; this bounds a stepped cell whose time stands still
 _Slots = dict[str, int]  # of one vehicle, by flow
 _PLAIN: _Slots = {}  # stands for a vehicle that is not timed
 
@@ -55,10 +54,11 @@ class Flows:
         changes, flow_ids = changes_in(told, period, heard_ms), flow_ids_in(told)
         owners = [*map(joining.get, told.ids, map(self.timed.get, told.ids, repeat(_PLAIN)))]
         slots, opened = self._open(told.ids, owners, flow_ids, changes)
+        request = Request(told, len(earlier), flow_ids, changes, owners, slots)
         is_rate = np.isnan(changes[:, BYTES])
         try:
-            if faults := [*self._faults(told, owners, slots, changes, period, len(earlier))]:
-                raise InputError([reports.fault(row - len(earlier), field, *fault) for row, *fault in faults])
+            if faults := sorted(request.faults(self._table, period.start_ms).items()):
+                raise InputError([reports.fault(row - len(earlier), field, *fault) for row, fault in faults])
             if len(rows := ((slots >= 0) & ~is_rate).nonzero()[0]):
                 self._guard.take(slots[rows], changes[rows], heard_ms, period.length_ms)
         except InputError:
@@ -80,6 +80,8 @@ class Flows:
         if own := self.timed.pop(vehicle_id, None):
             self._table.end([*own.values()], self._reached_ms)
             self._left[vehicle_id] = self._reached_ms, own
+            if len(self._left) % _MOST_LEFT == 0:
+                self._forget(self._left)
 
     def is_busy(self, vehicle_id: str) -> bool:
         """Whether it has a packet to come."""
@@ -100,8 +102,8 @@ class Flows:
         """The packets to schedule in the next window, and those of vehicles that have left."""
         if not self:
             return Columns([], {}, {}, {}), Columns([], {}, {}, {})
-        table = self._table
-        self._forget_those_long_gone(period.start_ms)
+        table, left = self._table, self._left
+        self._forget(takewhile(lambda name: abs(period.start_ms - left[name][0]) >= _MEMORY_MS, left))
         crowded = table.load(period.length_ms) - self._guard.in_hand > 2 * len(period.subframe_ms)
         table.advance(np.arange(len(table.state)), period.end_ms)
         slots, packets = table.owner, table.waiting
@@ -142,7 +144,7 @@ class Flows:
 
     def _joining(self, reports: Columns) -> dict[str, _Slots]:
         """The vehicles that become timed: by speaking of flows, or by returning to packets that wait."""
-        if not (others := set(reports.ids).difference(self.timed)):
+        if not (others := set(reports.row_of).difference(self.timed)):
             return {}
         named = others.intersection(compress(reports.ids, reports.timed.tolist()))
         named.update(filter(self.is_busy, self._left.keys() & others))
@@ -157,53 +159,9 @@ class Flows:
             if owners[row] is not _PLAIN and flow_ids[row] not in owners[row]:
                 owners[row][flow_ids[row]] = self._table.add(ids[row], flow_ids[row])
                 opened.append(row)
-        return self._open(ids, owners, flow_ids, changes)[0] if opened else slots, opened
-
-    def _faults(
-        self, told: Columns, owners: list[_Slots], slots: Ints, changes: Floats, period: Period, earlier: int
-    ) -> Iterator[tuple[int, str, str]]:
-        """The row, field and fault of each report to refuse. The `earlier` first rows were taken before."""
-        table, arrival_ms, last_ms = self._table, changes[:, ARRIVAL], period.start_ms + MOST_AHEAD_MS
-        doubtful = np.isnan(changes[:, BYTES]) | (arrival_ms > last_ms)
-        if len(singles := ((slots >= 0) & (changes[:, INTERVAL] == 0)).nonzero()[0]):
-            doubtful[singles] |= arrival_ms[singles] < table.state[:, LAST_ANSWERED][slots[singles]]
-        if max(map(len, owners)) > MAX_FLOWS:
-            doubtful |= [len(own) > MAX_FLOWS for own in owners]
-        if not (suspects := {told.ids[row] for row in doubtful.nonzero()[0].tolist()}):
-            return
-        rows = [row for row, name in enumerate(told.ids) if name in suspects and owners[row] is not _PLAIN]
-        named, flow_ids, rates = set(compress(told.ids, told.timed.tolist())), flow_ids_in(told), set[str]()
-        live: dict[str, set[str]] = {}  # each one's flows that have not been ended, row by row
-        for row, report in zip(rows, map(Packet._make, changes[rows, :HEARD].tolist()), strict=True):
-            name, flow_id, own = told.ids[row], flow_ids[row], owners[row]
-            if name not in live:
-                live[name] = {key for key, slot in own.items() if len(own) > MAX_FLOWS and table[slot].latest}
-            is_single = report.packet_bytes > 0 and not report.interval_ms
-            record = table.answered_ms[slots[row]] if is_single else []
-            if np.isnan(report.packet_bytes):
-                if row < earlier:
-                    rates.add(name)
-                elif name in named or self.is_busy(name):
-                    cure = "end them with packet_bytes 0, and ask for the rate once all are answered"
-                    yield row, "rate_mbps", f"the vehicle has flows of packets; {cure}"
-            elif name in rates and flow_id != DEFAULT_FLOW:
-                cure = "end the rate first, by a report with packet_bytes 0 and no flow_id"
-                yield row, "flow_id", f"the vehicle asks for a rate, and cannot have flows beside it; {cure}"
-            elif report.arrival_ms > last_ms:
-                found = f"is {report.arrival_ms:.16g}, more than {MOST_AHEAD_MS // 1000} s after the start of"
-                cure = "report it later, or use the cell's clock, which is in ms, and in a real-time cell is"
-                yield row, "arrival_ms", f"{found} the next window at {period.start_ms}; {cure} Unix time"
-            elif report.packet_bytes and len(live[name] - {flow_id}) >= MAX_FLOWS:
-                others = ", ".join(repr(key) for key in own if key in live[name])
-                cure = "use one of those, or end one first with packet_bytes 0"
-                yield row, "flow_id", f"{flow_id!r} would be a ninth flow, beside {others}; {cure}"
-            elif len(record) >= REMEMBERED and report.arrival_ms < record[0] - SAME_MS:
-                found = f"is {report.arrival_ms:.16g}, before the flow's last answers on record, which begin"
-                cure = "so it may have had one already; leave it out"
-                yield row, "arrival_ms", f"{found} at {record[0]:.16g}, {cure}"
-            else:
-                rates.discard(name)
-                (live[name].add if report.packet_bytes else live[name].discard)(flow_id)
+        if opened:  # which other rows may speak of too
+            slots = np.fromiter(map(dict.get, owners, flow_ids, repeat(-1)), np.int64, len(ids))
+        return slots, opened
 
     def _trim(self, own: _Slots) -> None:
         """Forget the oldest of a vehicle's ended flows, if it has too many."""
@@ -212,11 +170,10 @@ class Flows:
             for flow_id in [key for key, flow in flows.items() if not (flow.latest or flow.waiting)][:excess]:
                 self._table.remove(own.pop(flow_id))
 
-    def _forget_those_long_gone(self, now_ms: int) -> None:
-        for name in [*takewhile(lambda name: abs(now_ms - self._left[name][0]) >= _MEMORY_MS, self._left)]:
-            if not self.is_busy(name):
-                for slot in self._left.pop(name)[1].values():
-                    self._table.remove(slot)
+    def _forget(self, gone: Iterable[str]) -> None:
+        for name in [name for name in gone if not self.is_busy(name)]:
+            for slot in self._left.pop(name)[1].values():
+                self._table.remove(slot)
 
     def _slots_of(self, name: str) -> _Slots:
         return self.timed[name] if name in self.timed else self._left.get(name, (0, {}))[1]

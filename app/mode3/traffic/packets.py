@@ -44,9 +44,5 @@ def changes_in(reports: Columns, period: Period, heard_ms: float) -> Floats:
     return changes.T
 
 
-def packets_in(reports: Columns, period: Period) -> list[Packet]:
-    return list(map(Packet._make, changes_in(reports, period, 0)[:, :HEARD].tolist()))
-
-
 def flow_ids_in(reports: Columns) -> list[str]:
     return [flow_id or DEFAULT_FLOW for flow_id in reports.entries("flow_id")]
