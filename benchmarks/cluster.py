@@ -19,9 +19,9 @@ class DaskCluster:
         self._folder, self._processes = Path(folder), []
         self.scheduler, self.address = None, None
 
-    def start_scheduler(self, port=0):
+    def start_scheduler(self, port=0, *flags):
         (file := self._folder / "scheduler.json").unlink(missing_ok=True)
-        self.scheduler = self._start("scheduler", "--port", port, "--scheduler-file", file)
+        self.scheduler = self._start("scheduler", "--port", port, "--scheduler-file", file, *flags)
         _wait(lambda: file.exists() and file.read_text().endswith("}"), "the Dask scheduler did not start")
         self.address = json.loads(file.read_text())["address"]
 
@@ -29,6 +29,10 @@ class DaskCluster:
         """With no nanny, the process returned is the one that solves."""
         flags = "--nthreads", 1, "--no-nanny", "--local-directory", self._folder
         return self._start("worker", self.address, *flags, env=environment)
+
+    def start_nanny(self, *flags):
+        """A worker that is restarted when it dies. It ends with the process returned."""
+        return self._start("worker", self.address, "--nthreads", 1, "--local-directory", self._folder, *flags)
 
     def close(self):
         for process in self._processes:

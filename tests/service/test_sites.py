@@ -90,3 +90,51 @@ def test_a_cluster_may_come_late_and_a_worker_of_another_version_is_refused_by_n
         eventually(lambda: "has mode3 9.9; install" in run(api.url)[1])
         assert "Dask worker tcp://127.0.0.1:" in run(api.url)[1]
         assert metric(api, "mode3_dask_threads") == 0
+
+
+@pytest.mark.slow
+def test_a_scheduler_of_another_dask_is_named(tmp_path):
+    """It stands for Dask 2025.1, whose scheduler fails on the first call of a later client."""
+    (old := tmp_path / "old.py").write_text(
+        "def dask_setup(scheduler):\n"
+        "    scheduler.handlers['identity'] = lambda: scheduler.identity()\n"
+        "    scheduler.handlers['versions'] = lambda: {'packages': {'distributed': '2025.1.0'}}\n"
+    )
+    with dask_cluster(start=False) as dask:
+        dask.start_scheduler(0, "--preload", old)
+        with own_service("--dask", dask.address) as api:
+            assert "has Dask 2025.1.0; install this service's Dask" in run(api.url)[1]
+
+
+@pytest.mark.slow
+def test_a_worker_that_its_memory_limit_kills_is_named_and_left_in_peace():
+    with dask_cluster() as dask, own_service("--dask", dask.address) as api:
+        dask.start_nanny("--memory-limit", "200MB")
+        eventually(lambda: "memory limit of 200 MB; start it again" in run(api.url)[1])
+
+
+@pytest.mark.slow
+def test_jobs_keep_a_scheduler_from_its_idle_timeout_and_a_new_one_is_joined(expected):
+    from distributed import Client as DaskClient  # here, since it takes a second
+
+    port = free_port()
+    with dask_cluster(start=False) as dask, own_service("--dask", f"tcp://127.0.0.1:{port}") as api:
+        dask.start_scheduler(port)
+        worker = dask.start_worker()
+        wait_for_workers(api, 1)
+        with DaskClient(dask.address, set_as_default=False) as watcher:
+
+            def tasks_seen():
+                assert run(api.url) == (expected, "")
+                return watcher.run_on_scheduler(lambda dask_scheduler: dask_scheduler.transition_counter)
+
+            before = tasks_seen()
+            eventually(lambda: tasks_seen() > before, patience_s=20)
+
+        dask.scheduler.kill()
+        worker.wait(60)
+        dask.start_scheduler(port)
+        eventually(lambda: "start them again" in run(api.url)[1])
+        dask.start_worker()
+        wait_for_workers(api, 1)
+        assert run(api.url) == (expected, "")

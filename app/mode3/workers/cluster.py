@@ -6,6 +6,7 @@ import gc
 import hashlib
 import logging
 import pickle
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -23,6 +24,7 @@ T = TypeVar("T")
 _ROLL_CALL_S = 0.5
 _ANSWER_S = 5.0  # for the scheduler
 _WARM_UP_S = 300.0  # for a worker, which may have to compile the solver
+_WARM_UPS = 2  # that a worker may die in; its nanny would restart it for ever
 
 
 @dataclass
@@ -48,7 +50,11 @@ class Cluster:
         self._address, self._connect = address, Client
         self._client: Any = None
         self._members: dict[str, _Member] = {}
-        self._reachable = True
+        self._fault = ""  # why there is no scheduler to work with
+        self._had_workers = False
+        self._warm_ups: Counter[tuple[str, int]] = Counter()  # unfinished ones, by nanny and memory limit
+        self._used = False  # since the last roll call
+        self._idle_task: object = None  # Dask forgets a task that nobody holds
         self._watch: asyncio.Task[None] | None = None
 
     @property
@@ -74,7 +80,7 @@ class Cluster:
         if not ready:
             raise SolverFault("unreachable", self._why_nobody())
         address, member = min(ready.items(), key=lambda item: item[1].jobs / item[1].threads)
-        member.jobs += 1
+        member.jobs, self._used = member.jobs + 1, True
         answer = asyncio.ensure_future(self._perform(address, job, argument))
         try:
             either: list[asyncio.Future[Any]] = [answer, member.gone]
@@ -100,10 +106,12 @@ class Cluster:
         return reply
 
     def _why_nobody(self) -> str:
-        if not self._reachable:
-            return f"the Dask cluster at {self._address} cannot be reached"
-        refusals = [member.refusal for member in self._members.values() if member.refusal]
-        return refusals[0] if refusals else f"the Dask cluster at {self._address} has no worker that is ready"
+        if cause := self._fault or next(filter(None, (m.refusal for m in self._members.values())), ""):
+            return cause
+        nobody = f"the Dask cluster at {self._address} has no worker that is ready"
+        if self._had_workers and not self._members:
+            return f"{nobody}; start them again, as Dask's workers exit when they lose their scheduler"
+        return nobody
 
     async def _keep_watch(self) -> None:
         while True:
@@ -117,13 +125,17 @@ class Cluster:
                     self._client = self._connect(self._address, asynchronous=True, set_as_default=False)
                     await self._client
                 threads: dict[str, int] = await self._client.nthreads()
+                self._show_life()
         except Exception as error:  # whatever is wrong with the cluster, the cells go on without it
-            if self._reachable:
-                log(logging.ERROR, "dask_unreachable", address=self._address, detail=repr(error))
-            self._reachable = False
             await self._hang_up()
+            mismatch = "" if isinstance(error, OSError) else await self._mismatch()
+            fault = f"the Dask cluster at {self._address} {mismatch or 'cannot be reached'}"
+            if fault != self._fault:
+                event = "dask_refused" if mismatch else "dask_unreachable"
+                log(logging.ERROR, event, address=self._address, detail=fault if mismatch else repr(error))
+            self._fault = fault
             return
-        self._reachable = True
+        self._fault = ""
         for address in self._members.keys() - threads.keys():
             log(logging.WARNING, "dask_worker_left", worker=address)
             self._drop(address)
@@ -134,31 +146,61 @@ class Cluster:
                 asyncio.create_task(self._greet(address, member)),
             )
 
+    def _show_life(self) -> None:
+        """Only tasks keep a scheduler from its `--idle-timeout`, and `Client.run` makes none."""
+        busy = self._used or any(m.jobs or not (m.ready or m.refusal) for m in self._members.values())
+        self._used, self._idle_task = False, self._client.submit(int, pure=False) if busy else None
+
+    async def _mismatch(self) -> str:
+        """A scheduler of any version says which it is, even if it cannot take this one's client."""
+        from distributed import rpc
+
+        ours = theirs = version("distributed")
+        with contextlib.suppress(Exception):
+            async with asyncio.timeout(_ANSWER_S), rpc(self._address) as scheduler:
+                theirs = (await scheduler.versions())["packages"]["distributed"]
+        return "" if theirs == ours else f"has Dask {theirs}; install this service's Dask {ours} on it"
+
     async def _greet(self, address: str, member: _Member) -> None:
-        ours = theirs = version("mode3")
+        ours = version("mode3")
+        cure = f"install this service's mode3 {ours} and Dask {version('distributed')} on it"
         try:
             async with asyncio.timeout(_WARM_UP_S):
                 # The standard library answers this, so a worker with any mode3 or none can.
                 theirs = (await self._client.run(version, "mode3", workers=[address]))[address]
-                if theirs == ours:
-                    await self._perform(address, _warm_up)
-        except OSError:  # or a timeout; the next roll call tries again
+                fault = "" if theirs == ours else f"has mode3 {theirs}"
+                if not fault:
+                    await self._warm(address)
+        except OSError as error:  # or a timeout; the next roll call tries again
+            log(logging.WARNING, "dask_worker_left", worker=address, detail=f"while warming up: {error!r}")
             del self._members[address]
             return
         except PackageNotFoundError:
             fault = "has no mode3"
+        except _KeepsDying as dying:
+            fault, cure = str(dying), "start it again with a --memory-limit of 1GB or more, or see its log"
         except _OtherBuild:
             fault = f"has another build of mode3 {ours}"
         except Exception as error:
             fault = f"could not warm the solver ({error!r})"
-        else:
-            fault = "" if theirs == ours else f"has mode3 {theirs}"
         if fault:
-            member.refusal = f"Dask worker {address} {fault}; install this service's mode3 {ours} on it"
+            member.refusal = f"Dask worker {address} {fault}; {cure}"
             log(logging.ERROR, "dask_worker_refused", worker=address, detail=member.refusal)
         else:
-            member.ready = True
+            member.ready = self._had_workers = True
             log(logging.INFO, "dask_worker_ready", worker=address, threads=member.threads)
+
+    async def _warm(self, address: str) -> None:
+        """A worker that its nanny has restarted has a new address, so it is known by the nanny's."""
+        if not (worker := (await self._client.scheduler.identity())["workers"].get(address)):
+            raise ConnectionError("it has gone")
+        who = _, limit = worker["nanny"] or address, worker["memory_limit"]
+        if worker["nanny"] and self._warm_ups[who] >= _WARM_UPS:
+            limited = f", with a memory limit of {limit / 1e6:.0f} MB" if limit else ""
+            raise _KeepsDying(f"keeps dying while it warms the solver{limited}")
+        self._warm_ups[who] += 1
+        await self._perform(address, _warm_up)
+        del self._warm_ups[who]
 
     def _drop(self, address: str) -> None:
         member = self._members.pop(address)
@@ -169,10 +211,15 @@ class Cluster:
     async def _hang_up(self) -> None:
         for address in list(self._members):
             self._drop(address)
+        self._warm_ups.clear()
         client, self._client = self._client, None
         if client is not None:
             with contextlib.suppress(Exception):
                 await client.close(timeout=1)
+
+
+class _KeepsDying(Exception):
+    """Left cold, such a worker stays up."""
 
 
 class _OtherBuild(Exception):
