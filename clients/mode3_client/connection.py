@@ -84,7 +84,7 @@ class Connection:
                 f"{self.url!r} is not an address such as http://127.0.0.1:8000: {cause}"
             ) from None
         self.closed = False
-        self._timeout_s = timeout_s
+        self.timeout_s = timeout_s
         if (token := (token or "").strip()) and not (token.isascii() and token.isprintable()):
             raise InputError("a token is one line of ASCII; check `token=`, --token or MODE3_TOKEN")
         bearer = {"Authorization": f"Bearer {token}"} if token else {}
@@ -92,7 +92,7 @@ class Connection:
         self._displaced = bool(token) and "Authorization" in self._sockets.headers
 
     def send(self, method: str, path: str, body: bytes | None, headers: Mapping[str, str]) -> Reply:
-        with self._exchange(method, path, body, headers, self._timeout_s) as response:
+        with self._exchange(method, path, body, headers, self.timeout_s) as response:
             start = response.getheader(START_HEADER, "")
             reply = Reply(
                 response.getheader(EPOCH_HEADER), response.read(), int(start) if start.isdecimal() else None

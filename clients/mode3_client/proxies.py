@@ -1,6 +1,7 @@
 """Which proxy the environment names for an address."""
 
 import contextlib
+from ipaddress import ip_address, ip_network
 from urllib.parse import SplitResult, urlsplit
 from urllib.request import getproxies, proxy_bypass
 
@@ -35,6 +36,14 @@ def _is_exempt(address: SplitResult, no_proxy: str) -> bool:
         host,
         *(f"{scheme}://{name}" for scheme in (address.scheme, "all") for name in (host, place)),
     }
-    return any(entry.strip().rstrip("/") in forms for entry in no_proxy.lower().split(",")) or bool(
-        proxy_bypass(place)
-    )
+    entries = no_proxy.lower().replace(",", " ").split()
+    listed = any(entry.rstrip("/") in forms or _is_in_range(host or "", entry) for entry in entries)
+    return listed or bool(proxy_bypass(place))
+
+
+def _is_in_range(host: str, entry: str) -> bool:
+    """As in 10.0.0.0/8. Like libcurl, it does not look a name up for this."""
+    try:
+        return ip_address(host) in ip_network(entry, strict=False)
+    except ValueError:
+        return False

@@ -109,10 +109,12 @@ class Session:
         give_up_s = failed_s = None
         is_back = False
         while True:
-            epoch = self.epoch
+            epoch, began_s = self.epoch, monotonic()
             try:
                 return attempt()
             except ServiceError as error:
+                if give_up_s is None and monotonic() - began_s >= self._connection.timeout_s:
+                    give_up_s = began_s + self._patience_s  # a hung service has been waited for already
                 give_up_s, failed_s = give_up_s or monotonic() + self._patience_s, failed_s or time()
                 lost = epoch is not None and error.code in _CELL_LOST
                 if lost and not is_back:  # however long that took, the cell has yet to be restored

@@ -195,6 +195,12 @@ def test_a_step_runs_once_however_often_it_is_sent(call, api, gateway, faults):
     assert (gateway.faults, call("step", "none")["window"]) == ([], 1)
 
 
+def test_a_hung_service_is_waited_for_once(call, gateway):
+    call.open(gateway.url, timeout_s=1, patience_s=0.5)
+    gateway.faults += ["late", "late"]
+    assert (call("step", "flows")["thrown"], gateway.faults) == ("Unreachable", ["late"])
+
+
 def test_after_unreachable_only_the_same_step_goes_on(call, api, gateway):
     call.open(gateway.url, patience_s=0)
     gateway.faults.append("lost")

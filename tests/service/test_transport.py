@@ -10,6 +10,7 @@ from select import select
 from socketserver import BaseRequestHandler, ThreadingTCPServer
 from threading import Thread, Timer
 from time import monotonic
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -115,6 +116,28 @@ def test_a_socks_proxy_is_named_with_its_cure(url, monkeypatch):
     monkeypatch.setenv("no_proxy", "elsewhere, 127.0.0.1")
     with Client(url) as client:
         assert client.info().cell_id == "default"
+
+
+@pytest.mark.parametrize(
+    ("host", "exempt"),
+    [("10.1.2.3", True), ("11.1.2.3", False), ("[fd00::5]", True), ("[fe00::5]", False), ("ten.test", False)],
+)
+def test_no_proxy_takes_address_ranges(monkeypatch, host, exempt):
+    monkeypatch.setenv("http_proxy", "http://127.0.0.1:3128")
+    monkeypatch.setenv("no_proxy", "elsewhere,11.0.0.0/99, 10.9.9.9/8 fd00::/8")
+    assert (proxies.proxy_for(urlsplit(f"http://{host}:8000")) is None) == exempt
+
+
+def test_a_hung_service_is_waited_for_once():
+    with socket.create_server(("127.0.0.1", 0)) as hung:
+        url = f"http://127.0.0.1:{hung.getsockname()[1]}"
+        with (
+            Client(url, timeout_s=0.2, patience_s=0.1) as client,
+            pytest.raises(Unreachable, match="timed out"),
+        ):
+            client.info()
+        hung.accept()[0].close()
+        assert select([hung], [], [], 0)[0] == [], "it connected again"
 
 
 @pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r"])

@@ -52,7 +52,7 @@ public:
     // One short try. The epoch keeps it from removing a later cell of the same name.
     ~Cell() {
         try {
-            connection_.set_timeout((std::min)(options_.timeout_s, 5.0));
+            connection_.set_timeout((std::min)(options_.timeout_s, hung_ ? 0.1 : 5.0));
             connection_.send("DELETE", path_, headers_, "");
         } catch (const std::exception&) {  // the cell then stays, until its name is used again
         }
@@ -116,10 +116,13 @@ private:
     detail::Reply request(const char* method, const std::string& route, const std::string& body) {
         using Clock = std::chrono::steady_clock;
         using Seconds = std::chrono::duration<double>;
+        const auto began = Clock::now();
         detail::Reply reply = connection_.send(method, path_ + route, headers_, body);
-        const auto give_up = Clock::now() + Seconds(options_.patience_s);
+        // A hung service has been waited for already.
+        const auto give_up = (reply.timed_out ? began : Clock::now()) + Seconds(options_.patience_s);
         for (Seconds pause(0.02); is_away(reply); pause = (std::min)(2 * pause, Seconds(1))) {
             if (Clock::now() >= give_up) {
+                hung_ = reply.timed_out;
                 const std::string cause = reply.status ? "HTTP " + std::to_string(reply.status) : reply.body;
                 throw Unreachable("no answer from " + connection_.shown_url() + " (" + cause +
                                   "); check the address, and that `mode3 serve` runs there");
@@ -127,6 +130,7 @@ private:
             std::this_thread::sleep_for(pause);
             reply = connection_.send(method, path_ + route, headers_, body);
         }
+        hung_ = false;
         if (reply.status / 100 != 2) refuse(reply);
         if (reply.epoch.empty()) throw not_understood(reply, "it has no Mode3-Epoch header");
         return reply;
@@ -174,6 +178,7 @@ private:
     std::vector<std::string> headers_;
     int period_ms_ = 0;  // until the cell exists
     std::int64_t next_window_ = 0, next_start_ms_ = 0;
+    bool hung_ = false;  // whether the last request timed out
     std::set<std::string> warned_;
 };
 

@@ -29,6 +29,7 @@ struct Reply {
     long status = 0;  // 0 if none came, and `body` then says why
     std::string body;
     std::string epoch;  // mode3 names it in every successful reply about a cell
+    bool timed_out = false;
 };
 
 class Connection {
@@ -87,7 +88,7 @@ public:
         set(CURLOPT_WRITEDATA, &reply);
         set(CURLOPT_HEADERDATA, &reply);
         const CURLcode outcome = curl_easy_perform(curl_.get());
-        if (outcome != CURLE_OK) return {0, curl_easy_strerror(outcome), ""};
+        if (outcome != CURLE_OK) return {0, curl_easy_strerror(outcome), "", outcome == CURLE_OPERATION_TIMEDOUT};
         curl_easy_getinfo(curl_.get(), CURLINFO_RESPONSE_CODE, &reply.status);
         return reply;
     }
