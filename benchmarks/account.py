@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, product
 from math import inf
 
 FLOWS = ("default", "cam", "denm")
@@ -93,7 +93,7 @@ class Account:
 
     def _tick_off(self, result):
         """Returns the transmissions, each as its vehicle, time and subchannels."""
-        got, sent = result.grants, []
+        got, sent, turns = result.grants, [], []
         for row, key in enumerate(zip(got.vehicle_id, got.flow_id, got.arrival_ms, strict=True)):
             self.counts[f"packets {got.status[row]}"] += 1
             if key not in self._owed:
@@ -109,6 +109,15 @@ class Account:
                 self.faults["too small a block"] += bool(got.transport_block_bytes[row] < size)
                 sent.append((key[0], send_ms, set(range(first, first + got.width[row]))))
             self.counts["repeats"] += bool(got.repeat_send_ms[row] >= 0)
+            turns += [(key, end_ms, got.send_ms[row])] * bool(got.send_ms[row] >= 0)
+        waiting = [
+            (key, own[0], inf)
+            for key, own in self._owed.items()
+            if key[2] < result.start_ms + self._period_ms
+        ]
+        for (a, a_end_ms, a_ms), (b, b_end_ms, b_ms) in product(turns + waiting, turns):
+            before = a[:2] == b[:2] and a[2] < b[2] and a_end_ms <= b_end_ms
+            self.faults["out of order"] += bool(before and a_ms > b_ms)
         return sent
 
     def _conflicts(self, sent, derived):

@@ -11,9 +11,9 @@ from benchmarks.measuring import Answer
 from mode3 import conflict_matrices, solve
 from mode3.codec.problem import fleet_of
 from mode3.phy.rates import capacity_mbps
-from mode3.planning import prepare, schedule
+from mode3.planning import prepare, recall, schedule
 from mode3.schema.packed import expand
-from mode3.solver import Budget, Effort, Memory
+from mode3.solver import Budget, Effort
 from mode3.solver.exact.packing import Packing
 from mode3.solver.problem.instance import Instance
 
@@ -75,7 +75,7 @@ def general_mip(problem, name="scip"):
     prepare()
     deadline_s = monotonic() + problem.time_limit_ms / 1000
     fleet = fleet_of(problem, problem.vehicles)
-    instance = Instance(fleet, Memory().recall(fleet))
+    instance = Instance(fleet, recall(None, fleet))
     everyone, packing = instance.everyone, Packing(instance, instance.everyone)
     program, rate_mbps, in_band = packing.program, packing.utility / 1e6, packing.counting(1)
     all_send = np.where(np.arange(len(program.low)) < len(everyone), 1, program.low)

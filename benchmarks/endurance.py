@@ -30,7 +30,14 @@ SHORT_LIMITS_MS, LONG_LIMITS_MS, LONG_SHARE = (0.02, 2), (2, 50), 0.03
 CHURN, NEW_REPORT = 0.05, 0.3  # a vehicle's chances in each window: to come or go, and to report anew
 REPORTS_EACH = 5
 FAULTS = ("conflicts", "refused by the verifier", "other errors")
-FAULTS += ("never answered", "answered twice", "never owed", "outside the budget", "too small a block")
+FAULTS += (
+    "never answered",
+    "answered twice",
+    "never owed",
+    "outside the budget",
+    "too small a block",
+    "out of order",
+)
 PROGRESS_EVERY_S = 10
 
 

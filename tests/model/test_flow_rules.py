@@ -106,7 +106,7 @@ def tell(roster, reports, now_ms=0):
 def run_window(roster, now_ms):
     """Answers every packet that is due, and returns their intervals."""
     period, vehicles = Period.of(SETTINGS, now_ms), roster.for_window(now_ms - 1000)
-    due, orphans = roster.flows.due(period, vehicles, lambda backlog, *_: backlog.too_early(period))
+    due, orphans = roster.flows.due(period, vehicles, lambda backlog: backlog.too_early(period))
     for packets in filter(None, (due, orphans)):
         grants = Grants.denying(packets.ids, "cluster_full").adding({"send_ms": np.full(len(packets), -1)})
         roster.flows.answer(grants.naming(packets.names["flow_id"], packets["arrival_ms"]))

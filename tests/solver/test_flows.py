@@ -123,7 +123,9 @@ def test_a_listener_is_the_third_vehicle_and_no_part_of_a_crowd():
         "optimal",
         ["denied", "granted"],
     )
-    crowd = solve({"pool": pool, "vehicles": [flow(i, 40 * (i == 0), i) for i in range(9)]})
+    crowd = solve(
+        {"pool": pool, "solver": RELIABLE, "vehicles": [flow(i, 40 * (i == 0), i) for i in range(9)]}
+    )
     assert (crowd.cluster_range_m, crowd.warnings, len(crowd.grants)) == (150, None, 1)
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from mode3 import Problem, solve, verify
 from mode3.codec.problem import fleet_of, read_problem
+from mode3.planning import recall
 from mode3.solver import Memory
 from mode3.workers.jobs import allocate
 from tests.support.problems import family, places, problem, report, small_problems
@@ -79,7 +80,7 @@ def test_old_places_that_now_conflict_are_not_issued_again(document, data):
     place = st.tuples(st.integers(0, pool["subframes"] - 1), st.integers(1, 2 ** pool["subchannels"] - 1))
     ids = [vehicle["vehicle_id"] for vehicle in document["vehicles"]]
     subframe, mask, status = np.array([(*data.draw(place), data.draw(st.integers(0, 1))) for _ in ids]).T
-    known = Memory().recall(fleet_of(*read_problem(document)))
+    known = recall(None, fleet_of(*read_problem(document)))
     memory = known._replace(places=known.places._replace(subframe=subframe, mask=mask, status=status))
     result = next(windows(document, limit_ms=10_000, memory=memory))
     assert verify(document, result).valid

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mode3.codec.problem import fleet_of, read_problem
-from mode3.planning import schedule
+from mode3.planning import recall, schedule
 from mode3.solver import Budget, Memory
 from mode3.solver.problem import patterns
 from mode3.solver.problem.instance import Instance
@@ -21,7 +21,7 @@ def listed(found, row):
 @given(mixed_problems(objective="reliability"), st.randoms())
 def test_rows_listed_one_by_one_have_the_patterns_of_all_at_once(document, random):
     fleet = fleet_of(*read_problem(document))
-    lazy, eager = (Instance(fleet, Memory().recall(fleet)) for _ in range(2))
+    lazy, eager = (Instance(fleet, recall(None, fleet)) for _ in range(2))
     foreseen, whole = lazy.best_utility.copy(), eager.shortlist.covering(eager.everyone)
     for row in random.sample(range(len(fleet.rows)), len(fleet.rows)):
         assert listed(lazy.shortlist.covering(np.array([row])), row) == listed(whole, row)

@@ -1,6 +1,5 @@
 """What a cell does from one window to the next, whether it is served or local. It waits for nothing."""
 
-from functools import partial
 from time import perf_counter, time
 
 import numpy as np
@@ -16,7 +15,7 @@ from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
 from mode3.model.period import Period
 from mode3.planning import Scheduled
-from mode3.planning.deferral import deferred
+from mode3.planning.calendar import held_back
 from mode3.planning.warnings import NO_OBJECTIVE
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.settings import CellSettings
@@ -60,17 +59,17 @@ class Core:
         number, period = self.next_window, self._next_period()
         reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
         packets, orphans = flows.due(
-            period, reports, partial(deferred, vehicles=reports, settings=settings, period=period)
+            period, reports, lambda backlog: held_back(backlog, reports, settings, period)
         )
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
         limit_ms = settings.limit_ms_for(len(fleet.rows))
-        self._begun = settings, period, limit_ms, reports, packets, orphans
+        self._begun = settings, period, limit_ms, reports, packets, fleet.rows.interval_ms, orphans
         return WindowJob(number, settings, fleet, self._memory, limit_ms, deadline_s)
 
     def finish(self, solved: Scheduled) -> Window:
         summary, grants, self._memory = solved.summary, solved.grants, solved.memory
-        settings, period, limit_ms, reports, packets, orphans = self._begun
+        settings, period, _, reports, _, _, orphans = self._begun
         summary.start_ms = period.start_ms
         if summary.warnings:
             summary.warnings = [warning for warning in summary.warnings if warning not in self._said] or None
@@ -83,7 +82,7 @@ class Core:
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
         answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site
-        return Window(self.next_window - 1, settings, period, limit_ms, reports, packets, orphans, *answer)
+        return Window(self.next_window - 1, *self._begun, *answer)
 
     @property
     def _stepped(self) -> bool:

@@ -116,7 +116,7 @@ def fleet_of(settings: Settings, reports: Columns | Sequence[Report], limits: Li
         return Fleet.in_window(settings, period, vehicles)
     flows = Flows(limits)
     vehicles = flows.accept(vehicles, LatestReports(), period, period.start_ms, "vehicles")
-    packets = flows.due(period, vehicles, lambda backlog, _: backlog.too_early(period))[0]
+    packets = flows.due(period, vehicles, lambda backlog: backlog.too_early(period))[0]
     fleet = Fleet.in_window(settings, period, vehicles, packets)
     return replace(fleet, later=flows.count_pending() - len(packets))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from mode3.arrays import Ints
+from mode3.arrays import Floats, Ints
 from mode3.codec.encoding import Encoded
 from mode3.model.columns import Columns
 from mode3.model.layout import layout_of
@@ -35,6 +35,7 @@ class Window:
     limit_ms: float
     reports: Columns  # one for each vehicle
     packets: Columns  # of the timed vehicles: those that were due, whether or not they were answered
+    interval_ms: Floats  # of each row's flow, which the window's problem does not tell
     orphans: Columns  # the packets of vehicles that have left
     encoded: Encoded
     site_ids: Sequence[str]  # the sites that served anyone

@@ -70,7 +70,10 @@ class Fleet:
 
     def on(self, chosen: Ints | Bools) -> "Fleet":
         """The same vehicles and clusters, with only some of the rows."""
-        fleet = replace(self, rows=self.rows.take(chosen), timed=True)
+        return self.with_rows(self.rows.take(chosen))
+
+    def with_rows(self, rows: Rows) -> "Fleet":
+        fleet = replace(self, rows=rows, timed=True)
         vars(fleet)["clustering"] = self.clustering
         return fleet
 

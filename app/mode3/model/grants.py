@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3.phy.resources import run_of, subchannels_of
+from mode3.phy.resources import subchannels_of
 from mode3.schema.result import Grant, GrantStatus, Reason
 
 STATUSES: tuple[GrantStatus, ...] = get_args(GrantStatus)
@@ -102,13 +102,20 @@ class Grants:
         arrivals = [part.arrival_ms if part.flow_id else np.full(len(part.ids), np.nan) for part in parts]
         return grants.naming(flow_id, np.concatenate(arrivals))
 
+    def repeats(self) -> tuple[Ints, Ints]:
+        """For each, the subframes from it to its repeat, and the repeat's mask; 0 and 0 for none."""
+        if (again := self.numbers.get("repeat_subframe")) is None:
+            return 0 * self.mask, 0 * self.mask
+        run = self.mask // np.maximum(self.mask & -self.mask, 1) * (again >= 0)
+        return np.maximum(again - self.subframe, 0), run << np.maximum(
+            self.numbers["repeat_first_subchannel"], 0
+        )
+
     def with_repeats(self) -> tuple[Ints, Ints]:
         """The subframes and masks. If there may be repeats, theirs follow, with -1 and 0 for none."""
         if (again := self.numbers.get("repeat_subframe")) is None:
             return self.subframe, self.mask
-        run = self.mask >> run_of(self.mask)[0].clip(0)
-        mask = (again >= 0) * run << self.numbers["repeat_first_subchannel"].clip(0)
-        return np.append(self.subframe, again), np.append(self.mask, mask)
+        return np.append(self.subframe, again), np.append(self.mask, self.repeats()[1])
 
     def as_list(self) -> list[Grant]:
         """Of plain rows only. Filled in as unpickling does it, in half the time of validating each."""

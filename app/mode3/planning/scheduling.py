@@ -8,12 +8,13 @@ from mode3.codec.encoding import Encoded
 from mode3.model.airtime import sending, signalled
 from mode3.model.fleet import Fleet
 from mode3.model.grants import REASONS, Grants
+from mode3.planning.memory import issued, merged, recall
 from mode3.planning.warnings import warnings_of
 from mode3.rules.verifier import check
 from mode3.schema.result import Result
 from mode3.solver.allocation import Allocated, Effort, allocate
 from mode3.solver.budget import Budget, Calls
-from mode3.solver.problem.previous import Memory, issued, merged, take
+from mode3.solver.problem.previous import Memory, take
 
 
 class VerificationError(RuntimeError):
@@ -36,7 +37,7 @@ def schedule(
     fleet: Fleet, budget: Budget, memory: Memory | None = None, effort: Effort = Effort.FULL, window: int = 0
 ) -> Scheduled:
     """Allocate one window within the budget. With a memory, as in a cell, it says who moved, and when."""
-    known = (memory or Memory()).recall(fleet)
+    known = recall(memory, fleet)
     scheduled = issue(fleet, allocate(fleet, budget, known, effort, window), known, memory, window)
     scheduled.summary.solve_ms = round(budget.wall_ms, 3) if fleet.ids else 0
     return scheduled
@@ -88,7 +89,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         summary.cluster_range_m = fleet.clustering.range_m
     if memory:
         grants, places = grants.adding({"since": places.since}), merged(memory, places, fleet)
-    return Scheduled(summary, grants, known._replace(places=places))
+    return Scheduled(summary, grants, Memory(places, known.motion, known.site_ids, known.terms))
 
 
 def _named(fleet: Fleet, grants: Grants) -> Grants:

@@ -9,7 +9,11 @@ from scipy.sparse import csc_array
 
 from mode3.codec.problem import fleet_of, read_problem
 from mode3.compiled import compiling
-from mode3.model.neighbours import Neighbours
+from mode3.model.latest import LatestReports
+from mode3.model.neighbours import NO_TRANSMISSIONS, Neighbours
+from mode3.model.period import Period
+from mode3.planning.calendar import held_back
+from mode3.planning.memory import recall
 from mode3.planning.scheduling import schedule
 from mode3.solver.allocation import Effort
 from mode3.solver.budget import Budget
@@ -17,7 +21,7 @@ from mode3.solver.exact.engines import load_cp_sat, load_glop
 from mode3.solver.exact.probing import survivors
 from mode3.solver.exact.program import Program
 from mode3.solver.problem.instance import Instance
-from mode3.solver.problem.previous import Memory
+from mode3.traffic.flows import Flows
 
 _REPEATS = {"objective": "reliability", "repeats": True}
 
@@ -34,6 +38,7 @@ def prepare(effort: Effort = Effort.FULL) -> None:
         survivors(Program(csc_array([[1.0]]), one, one), np.zeros(1), np.zeros(1), 0)
         rehearse_reliability()
         _rehearse_neighbours()
+        _rehearse_calendar()
 
 
 def rehearse_chains(effort: Effort) -> None:
@@ -52,13 +57,22 @@ def rehearse_reliability() -> None:
 
 
 def _rehearse_neighbours() -> None:
-    """A vehicle that must keep out of a subframe of its own."""
+    """A site, which must keep off what its neighbours hold."""
     fleet = fleet_of(
         *read_problem({"vehicles": [{"vehicle_id": 0, "rate_mbps": 1, "cqi": 9, "clusters": 0}]})
     )
-    zero, nobody = np.zeros(1, np.int64), np.zeros((0, 2))
-    fleet = replace(fleet, neighbours=Neighbours(nobody, nobody, zero, zero, zero + 1, zero, zero - 1))
-    Instance(fleet, Memory().recall(fleet))
+    nobody = np.zeros((0, 2))
+    fleet = replace(fleet, neighbours=Neighbours(nobody, nobody, NO_TRANSMISSIONS))
+    Instance(fleet, recall(None, fleet))
+
+
+def _rehearse_calendar() -> None:
+    """A packet that could wait for the next window."""
+    packet = {"vehicle_id": 0, "packet_bytes": 9, "position_m": [0, 0], "arrival_ms": 50}
+    settings, reports = read_problem({"pool": "lte_10mhz", "vehicles": [packet]})
+    flows, period = Flows(), Period.of(settings, 0)
+    vehicles = flows.accept(reports, LatestReports(), period, 0)
+    flows.due(period, vehicles, lambda backlog: held_back(backlog, vehicles, settings, period))
 
 
 def _solve_twice(objective: str, vehicles: list[dict[str, Any]], effort: Effort, **changes: Any) -> None:

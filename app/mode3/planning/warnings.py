@@ -42,9 +42,6 @@ def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
             f"There is no position_m from {fleet.ids[unplaced[0]]!r}{others}. Only its clusters keep such a "
             "vehicle from others; report positions to have all spaced out."
         )
-    unnamed = "objective" not in settings.solver.model_fields_set
-    if unnamed and len(unplaced) < len(fleet) and fleet.rows.packet_bytes.any():
-        yield NO_OBJECTIVE
     yield from _doubts_on_positions(fleet)
     idle_ms = period.length_ms - settings.pool.subframes * SUBFRAME_MS
     if idle_ms and fleet.ids and vars(settings.pool) in NAMED_POOLS.values():
@@ -57,6 +54,9 @@ def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
             f"No answer is given to {counted(fleet.later, 'packet')} that this window is too early for: it "
             f"runs from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms."
         )
+    unnamed = "objective" not in settings.solver.model_fields_set
+    if unnamed and len(unplaced) < len(fleet) and fleet.rows.packet_bytes.any():
+        yield NO_OBJECTIVE
 
 
 def _cure_of_haste(settings: Settings) -> str:

@@ -21,7 +21,7 @@ from mode3.telemetry.logs import log
 FORMAT = "mode3-recording"
 VERSION = 2
 # Raised by any change that can give a stepped cell other grants for the same reports.
-SOLVER_REVISION = 4
+SOLVER_REVISION = 5
 _BLOCK_BYTES = 4096
 
 
@@ -45,7 +45,8 @@ class Recorder:
         return wanted
 
     def write(self, window: Window) -> None:
-        head = to_json({"window": window.number, "clock": window.settings.clock})[:-1]
+        flows = {"interval_ms": window.interval_ms.tolist()} if window.interval_ms.any() else {}
+        head = to_json({"window": window.number, "clock": window.settings.clock} | flows)[:-1]
         line = b'%b,"problem":%b,"result":%b}\n' % (
             head,
             window.problem_json(as_columns=True),
@@ -96,6 +97,7 @@ class RecordedWindow(BaseModel):
 
     window: int
     clock: str
+    interval_ms: list[float] = []  # of the flow of each packet or rate, if any is periodic
     problem: Any  # its settings, with its reports as Columns
     result: Result
 

@@ -1,10 +1,12 @@
 """Solves a recording's windows again."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal
+
+import numpy as np
 
 from mode3.codec.problem import fleet_of, overridden, read_problem
 from mode3.planning import prepare
@@ -42,7 +44,10 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
             raise InputError(f"{path}, window {record.window}, with the changed settings: {first}") from None
         limit_ms = settings.time_limit_ms
         deadline_s = None if record.clock == "stepped" else perf_counter() + limit_ms / 1000
-        scheduled = allocate(fleet_of(settings, reports), memory, limit_ms, deadline_s, window=record.window)
+        fleet = fleet_of(settings, reports)
+        if len(record.interval_ms) == len(fleet.rows) > 0:
+            fleet = replace(fleet, rows=replace(fleet.rows, interval_ms=np.array(record.interval_ms)))
+        scheduled = allocate(fleet, memory, limit_ms, deadline_s, window=record.window)
         result, memory = scheduled.result(), scheduled.memory
         same = _places(result) == _places(record.result)
         cause: Cause | None

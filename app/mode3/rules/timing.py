@@ -1,4 +1,4 @@
-"""The verifier's rules on time: delay budgets, repeats, and a vehicle's one radio."""
+"""The verifier's rules on time: delay budgets, a flow's order, repeats, and a vehicle's one radio."""
 
 import numpy as np
 
@@ -43,3 +43,22 @@ def twice_at_once(vehicle: Ints, subframe: Ints) -> list[tuple[int, int]]:
     """Each vehicle that has two transmissions in one subframe, with that subframe."""
     codes = np.sort(vehicle << 16 | subframe)
     return [divmod(code, 1 << 16) for code in np.unique(codes[1:][codes[1:] == codes[:-1]]).tolist()]
+
+
+def overtaken(fleet: Fleet, claims: Claimed) -> list[RowFault]:
+    """The packets that are sent, or left waiting, after a later one of their flow that is no more urgent."""
+    rows, faults = fleet.rows, list[RowFault]()
+    turn = np.full(len(rows), np.inf)  # for one that has no answer yet
+    turn[claims.row] = np.where(claims.subframe < 0, np.nan, claims.subframe)
+    one = np.arange(len(rows))
+    for step in range(1, len(rows)):  # a vehicle's rows are adjacent, in the order of their arrivals
+        one = one[one + step < len(rows)]
+        if not len(one := one[rows.vehicle[one] == rows.vehicle[one + step]]):
+            break
+        later = one + step
+        suspect = (turn[later] < turn[one]) & (rows.deadline_ms[one] <= rows.deadline_ms[later])
+        for a, b in zip(one[suspect].tolist(), later[suspect].tolist(), strict=True):
+            if rows.flow_id[a] == rows.flow_id[b] and len(faults) < len(rows):
+                times = f"arrives at {rows.arrival_ms[b]:.16g} before the one of {rows.arrival_ms[a]:.16g}"
+                faults.append((a, f"sends the packet of flow {rows.flow_id[a]!r} that {times}"))
+    return faults

@@ -14,7 +14,7 @@ from mode3.rules.claims import Claimed, RowFault, match
 from mode3.rules.clashes import find_clashes
 from mode3.rules.dci import missignalled, own_missignalled
 from mode3.rules.packet_check import judge_packets
-from mode3.rules.timing import repeats_of, twice_at_once, untimely
+from mode3.rules.timing import overtaken, repeats_of, twice_at_once, untimely
 from mode3.schema.settings import Pool
 from mode3.schema.verdict import Claim, Verdict, Violation, Violations
 
@@ -53,6 +53,14 @@ def check(fleet: Fleet, grants: Grants | Sequence[Claim]) -> Verdict:
             f"Vehicle {wrong[0][0]!r} {wrong[0][1]}, so a radio would not send as granted.{others} "
             "Encode it by TS 36.213, 14.1.1.4C, where the RIV holds the repeat's start, or leave it out."
         )
+    if fleet.timed and (disorder := overtaken(fleet, claims)):
+        if isinstance(grants, Grants):  # mode3's own. Another scheduler need not promise the order.
+            malformed += disorder
+        else:
+            row, fault = disorder[0]
+            warnings.append(
+                f"Vehicle {fleet.senders[row]!r} {fault}, so its receivers get them out of order."
+            )
 
     times = np.bincount(sent.row)
     type_3 = (

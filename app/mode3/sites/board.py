@@ -9,7 +9,6 @@ from mode3.links.clustering import Clustering
 from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
 from mode3.model.neighbours import Neighbours
-from mode3.phy.resources import run_of
 from mode3.solver import Memory
 from mode3.solver.problem.demands import previous_resources
 from mode3.solver.problem.previous import Places, take
@@ -22,7 +21,10 @@ class Board:
         self._fleet, self._known = fleet, known
         self._settings = fleet.settings.model_copy(update={"sites": None})
         subframe, mask = previous_resources(fleet, known)
-        self._start = start = known.places._replace(subframe=subframe, mask=mask)  # of each site's search
+        gap = known.places.repeat_gap * fleet.settings.solver.repeats
+        self._start = start = known.places._replace(
+            subframe=subframe, mask=mask, repeat_gap=gap
+        )  # of each site's search
         self._places = Places._make([start.ids, *map(np.array, start[1:])])
         self._first_row = fleet.rows.vehicle.searchsorted(np.arange(len(fleet) + 1))
         self._row_counts = np.diff(self._first_row)
@@ -59,7 +61,14 @@ class Board:
             neighbours=self._neighbours(others, len(own)) if len(others) else None,
         )
         vars(fleet)["clustering"] = self._clusters(np.concatenate([own, near]), len(others) - len(near))
-        return fleet, Memory(take(self._start, rows, [""] * len(rows)), take(motion, own, fleet.ids))
+        places, absent = take(self._start, rows, [""] * len(rows)), self._known.absent
+        if len(absent.vehicle):
+            number = np.full(len(whole), -1)
+            number[np.append(own, others)] = np.arange(len(own) + len(others))
+            absent = absent._replace(vehicle=number[absent.vehicle]).take(number[absent.vehicle] >= 0)
+        return fleet, Memory(
+            places, take(motion, own, fleet.ids), absent=absent, packets_each=self._known.packets_each
+        )
 
     def post(self, rows: Ints, answer: Grants) -> None:
         grants, places = self.grants, self._places
@@ -72,8 +81,7 @@ class Board:
             column[rows] = answer.numbers.get(name, -1)
         places.subframe[rows], places.mask[rows] = answer.subframe, answer.mask
         places.status[rows] = answer.status
-        places.repeat_gap[rows] = np.maximum(answer.numbers.get("repeat_subframe", -1) - answer.subframe, 0)
-        places.repeat_start[rows] = answer.numbers.get("repeat_first_subchannel", -1)
+        places.repeat_gap[rows], places.repeat_mask[rows] = answer.repeats()
 
     def settle(self) -> None:
         """From now on, a search starts from the places posted, and not from those of the last window."""
@@ -88,17 +96,12 @@ class Board:
     def _neighbours(self, others: Ints, first: int) -> Neighbours:
         places, whole, pool = self._places, self._fleet, self._settings.pool
         rows, vehicle = self.rows_of(others), first + np.arange(len(others)).repeat(self._row_counts[others])
-        sending = places.subframe[rows] >= 0
-        rows, vehicle = rows[sending], vehicle[sending]
-        subframe, mask = places.subframe[rows], places.mask[rows]
-        if self._settings.solver.repeats:
-            gap, start, width = places.repeat_gap[rows], places.repeat_start[rows], run_of(mask)[1]
-            twice = (gap > 0) & (subframe + gap < pool.subframes) & (start + width <= pool.subchannels)
-            rows, vehicle = np.append(rows, rows[twice]), np.append(vehicle, vehicle[twice])
-            subframe = np.append(subframe, (subframe + gap)[twice])
-            mask = np.append(mask, (1 << width[twice]) - 1 << start[twice])
+        _, sends = take(places, rows, []).transmissions(vehicle, self._bytes[rows], whole.rows.mcs[rows])
+        if sends.copies.max(initial=1) > 1:  # a repeat of the last window may no longer fit
+            fits = (sends.subframe < pool.subframes) & (sends.mask >> pool.subchannels == 0)
+            sends = sends.take(fits)
         motion = whole.position_m.take(others, axis=0), self._known.motion.step_m.take(others, axis=0)
-        return Neighbours(*motion, vehicle, subframe, mask, self._bytes[rows], whole.rows.mcs[rows])
+        return Neighbours(*motion, sends)
 
     def _clusters(self, vehicles: Ints, beyond_reach: int) -> Clustering:
         """The whole cell's clusters, numbered anew, of these vehicles; and none for so many more."""

@@ -13,7 +13,6 @@ import numpy as np
 from mode3 import planning, solver
 from mode3.arrays import Ints, groups_of
 from mode3.model.fleet import Fleet
-from mode3.model.grants import GRANTED
 from mode3.planning import Scheduled
 from mode3.sites.board import Board
 from mode3.sites.borders import Borders
@@ -56,7 +55,7 @@ def rounds(
     fleet: Fleet, budget: Budget, memory: Memory | None, effort: Effort, window: int
 ) -> Rounds[Scheduled]:
     """One window of a fleet with sites. The merged grants are verified as a whole."""
-    known = (memory or Memory()).recall(fleet)
+    known = planning.recall(memory, fleet)
     served = serve(fleet, known)
     known = known._replace(motion=known.motion._replace(site=served.site), site_ids=served.ids)
     if len(fleet.rows) and effort in (Effort.FULL, Effort.SEARCH):
@@ -151,14 +150,10 @@ class _Negotiation:
         steady = not evicted and self._board.moved_share < _STEADY
         receptions, interference = solver.assess(self._fleet, self._known, grants, answers if steady else [])
         proved = all(answer.status == "optimal" for answer in answers) and not (evicted or interference)
-        bounds_mbps = (
-            max(answer.bound_mbps, answer.grants.rate_mbps[answer.grants.status == GRANTED].sum())
-            for answer in answers
-        )
         return Allocated(
             "optimal" if proved else "feasible",
             grants,
-            float(sum(bounds_mbps)),
+            sum(answer.most_mbps for answer in answers),
             receptions,
             interference,
             cut_short=sum(answer.cut_short for answer in answers),

@@ -1,6 +1,7 @@
 """Resources for a fleet's rows, by whichever means the settings and the effort call for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from mode3.arrays import Bools
 from mode3.model.fleet import Fleet
-from mode3.model.grants import Grants
+from mode3.model.grants import GRANTED, Grants
+from mode3.phy.rates import SLACK_MBPS
 from mode3.schema.result import Reason, ResultStatus
 from mode3.solver.budget import Budget, Calls, Work
 from mode3.solver.exact.literal import solve_literal
 from mode3.solver.grants import grants_of
+from mode3.solver.ordering import Reordered, reorder
 from mode3.solver.problem import bounds
 from mode3.solver.problem.instance import Instance, Receptions
 from mode3.solver.problem.previous import Memory, take
@@ -41,10 +44,45 @@ class Allocated(NamedTuple):
     cut_short: int = 0  # the rows for which the search had hardly any time
     calls: Calls | None = None
 
+    @property
+    def most_mbps(self) -> float:
+        """A bound on the optimum's sum rate, whether or not this is the optimum."""
+        return max(self.bound_mbps, float(self.grants.rate_mbps[self.grants.status == GRANTED].sum()))
+
 
 def allocate(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:
     """The memory must have been recalled for this fleet."""
-    return _admit(fleet, budget, memory, effort, window)._replace(calls=budget.calls)
+    found = _admit(fleet, budget, memory, effort, window)
+    # It ends, since the order can be broken again only if fewer are sent than before.
+    while fleet.timed and (order := reorder(fleet.rows, found.grants.subframe)):
+        found = _in_order(found, order, fleet, budget, memory, effort, window)
+    return found._replace(calls=budget.calls)
+
+
+def _in_order(
+    free: Allocated,
+    order: Reordered,
+    fleet: Fleet,
+    budget: Budget,
+    memory: Memory,
+    effort: Effort,
+    window: int,
+) -> Allocated:
+    """Solve again, from an answer that was `free` of the order. Only that one's proof and bound hold."""
+    start = free.grants.take(order.source)
+    memory = memory._replace(places=memory.places.holding(start))
+    confined = fleet.with_rows(replace(fleet.rows, blocked=order.blocked))
+    found = _only(order.takes_part, start, confined, budget, memory, effort, window)
+    if found.status in ("infeasible", "unknown"):
+        return Allocated("unknown", Grants.denying(fleet.senders, "time_limit"), free.most_mbps)
+    as_good = found.most_mbps >= free.most_mbps - SLACK_MBPS and _counts(found) == _counts(free)
+    proved = free.status == found.status == "optimal" and as_good
+    return found._replace(status="optimal" if proved else "feasible", bound_mbps=free.most_mbps)
+
+
+def _counts(found: Allocated) -> list[int]:
+    counts: list[int] = np.bincount(found.grants.status).tolist()
+    return counts
 
 
 def _admit(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window: int) -> Allocated:

@@ -16,7 +16,6 @@ class Backlog(NamedTuple):
     budget_ms: Floats
     priority: Floats
     delay_ms: Floats  # of its flow's last packet; NaN if that was not sent
-    is_new: Bools  # whether its flow has had no answer yet
     is_next: Bools  # whether it is only foreseen
 
     @property

@@ -97,14 +97,13 @@ class Flows:
         return int(pending.sum() - pending[gone].sum())
 
     def due(
-        self, period: Period, vehicles: Columns, held_back: Callable[[Backlog, bool], Bools]
+        self, period: Period, vehicles: Columns, held_back: Callable[[Backlog], Bools]
     ) -> tuple[Columns, Columns]:
         """The packets to schedule in the next window, and those of vehicles that have left."""
         if not self:
             return Columns([], {}, {}, {}), Columns([], {}, {}, {})
         table, left = self._table, self._left
         self._forget(takewhile(lambda name: abs(period.start_ms - left[name][0]) >= _MEMORY_MS, left))
-        crowded = table.load(period.length_ms) - self._guard.in_hand > 2 * len(period.subframe_ms)
         table.advance(np.arange(len(table.state)), period.end_ms)
         slots, packets = table.owner, table.waiting
         if len(patterns := table.patterns()):
@@ -117,9 +116,11 @@ class Flows:
 
         slots, is_next = slots[rows], rows >= len(table.owner)
         arrival_ms, interval_ms, budget_ms, _, _, priority = packets.take(rows, axis=0).T
-        past = table.state[:, DELAY][slots], table.state[:, LAST_ANSWERED][slots] == -np.inf
-        backlog = Backlog(vehicle[rows], slots, arrival_ms, interval_ms, budget_ms, priority, *past, is_next)
-        due = rows[~(held_back(backlog, crowded) | is_next)]
+        delay_ms = table.state[:, DELAY][slots]
+        backlog = Backlog(
+            vehicle[rows], slots, arrival_ms, interval_ms, budget_ms, priority, delay_ms, is_next
+        )
+        due = rows[~(held_back(backlog) | is_next)]
         self._reached_ms = period.end_ms
         self._guard.hand_out(len(due) + len(orphans))
         return self._columns(due), self._columns(orphans)

@@ -12,7 +12,8 @@ def taken_in(fleet: Fleet) -> Ints:
     """(C, L): the subchannels on which neighbours send in each cluster."""
     clustering = fleet.clustering
     taken = np.zeros((clustering.count, fleet.settings.pool.subframes), np.int32)
-    if others := fleet.neighbours:
+    if fleet.neighbours:
+        others = fleet.neighbours.sends
         starts = clustering.starts[others.vehicle]
         counts = clustering.starts[others.vehicle + 1] - starts
         places = clustering.clusters[spans(starts, counts)], others.subframe.repeat(counts)

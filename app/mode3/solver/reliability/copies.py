@@ -12,7 +12,7 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.schema.settings import Pool
 from mode3.solver.problem.utilities import sets_of
-from mode3.solver.reliability.losses import Combining, Losses, step_between
+from mode3.solver.reliability.losses import Combining, Losses, meetings, step_between
 from mode3.solver.reliability.road import AHEAD, ALONG, BEHIND, in_order
 from mode3.solver.reliability.senders import Senders, enter, leave, senders_of
 from mode3.solver.reliability.tables import STEPS_IN_RANGE
@@ -39,7 +39,8 @@ def doubled(losses: Losses) -> Losses:
     twice: dict[str, Any] = {
         name: np.tile(getattr(losses, name), (2, 1)) for name in ("link", "sent_link", "alone", "hedged")
     }
-    return losses._replace(located=in_order(road[: 2 * rows]), road=road, **twice)
+    interval_ms = np.append(losses.interval_ms[:rows], losses.interval_ms)
+    return losses._replace(located=in_order(road[: 2 * rows]), road=road, interval_ms=interval_ms, **twice)
 
 
 def copies_of(
@@ -72,7 +73,7 @@ def _growth(copies: Copies, one: int, side: int, more: float) -> float:
     """The receptions that a packet loses when one of its transmissions takes more harm on one side."""
     rows = len(copies.subframe) // 2
     row, twin = (one, one + rows) if one < rows else (one - rows, one - rows)
-    if one >= 0 and copies.subframe[twin] >= 0:  # what another site sends is taken to be sent once
+    if one >= 0 and copies.subframe[twin] >= 0:  # of a fixed one, the other copy is not in view
         width, harm, other = (
             copies.width[copies.senders.held[one]],
             copies.harm[one, side],
@@ -92,17 +93,18 @@ def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasti
     for at in range(own + losses.fixed_starts[subframe + 1] - first):
         if at < own:
             other = senders.rows[subframe, at]
-            theirs, their_link = senders.held[other], senders.link[other]
+            theirs, their_link, offset_ms = senders.held[other], senders.link[other], 0
         else:
             fixed = losses.fixed[first + at - own]
-            other, theirs, their_link = fixed[0], fixed[1], fixed[2]
+            other, theirs, their_link, offset_ms = fixed[0], fixed[1], fixed[2], fixed[3]
         step = step_between(losses, one, other)
         if step >= 0:
             lead = losses.road[other, ALONG] - losses.road[one, ALONG]
             ahead = int(lead > 0 or (lead == 0 and other > one))
-            copies.harm[one, ahead] += 2 * losses.beside[link, losses.coupling[held, theirs], step]
-            more = sign * 2.0 * losses.beside[their_link, losses.coupling[theirs, held], step]
-            cost += _growth(copies, other, 1 - ahead, more) + sign * 2 * (step < STEPS_IN_RANGE)
+            weight = 2 * meetings(losses, one, other, offset_ms)
+            copies.harm[one, ahead] += weight * losses.beside[link, losses.coupling[held, theirs], step]
+            more = sign * weight * losses.beside[their_link, losses.coupling[theirs, held], step]
+            cost += _growth(copies, other, 1 - ahead, more) + sign * weight * (step < STEPS_IN_RANGE)
             if lasting and at < own:
                 copies.harm[other, 1 - ahead] += more
     return cost

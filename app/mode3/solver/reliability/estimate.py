@@ -21,7 +21,8 @@ def estimate(
 
     With `combining`, the resources of the second copies follow those of the first.
     """
-    pool, count, losses = fleet.settings.pool, len(fleet.rows), losses._replace(link=losses.sent_link)
+    pool, count = fleet.settings.pool, len(fleet.rows)
+    losses = losses._replace(link=losses.sent_link, interval_ms=losses.interval_ms[:0])
     sends, widths = subframe[:count] >= 0, (np.arange(count), np.bitwise_count(mask[:count]))
     due, noise = losses.road[:count, BEHIND:].sum(axis=1), losses.alone[widths]
     shared: Floats = np.zeros(count)
@@ -49,7 +50,7 @@ def receptions_due(fleet: Fleet, rows: Bools) -> float:
 def receptions_of(fleet: Fleet, memory: Memory, grants: Grants) -> Receptions:
     """For a grant to each row, from any number of solves. The memory must be recalled for the fleet."""
     blocks = blocks_of(fleet)
-    losses, combining = losses_of(fleet, memory.motion.step_m, blocks, blocks)
+    losses, combining = losses_of(fleet, memory, blocks, blocks)
     return estimate(
         fleet, losses, combining if "repeat_subframe" in grants.numbers else None, *grants.with_repeats()
     )[0]

@@ -1,7 +1,7 @@
 """What `reliability` minimises: the receptions that a window's senders are expected to lose."""
 
 from functools import lru_cache
-from math import sqrt
+from math import gcd, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline
 from mode3.model.fleet import Fleet
-from mode3.model.neighbours import Neighbours
+from mode3.model.neighbours import Transmissions
 from mode3.phy.transport import Blocks, block_table, blocks_for
 from mode3.schema.radio import RadioSettings
 from mode3.schema.settings import Pool
+from mode3.solver.problem.previous import Memory
 from mode3.solver.problem.utilities import set_indices
 from mode3.solver.reliability.road import (
     AHEAD,
@@ -30,6 +31,7 @@ from mode3.solver.reliability.tables import STEPS_IN_RANGE, couplings, loss_tabl
 # The search takes at least this share of links to be out of sight. Spare spectrum then goes into a sturdier
 # MCS, and not into shaving a trifle off the interference.
 _HEDGE = 0.12
+SENSITIVITY = 0.35  # what harm to one of two copies counts for, where the other is not in view
 _HEDGE_TWICE = 0.3  # of that preference, for a packet that is sent twice
 _OVERLAPS = (0.15, 1.0)  # where noise is slight, it says little of how interference fails together
 _NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
@@ -47,9 +49,12 @@ class Losses(NamedTuple):
     hedged: Floats  # the same, as the search sees it
     beside: Floats  # by link, coupling and distance: the share of receivers lost to one other sender
     coupling: Ints  # (sets, sets)
-    # What other sites send, from fixed_starts[subframe]: its index from the end of `road`, its set and link.
+    # The transmissions that are taken as given, from fixed_starts[subframe]. Each has its index from the end
+    # of `road`, its set, its link and its `offset_ms`.
     fixed_starts: Ints
     fixed: Ints
+    interval_ms: Ints  # by entry of `road`, as in `Transmissions`; empty where this window alone counts
+    cycle_ms: float  # the shortest of those. The search weighs what is lost in so much time.
     foresight_windows: float = 0.0  # two senders count as nearer by how far they drift in this time
 
 
@@ -65,23 +70,28 @@ class Combining(NamedTuple):
 
 
 def losses_of(
-    fleet: Fleet, step_m: Floats, blocks: Blocks | None, room: Blocks | None
+    fleet: Fleet, memory: Memory, blocks: Blocks | None, room: Blocks | None
 ) -> tuple[Losses, Combining | None]:
     """`blocks` are those of the packets, and `room` those for which the search plans."""
     pool, radio, rows, others = fleet.settings.pool, fleet.settings.radio, fleet.rows, fleet.neighbours
-    position_m, vehicle = fleet.position_m, rows.vehicle
+    position_m, step_m, vehicle, given = fleet.position_m, memory.motion.step_m, rows.vehicle, memory.absent
     links = _Links(pool, radio)
     sent_link = link = links.of(rows.packet_bytes, blocks)
     if room is not None and blocks is not None and room is not blocks:
         link = links.of(rows.packet_bytes, room._replace(mcs=np.where(room.mcs >= 0, room.mcs, blocks.mcs)))
     fixed_starts: Ints = np.zeros(pool.subframes + 1, np.int64)
-    fixed: Ints = np.zeros((0, 3), np.int64)
+    fixed: Ints = np.zeros((0, 4), np.int64)
     if others:
         position_m, step_m = np.vstack([position_m, others.position_m]), np.vstack([step_m, others.step_m])
-        fixed_starts, fixed = _fixed(others, position_m, links)
-        vehicle = np.append(vehicle, others.vehicle)
+        given = Transmissions.join([others.sends, given])
+    if len(given.vehicle):
+        fixed_starts, fixed = _fixed(given, position_m, links)
+        vehicle = np.append(vehicle, given.vehicle)
     road, rings = road_of(position_m, step_m, radio.range_m)
     road, rings = road[vehicle], rings[rows.vehicle]
+    if len(given.vehicle):
+        road[len(rows) :, BEHIND:] *= np.where(given.copies > 1, SENSITIVITY, 1)[:, None]
+    interval_ms, cycle_ms, rate = _recurrence(memory.places.interval_ms, given)
     clear, cornered, clear_twice, cornered_twice, beside = _tables(radio, pool, tuple(links.known))
     due = rings.sum(axis=1, keepdims=True)
 
@@ -101,11 +111,13 @@ def losses_of(
         link,
         sent_link,
         alone,
-        hedged,
+        hedged * rate,
         beside,
         couplings(pool),
         fixed_starts,
         fixed,
+        interval_ms,
+        cycle_ms,
     )
     if room is None or not fleet.settings.solver.repeats:
         return losses, None
@@ -117,7 +129,19 @@ def losses_of(
     hedged_twice = true_twice + least + np.where(room.mcs >= 0, _HEDGE_TWICE, 1) * (hedge - least)
     share, both = ((each / due.clip(UNSEEN)).clip(1e-9, 0.99) for each in (planned, planned_twice))
     overlap = ((share * share / both - share) / (1 - share)).clip(*_OVERLAPS)
-    return losses, Combining(lost(clear_twice, cornered_twice, sent_link)[1], hedged_twice, share, overlap)
+    return losses, Combining(
+        lost(clear_twice, cornered_twice, sent_link)[1], hedged_twice * rate, share, overlap
+    )
+
+
+def _recurrence(own_ms: Ints, given: Transmissions) -> tuple[Ints, float, Floats | float]:
+    """The last two of `Losses`, and how often each row sends in a cycle."""
+    if own_ms.any():
+        interval_ms = np.append(own_ms, given.interval_ms)
+        cycle_ms = float(interval_ms[interval_ms > 0].min())
+        if cycle_ms < interval_ms.max() or given.offset_ms.any():
+            return interval_ms, cycle_ms, (cycle_ms / own_ms.clip(cycle_ms))[:, None]
+    return own_ms[:0], 0.0, 1.0
 
 
 class _Links:
@@ -145,7 +169,7 @@ class _Links:
         return link
 
 
-def _fixed(others: Neighbours, position_m: Floats, links: _Links) -> tuple[Ints, Ints]:
+def _fixed(others: Transmissions, position_m: Floats, links: _Links) -> tuple[Ints, Ints]:
     pool, count = links.pool, len(others.vehicle)
     sends_packets = pool.blocks is not None and others.packet_bytes.any()
     blocks = (
@@ -154,7 +178,7 @@ def _fixed(others: Neighbours, position_m: Floats, links: _Links) -> tuple[Ints,
         else None
     )
     link = links.of(others.packet_bytes, blocks)[np.arange(count), np.bitwise_count(others.mask)]
-    fixed = np.column_stack([np.arange(-count, 0), set_indices(pool, others.mask), link])
+    fixed = np.column_stack([np.arange(-count, 0), set_indices(pool, others.mask), link, others.offset_ms])
     order = others.subframe.argsort(kind="stable")
     order = order[~np.isnan(position_m[others.vehicle[order], 0])]
     return others.subframe[order].searchsorted(np.arange(pool.subframes + 1)), fixed[order]
@@ -180,7 +204,19 @@ def step_between(losses: Losses, a: int, b: int) -> int:
 
 
 @inline
-def pair_loss(losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: int, b_link: int) -> float:
+def meetings(losses: Losses, a: int, b: int, offset_ms: int) -> float:
+    """How often in a cycle two senders meet, if b is on air so long before a is."""
+    if len(losses.interval_ms) == 0 or losses.interval_ms[a] == 0 or losses.interval_ms[b] == 0:
+        return 0.0 if offset_ms else 1.0
+    a_ms, b_ms = losses.interval_ms[a], losses.interval_ms[b]
+    common_ms = gcd(a_ms, b_ms)
+    return 0.0 if offset_ms % common_ms else float(losses.cycle_ms * common_ms / (a_ms * b_ms))
+
+
+@inline
+def pair_loss(
+    losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: int, b_link: int, offset_ms: int
+) -> float:
     """The receptions that two senders in one subframe cost each other, mostly on the sides that face."""
     road, step = losses.road, step_between(losses, a, b)
     if step < 0:
@@ -188,13 +224,14 @@ def pair_loss(losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: in
     ahead = int(road[b, ALONG] > road[a, ALONG])
     of_a = road[a, BEHIND + ahead] * losses.beside[a_link, losses.coupling[a_set, b_set], step]
     of_b = road[b, AHEAD - ahead] * losses.beside[b_link, losses.coupling[b_set, a_set], step]
-    return float(2 * (of_a + of_b + (step < STEPS_IN_RANGE)))  # in range, neither hears the other
+    deaf = step < STEPS_IN_RANGE  # in range, neither hears the other
+    return float(2 * (of_a + of_b + deaf) * meetings(losses, a, b, offset_ms))
 
 
 @inline
 def fixed_loss(losses: Losses, row: int, subframe: int, held: int, link: int) -> float:
-    """The same for a sender and all that other sites send in a subframe."""
+    """The same for a sender and all that is taken as given in a subframe."""
     total, fixed = 0.0, losses.fixed
     for at in range(losses.fixed_starts[subframe], losses.fixed_starts[subframe + 1]):
-        total += pair_loss(losses, row, held, link, fixed[at, 0], fixed[at, 1], fixed[at, 2])
+        total += pair_loss(losses, row, held, link, fixed[at, 0], fixed[at, 1], fixed[at, 2], fixed[at, 3])
     return total

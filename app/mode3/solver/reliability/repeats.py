@@ -6,14 +6,13 @@ from contextlib import contextmanager
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.phy.resources import run_of
 from mode3.solver.budget import Budget, Work
 from mode3.solver.problem.grid import ResourceGrid, move
 from mode3.solver.problem.instance import Instance, Resources, Solution
 from mode3.solver.problem.utilities import Demands
 from mode3.solver.reliability.copies import Copies, copies_of, doubled
 from mode3.solver.reliability.estimate import estimate
-from mode3.solver.reliability.losses import Losses
+from mode3.solver.reliability.losses import SENSITIVITY, Losses
 from mode3.solver.reliability.repeating import anneal_repeats, assign_pairs, keep_repeats
 from mode3.solver.reliability.road import ALONG, BEHIND
 from mode3.solver.reliability.search import (
@@ -31,7 +30,6 @@ _LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
 _SPAN = 4.0  # ranges on each side, over which that load is a mean
 _WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
 _MOVES_EACH = 30
-_SENSITIVITY = 0.35  # what harm to one of two copies counts for, while lone packets are moved
 
 
 class RepeatSearch(ReliabilitySearch):
@@ -146,7 +144,7 @@ class RepeatSearch(ReliabilitySearch):
             (widths == np.bitwise_count(mask[held, None]))[:, :, None], terms[held], np.inf
         )
         road = self._losses.road.copy()
-        road[held, BEHIND:] *= _SENSITIVITY
+        road[held, BEHIND:] *= SENSITIVITY
         return demands._replace(blocked=blocked, terms=terms), self._losses._replace(road=road), self._grid
 
 
@@ -156,12 +154,14 @@ def _load_of(instance: Instance, losses: Losses) -> Floats:
     It is a mean along the road, since wide and narrow senders in a mixture lose more than either kind alone.
     """
     count, subframes, located = len(instance.rows), instance.pool.subframes, losses.located
-    load: Floats = 2 * losses.road[:count, BEHIND:].max(axis=1) * count / len(instance.fleet) / subframes
+    packets_each = instance.memory.packets_each
+    load: Floats = 2 * losses.road[:count, BEHIND:].max(axis=1) * packets_each / subframes
     summed, along = np.append(0, load[located].cumsum()), losses.road[located, ALONG]
     low, high = along.searchsorted(along + _SPAN * STEPS_IN_RANGE * np.array([[-1], [1]]))
     # Where all who are near fit into the subframes, there is room whatever their density.
     others = instance.fleet.neighbours
-    near = high - low + (len(others.position_m) * count / len(instance.fleet) if others else 0)
+    near = (high - low) * packets_each * len(instance.fleet) / count
+    near = (high - low if others else near) + (len(others.position_m) * packets_each if others else 0)
     load[located] = np.minimum((summed[high] - summed[low]) / (high - low), _MOST_LOAD * near / subframes)
     return load
 
@@ -170,7 +170,7 @@ def _doubled_demands(instance: Instance) -> Demands:
     """A second copy's previous resource lies where it did from the first's."""
     demands, places, twice = instance.demands, instance.memory.places, np.tile(instance.everyone, 2)
     subframe = demands.previous_subframe + places.repeat_gap
-    mask = demands.previous_mask >> run_of(demands.previous_mask)[0].clip(0) << places.repeat_start.clip(0)
+    mask = places.repeat_mask
     had = (demands.previous_subframe >= 0) & (places.repeat_gap > 0) & (subframe < instance.pool.subframes)
     had &= mask >> instance.pool.subchannels == 0
     return demands.of(twice)._replace(

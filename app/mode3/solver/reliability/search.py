@@ -24,6 +24,7 @@ _LEAST_MOVES_EACH = 5  # with fewer, the search was cut off well short
 ROUND_MOVES, ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
 _PRICE = 0.14  # times the root of the mean that a row loses and need not
 _CALM = 0.05  # once more than this share of the flows has moved in a window, that price rises steeply
+_AT_REST = 1e4  # receptions: the price of moving a reservation that rests, which no gain reaches
 _HEAT = 0.01  # times that mean
 _HEAT_NEWCOMER = 0.05
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
@@ -36,8 +37,9 @@ class ReliabilitySearch:
 
     def __init__(self, instance: Instance, grid: ResourceGrid) -> None:
         self.instance, self.grid = instance, grid
-        step_m = instance.memory.motion.step_m
-        self.losses, self.combining = losses_of(instance.fleet, step_m, instance.blocks, instance.room)
+        self.losses, self.combining = losses_of(
+            instance.fleet, instance.memory, instance.blocks, instance.room
+        )
         # Each window tries other moves.
         grid.rng_state[0] ^= np.uint64(instance.window << 31 & (1 << 63) - 1)
 
@@ -127,6 +129,7 @@ class ReliabilitySearch:
         """Price the moves by the mean avoidable loss, and return each row's heat."""
         given, settled = self.instance.fleet.settings.solver.change_price, self._settled()
         price[settled.nonzero()] = _PRICE * usual**0.5 if given is None else given
+        price[(settled & self.instance.memory.places.rests).nonzero()] = _AT_REST
         return np.where(settled, _HEAT, _HEAT_NEWCOMER) * usual
 
     def _assign_subchannels(self, scene: Scene, shared: Floats, budget: Budget) -> None:

@@ -77,7 +77,7 @@ def shared_cost(
     for at in range(senders.sizes[subframe]):
         other = senders.rows[subframe, at]
         if other != row and other != partner:
-            total += pair_loss(losses, row, held, link, other, senders.held[other], senders.link[other])
+            total += pair_loss(losses, row, held, link, other, senders.held[other], senders.link[other], 0)
     return total
 
 

@@ -77,7 +77,7 @@ def _extend(scene: Scene, trellis: Trellis, t: int, i: int, held: int) -> int:
         total, j, theirs = trellis.cost[i - 1, last], i - 1, last
         while total < least and j >= 0 and losses.road[senders.rows[t, j], ALONG] > horizon:
             other = senders.rows[t, j]
-            total += pair_loss(losses, row, held, link, other, theirs, losses.link[other, width[theirs]])
+            total += pair_loss(losses, row, held, link, other, theirs, losses.link[other, width[theirs]], 0)
             j, theirs, weighed = j - 1, trellis.before[j, theirs], weighed + 1
         if total < least:
             least, trellis.before[i, held] = total, last

@@ -1,8 +1,14 @@
 """In which window a packet is sent. Waiting must even out the load, and cost no packet its grant."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
+from benchmarks.planning import burst_losses, parked
+from mode3 import SolverSettings, verify
+from mode3.planning.scheduling import VerificationError
+from mode3.solver import allocation
 from tests.support.flows import RELIABLE, answers, cell_of, flow, single
 
 
@@ -98,13 +104,75 @@ def test_a_lone_warning_on_a_busy_road_does_not_wait():
     assert (0, "denm", 19, 300) in found
 
 
-@pytest.mark.parametrize(
-    ("fields", "count", "at_once"),
-    [({}, 30, 6), ({}, 20, 20), ({"delay_budget_ms": 40}, 30, 15)],
-    ids=["a crowd", "a subframe each", "in a hurry"],
-)
-def test_part_of_a_crowd_of_single_packets_waits_and_all_are_sent(fields, count, at_once):
+@pytest.mark.parametrize("count", [20, 30])
+def test_single_packets_wait_only_for_want_of_a_subframe_of_their_own(count):
     cell = cell_of(period_ms=20, solver=RELIABLE)
-    found = answers(cell, [single(0, name=i, x_m=5 * i, **fields) for i in range(count)], *[[]] * 4)
-    assert [row[3] for row in found] == [300] * count
-    assert sum(row[0] == 0 for row in found) == at_once
+    found = answers(cell, [single(0, name=i, x_m=5 * i) for i in range(count)], *[[]] * 4)
+    assert [(row[0], row[3]) for row in found] == [(0, 300)] * 20 + [(1, 300)] * (count - 20)
+
+
+@pytest.mark.parametrize("objective", ["sum_rate", "reliability"])
+@pytest.mark.parametrize("seed", range(12))
+def test_no_burst_loses_more_than_earliest_deadline_first(seed, objective):
+    ours, theirs = burst_losses(seed, objective)
+    assert ours == theirs  # which no schedule can beat
+
+
+@pytest.mark.parametrize("fields", [{}, {"period_ms": 20}, {"sites": {"spacing_m": 400}}], ids=str)
+@pytest.mark.parametrize("repeats", [False, True])
+def test_a_parked_road_stands_still(repeats, fields):
+    assert parked(1, repeats, road_m=700, until_ms=4000, **fields).moved <= 0.01
+
+
+def test_reservations_that_would_meet_only_later_keep_apart_from_the_start():
+    """Both would take the first subframe of their budgets, and meet at 430 ms."""
+    flows = [flow("a", arrival_ms=30, interval_ms=200), flow("b", x_m=50, arrival_ms=130, interval_ms=300)]
+    cell = cell_of(solver=RELIABLE)
+    results = [cell.step(flows if window == 0 else []) for window in range(8)]
+    assert sorted(results[4].grants.vehicle_id) == ["a", "b"]
+    assert sum(result.changed for result in results) == 0
+
+
+def test_new_settings_wake_a_road_that_has_come_to_rest():
+    cell = cell_of(solver=RELIABLE, report_ttl_ms=1e6)
+    answers(cell, road(9, arrival_ms=0, interval_ms=100), *[[]] * 20)
+    cell._core.configure(
+        cell.settings.model_copy(update={"solver": SolverSettings(**RELIABLE, repeats=True)})
+    )
+    assert (cell.step([]).grants.repeat_subframe >= 0).any()
+
+
+PIECES = [
+    single(5 + n, name=i, x_m=40 * i, size=size)
+    for i in range(40)
+    for n, size in enumerate([1100, 1100, 400])
+]
+
+
+@pytest.mark.parametrize("solver", [{}, RELIABLE, RELIABLE | {"repeats": True}], ids=str)
+@pytest.mark.parametrize("fields", [{}, {"period_ms": 20}, {"sites": {"spacing_m": 400}}], ids=str)
+def test_the_pieces_of_a_message_keep_their_order(solver, fields):
+    cell, sent = cell_of(solver=solver, **fields), defaultdict(list)
+    for window in range(120 // cell.settings.period_ms + 1):
+        got = cell.step([] if window else PIECES).grants
+        for name, send_ms, arrival_ms in zip(got.vehicle_id, got.send_ms, got.arrival_ms, strict=True):
+            sent[name].append((send_ms, arrival_ms))
+    assert [[ms for send_ms, ms in sorted(own) if send_ms >= 0] for own in sent.values()] == [[5, 6, 7]] * 40
+
+
+def test_a_later_packet_may_go_first_only_if_it_is_more_urgent():
+    def warnings(budget_ms):
+        problem = {"pool": "lte_10mhz", "vehicles": [single(0), single(1, delay_budget_ms=budget_ms)]}
+        packets = [{"arrival_ms": ms, "subframe": 9 - ms, "subchannels": [0, 1]} for ms in (0, 1)]
+        verdict = verify(problem, [{"vehicle_id": "v", "packets": packets}])
+        assert verdict.valid
+        return verdict.warnings
+
+    assert warnings(20) is None
+    assert "out of order" in warnings(100)[0]
+
+
+def test_the_services_own_grants_fail_if_they_are_out_of_order(monkeypatch):
+    monkeypatch.setattr(allocation, "reorder", lambda *_: None)
+    with pytest.raises(VerificationError, match="before the one of"):
+        cell_of(solver=RELIABLE).step(PIECES)
