@@ -10,7 +10,7 @@ from tests.support.problems import packet
 
 def lone(**fields):
     vehicles = [packet(position_m=[0, 0], **fields)]
-    return {"pool": "lte_10mhz", "vehicles": vehicles}
+    return {"pool": "lte_10mhz", "solver": {"objective": "sum_rate"}, "vehicles": vehicles}
 
 
 # Blocks of TS 36.213's table 7.1.7.2.1-1, on 8, 18, 27, 36 and 48 resource blocks. With their checksums,
