@@ -14,7 +14,7 @@ from mode3.model.period import Period
 from mode3.schema.errors import InputError
 from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.traffic.backlog import Backlog
-from mode3.traffic.flow_table import DELAY, LAST_ANSWERED, NEXT, FlowTable
+from mode3.traffic.flow_table import DELAY, NEXT, FlowTable
 from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, Packet, changes_in, flow_ids_in
 from mode3.traffic.refusals import MAX_FLOWS, Limits, LoadGuard, Request
 
