@@ -26,6 +26,12 @@ def project(degrees: Floats, origin: Degrees) -> Floats:
     return position_m
 
 
+def longer_axis(position_m: Floats) -> int:
+    """0 or 1: the one along which these positions are spread further. NaN counts for nothing."""
+    x_m, y_m = (np.fmax.reduce(column) - np.fmin.reduce(column) for column in position_m.T)
+    return int(y_m > x_m)
+
+
 def _in_space(degrees: Floats) -> Floats:
     """(N, 3) metres from the centre of the Earth."""
     latitude, longitude = np.radians(degrees).T

@@ -10,6 +10,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints, spans
 from mode3.links.clustering import cluster
+from mode3.links.projection import longer_axis
 from mode3.model.columns import Columns
 from mode3.model.period import Period
 from mode3.model.positions import positions_m
@@ -94,7 +95,7 @@ def _crowding(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
         clustering = cluster(names, position_m * np.nan, stretch, settings.cluster_range_m, 1)
         starts, clusters = clustering.starts, clustering.clusters
     else:
-        along_m = position_m[:, np.ptp(position_m, axis=0).argmax()]
+        along_m = position_m[:, longer_axis(position_m)]
         stretch = (along_m - along_m.min()) // max(len(losses) * step_m, settings.cluster_range_m)
         stretch = stretch.astype(np.int64) % _MOST_STRETCHES
     where = np.array(position_m, order="C"), stretch, named, starts, clusters, float(settings.cluster_range_m)

@@ -1,7 +1,7 @@
 """A cell's memory from one window to the next: how it is recalled for a window, and renewed after it."""
 
 from collections.abc import Sequence
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ def merged(memory: Memory, new: Places, fleet: Fleet) -> Places:
     idle &= old.arrival_ms >= fleet.period.start_ms - LONGEST_INTERVAL_MS - LONGEST_BUDGET_MS
     if memory.motion.ids != fleet.ids and (gone := set(memory.motion.ids).difference(fleet.ids)):
         idle &= np.array([key.partition("\n")[0] not in gone for key in old.ids], bool)
-    old = take(old, idle.nonzero()[0])
+    old = take(old, idle.nonzero()[0], [*compress(old.ids, idle.tolist())])
     return Places._make([[*old.ids, *new.ids], *map(np.concatenate, zip(old[1:], new[1:], strict=True))])
 
 

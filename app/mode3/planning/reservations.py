@@ -9,6 +9,7 @@ from itertools import repeat
 import numpy as np
 
 from mode3.arrays import Ints
+from mode3.links.projection import longer_axis
 from mode3.model.fleet import Fleet
 from mode3.model.period import Period
 from mode3.model.rows import Rows
@@ -44,7 +45,7 @@ def with_rest(known: Memory, before: Places, fleet: Fleet) -> Memory:
     stirred_ms[vehicle[changed & (places.interval_ms > 0)] if terms == known.terms else ...] = now_ms
     if not (stirred := abs(now_ms - stirred_ms) < _SETTLING_MS).all():
         position_m = np.nan_to_num(fleet.position_m)
-        along_m = position_m[:, np.ptp(position_m, axis=0).argmax()]
+        along_m = position_m[:, longer_axis(position_m)]
         reach_m = _NEAR_RANGES * settings.radio.range_m * np.array([[-1], [1]])
         low, high = np.sort(along_m[stirred]).searchsorted(along_m[vehicle] + reach_m)
         places = places._replace(rests=(low == high) & (places.interval_ms > 0) & fleet.rows.timed)

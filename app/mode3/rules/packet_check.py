@@ -39,8 +39,8 @@ def judge_packets(
             faults.append((int(row[i]), wording.format(named=named[i], fixed=fixed[i], mcs=mcs[i], **sizes)))
 
     weakest = np.where(held, quality, np.inf).min(axis=1)  # NaN if any is unusable
-    is_cqi = fleet.row_is_cqi[row]
-    weakest[is_cqi] = CQI_SINR_DB[np.nan_to_num(weakest[is_cqi]).astype(int)]
+    if (is_cqi := fleet.row_is_cqi[row]).any():
+        weakest[is_cqi] = CQI_SINR_DB[np.nan_to_num(weakest[is_cqi]).astype(int)]
     rate = code_rates(pool.blocks, pool.subchannels)[width, mcs]
     return weakest >= needed_db[width, mcs] - SLACK_DB, faults, _too_dense(fleet, row, mcs, rate)
 

@@ -42,7 +42,7 @@ def repeats_of(fleet: Fleet, claims: Claimed) -> tuple[Claimed, list[RowFault]]:
 def twice_at_once(vehicle: Ints, subframe: Ints) -> list[tuple[int, int]]:
     """Each vehicle that has two transmissions in one subframe, with that subframe."""
     codes = np.sort(vehicle << 16 | subframe)
-    return [divmod(code, 1 << 16) for code in np.unique(codes[1:][codes[1:] == codes[:-1]]).tolist()]
+    return [divmod(code, 1 << 16) for code in sorted(set(codes[1:][codes[1:] == codes[:-1]].tolist()))]
 
 
 def overtaken(fleet: Fleet, claims: Claimed) -> list[RowFault]:

@@ -43,8 +43,8 @@ def receptions_due(fleet: Fleet, rows: Bools) -> float:
     if fleet.settings.solver.objective != "reliability":
         return 0
     position_m = np.vstack([fleet.position_m, *([fleet.neighbours.position_m] if fleet.neighbours else [])])
-    road = road_of(position_m, 0 * position_m, fleet.settings.radio.range_m)[0]
-    return float(road[fleet.rows.vehicle[rows], BEHIND:].sum())
+    road = road_of(position_m, 0 * position_m, fleet.settings.radio.range_m, fleet.rows.vehicle[rows])[0]
+    return float(road[:, BEHIND:].sum())
 
 
 def receptions_of(fleet: Fleet, memory: Memory, grants: Grants) -> Receptions:

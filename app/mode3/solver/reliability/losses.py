@@ -87,8 +87,8 @@ def losses_of(
     if len(given.vehicle):
         fixed_starts, fixed = _fixed(given, position_m, links)
         vehicle = np.append(vehicle, given.vehicle)
-    road, rings = road_of(position_m, step_m, radio.range_m)
-    road, rings = road[vehicle], rings[rows.vehicle]
+    road, rings = road_of(position_m, step_m, radio.range_m, vehicle)
+    rings = rings[: len(rows)]
     if len(given.vehicle):
         road[len(rows) :, BEHIND:] *= np.where(given.copies > 1, SENSITIVITY, 1)[:, None]
     interval_ms, cycle_ms, rate = _recurrence(memory.places.interval_ms, given)
@@ -97,7 +97,7 @@ def losses_of(
 
     def lost(in_sight: Floats, around: Floats, by: Ints) -> tuple[Floats, Floats]:
         """In sight, and with the share of links that is not."""
-        own = np.take_along_axis(np.einsum("nr,lr->nl", rings, in_sight), by, axis=1)
+        own = np.einsum("nr,lr->nl", rings, in_sight)[np.arange(len(by))[:, None], by]
         return own, own + radio.nlos_share * (around[by] * due - own)
 
     planned, true = lost(clear, cornered, link)

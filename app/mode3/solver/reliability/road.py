@@ -4,6 +4,7 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel
+from mode3.links.projection import longer_axis
 from mode3.solver.reliability.tables import RINGS, STEPS_IN_RANGE
 
 # Its place ALONG the fleet's longer side and ACROSS it; its DRIFT in a window; receivers BEHIND and AHEAD.
@@ -12,19 +13,14 @@ UNSEEN = 0.01  # receivers on each side of every vehicle, so that lone senders a
 _MOST_DRIFT = STEPS_IN_RANGE / 64  # in a window: 180 km/h at the default range. More is a jump, not traffic.
 
 
-def road_of(position_m: Floats, step_m: Floats, range_m: float) -> tuple[Floats, Floats]:
-    """(N, 6) in the columns above, all 0 without a position; and (N, RINGS), the receivers by distance."""
-    located: Ints = (~np.isnan(position_m[:, 0])).nonzero()[0]
-    road, rings = np.zeros((len(position_m), 6)), np.zeros((len(position_m), RINGS))
-    road[located, BEHIND:], rings[located] = UNSEEN, 2 * UNSEEN / RINGS
-    if len(located):
-        scale = STEPS_IN_RANGE / range_m
-        position = position_m[located] * scale
-        drift = (step_m[located] * scale).clip(-_MOST_DRIFT, _MOST_DRIFT)
-        drift[np.isnan(drift)] = 0
-        axes = (position.min(axis=0) - position.max(axis=0)).argsort(kind="stable")
-        road[located, :BEHIND] = np.hstack([position[:, axes], drift[:, axes]])
-    _count_receivers(in_order(road), road, rings)
+def road_of(position_m: Floats, step_m: Floats, range_m: float, senders: Ints) -> tuple[Floats, Floats]:
+    """For each of these vehicles: the columns above, all 0 without a position; and its receivers by ring."""
+    axis = longer_axis(position_m)
+    order, place = position_m[:, axis].argsort(kind="stable"), np.empty(len(position_m), np.int64)
+    place[order] = np.arange(len(order))
+    motion = np.hstack([position_m, step_m]).take(order, axis=0) * (STEPS_IN_RANGE / range_m)
+    road, rings = np.zeros((len(senders), 6)), np.zeros((len(senders), RINGS))
+    _fill(motion, axis, place[senders], road, rings)
     return road, rings
 
 
@@ -36,18 +32,26 @@ def in_order(road: Floats) -> Ints:
 
 
 @kernel
-def _count_receivers(located: Ints, road: Floats, rings: Floats) -> None:
-    for i in range(len(located)):
-        a = located[i]
-        for b in located[i + 1 :]:
-            if road[b, ALONG] - road[a, ALONG] > STEPS_IN_RANGE:
-                break
-            ring = apart_squared(road, a, b) * (RINGS / STEPS_IN_RANGE**2)
-            if ring < RINGS:
-                road[a, AHEAD] += 1
-                road[b, BEHIND] += 1
-                rings[a, int(ring)] += 1
-                rings[b, int(ring)] += 1
+def _fill(motion: Floats, axis: int, places: Ints, road: Floats, rings: Floats) -> None:
+    """`motion` has each vehicle's position and step, in order along `axis`. The senders are at `places`."""
+    for sender, place in enumerate(places):
+        own = motion[place]
+        if np.isnan(own[0]):
+            continue
+        for column, source in ((ALONG, axis), (ACROSS, 1 - axis)):
+            drift = 0.0 if np.isnan(own[2 + source]) else min(max(own[2 + source], -_MOST_DRIFT), _MOST_DRIFT)
+            road[sender, column], road[sender, DRIFT_ALONG + column] = own[source], drift
+        for ring in range(RINGS):
+            rings[sender, ring] = 2 * UNSEEN / RINGS
+        for side, step in ((BEHIND, -1), (AHEAD, 1)):
+            other, receivers = place + step, UNSEEN
+            while 0 <= other < len(motion) and abs(motion[other, axis] - own[axis]) <= STEPS_IN_RANGE:
+                squared = (motion[other, 0] - own[0]) ** 2 + (motion[other, 1] - own[1]) ** 2
+                if squared < STEPS_IN_RANGE**2:
+                    receivers += 1
+                    rings[sender, int(squared * (RINGS / STEPS_IN_RANGE**2))] += 1
+                other += step
+            road[sender, side] = receivers
 
 
 @inline

@@ -25,6 +25,8 @@ ROUND_MOVES, ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
 _PRICE = 0.14  # times the root of the mean that a row loses and need not
 _CALM = 0.05  # once more than this share of the flows has moved in a window, that price rises steeply
 _AT_REST = 1e4  # receptions: the price of moving a reservation that rests, which no gain reaches
+_NEGLIGIBLE = 0.01  # of what noise alone costs
+_STRIDE = 37  # subframes: a prime, so that the start of a pass comes to each in turn
 _HEAT = 0.01  # times that mean
 _HEAT_NEWCOMER = 0.05
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
@@ -86,7 +88,8 @@ class ReliabilitySearch:
         if len(movable) and (avoidable := shared[movable].sum() + across + self._needless()[movable].sum()):
             heat = self._set_prices(scene.senders.price, avoidable / len(movable))
             self._assign_subchannels(scene, shared, budget.share(0.5))
-            self._anneal(scene._replace(losses=scene.losses._replace(located=movable)), heat, budget)
+            if not self._is_near_the_floor(scene, shared):
+                self._anneal(scene._replace(losses=scene.losses._replace(located=movable)), heat, budget)
 
     def conclude(self, counted: Solution) -> Solution:
         """What is proved of the counts holds for the losses only if none could be avoided."""
@@ -136,7 +139,10 @@ class ReliabilitySearch:
         longest, sets = scene.senders.sizes.max(), len(scene.losses.coupling)
         room = np.empty((longest, sets)), np.zeros((longest, sets), np.int64), np.empty(longest, np.int64)
         # Each window starts elsewhere, so that all subframes have their turn when time is short.
-        waiting = np.roll(scene.senders.sizes.nonzero()[0], 37 * self.instance.window)
+        waiting = scene.senders.sizes.nonzero()[0]
+        waiting = waiting.take(
+            np.arange(len(waiting)) - _STRIDE * self.instance.window % max(len(waiting), 1)
+        )
         at_once = 1 + _ROUND_PAIRS // (max(longest, 1) * sets * sets)
         while len(waiting) and budget.left_ms > 0:
             some, waiting = waiting[:at_once], waiting[at_once:]
@@ -161,6 +167,16 @@ class ReliabilitySearch:
             budget.fall_short(len(rows))
         if gain <= ROUNDING:
             move(scene.grid, everyone, start)
+
+    def _is_near_the_floor(self, scene: Scene, shared: Floats) -> bool:
+        """Whether single packets lose so little to each other that no annealing could show in the result."""
+        rows, subframe = self.instance.rows, scene.grid.resources.subframe
+        alone = self.instance.fleet.period.next_ms == np.inf  # a problem, which has the time to spare
+        if alone or (rows.periodic | ~rows.timed).any() or len(scene.losses.fixed) or self.combining:
+            return False
+        survey(scene.losses, scene.senders, subframe, shared)
+        floor = self.losses.alone[self.instance.everyone, np.bitwise_count(self.grid.resources.mask)].sum()
+        return bool(shared.sum() + self._needless().sum() < _NEGLIGIBLE * floor)
 
     def _needless(self) -> Floats:
         """What each packet loses to noise beyond what it would on its best width."""
