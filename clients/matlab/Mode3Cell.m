@@ -22,6 +22,11 @@ classdef Mode3Cell < handle
     %   stand in IDS several times, and GRANTS has a row for each packet that this window answers.
     %   GRANTS.owner is the first place of its vehicle in IDS, or 0 if that has left.
     %
+    %   ROAD.step(..., 'start_ms', T) raises mode3:wrong_time unless the window begins at T, which is the
+    %   simulator's time. After mode3:unreachable, make the same step again; its window runs only once.
+    %
+    %   ROAD.reset() begins a new run: window 0 and no vehicles, with the same settings.
+    %
     %   ROAD.close() removes the cell.
     %
     %   A refusal raises the service's message, with the identifier mode3:CODE.
@@ -29,6 +34,10 @@ classdef Mode3Cell < handle
     properties (Access = private)
         url
         headers = cell(0, 2)
+        window  % the number of the next
+        start_ms  % and when it begins
+        period_ms
+        checks_time  % mode3 0.3 has neither start_ms nor reset
         warned = {}  % the kinds of warning given so far
     end
 
@@ -46,25 +55,60 @@ classdef Mode3Cell < handle
             self.url = cell_url(char(url), char(name));
             settings = cell_settings(settings);
             self.close();  % or an earlier run's grants would shape this one's
-            info = request('PUT', self.url, self.headers, settings);
-            % With its epoch, a cell that another run has replaced refuses this run's steps.
-            self.headers(end + 1, :) = {'Mode3-Epoch', info.state.epoch};
+            self.begin(request('PUT', self.url, self.headers, settings));
         end
 
         function [grants, result] = step(self, ids, position_m, packet_bytes, varargin)
             fields = named_values([{'packet_bytes', packet_bytes}, varargin]);
-            columns = report_columns(ids, position_m, fields);
-            result = request('POST', [self.url '/windows?grants=columns'], self.headers, ...
-                             struct('columns', columns));
-            grants = in_order(result.grants, columns.vehicle_id);
+            body.start_ms = self.start_ms;
+            if isfield(fields, 'start_ms')
+                body.start_ms = double(fields.start_ms);
+                fields = rmfield(fields, 'start_ms');
+            end
+            body.columns = report_columns(ids, position_m, fields);
+            if ~self.checks_time
+                if abs(body.start_ms - self.start_ms) > 0.0005
+                    error('mode3:wrong_time', ['start_ms is %.16g, but the cell''s next window begins at %d; ' ...
+                          'step once in each period_ms'], body.start_ms, self.start_ms);
+                end
+                body = rmfield(body, 'start_ms');
+            end
+            route = sprintf('/windows?window=%d&grants=columns', self.window);
+            result = request('POST', [self.url route], self.headers, body);
+            self.window = result.window + 1;
+            self.start_ms = self.start_ms + self.period_ms;
+            grants = in_order(result.grants, body.columns.vehicle_id);
             result = rmfield(result, 'grants');
             if isfield(result, 'warnings')
                 self.warned = warn_once(result, self.warned);
             end
         end
 
+        function reset(self)
+            if ~self.checks_time
+                error('mode3:not_found', 'the service has no reset; upgrade it, or make a new Mode3Cell');
+            end
+            info = request('POST', [self.url '/reset'], self.headers, []);
+            self.headers(end, :) = [];  % the old epoch
+            self.begin(info);
+        end
+
         function close(self)
             request('DELETE', self.url, self.headers, [], {'unknown_cell', 'restarted'});
+        end
+    end
+
+    methods (Access = private)
+        function begin(self, info)
+            % With its epoch, a cell that another run has replaced refuses this run's steps.
+            self.headers(end + 1, :) = {'Mode3-Epoch', info.state.epoch};
+            self.checks_time = isfield(info.state, 'next_start_ms');
+            self.period_ms = info.period_ms;
+            self.window = 0;
+            self.start_ms = 0;
+            if isfield(info, 'origin_ms')
+                self.start_ms = info.origin_ms;
+            end
         end
     end
 end

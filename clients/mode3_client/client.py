@@ -72,6 +72,12 @@ class Client:
         """The cell's settings and state."""
         return self._session.info()
 
+    def reset(self) -> CellInfo:
+        """Begin a new run: window 0 and no vehicles, with the same settings."""
+        info = self._session.reset()
+        self._steps.begin_anew(info.state.window)
+        return info
+
     def delete(self) -> None:
         """Remove the cell, which ends every `follow`."""
         self._session.delete()
@@ -84,13 +90,16 @@ class Client:
         """Detach a vehicle, if it is attached."""
         self._session.leave(checked_id(vehicle_id))
 
-    def step(self, reports: Reports = ()) -> Result:
-        """In a stepped cell: send the reports, and run one window."""
-        return self._steps.run(_read(reports), Result)
+    def step(self, reports: Reports = (), *, start_ms: float | None = None) -> Result:
+        """In a stepped cell: send the reports, and run one window.
 
-    def step_columns(self, reports: Reports = ()) -> ColumnResult:
+        With `start_ms`, the simulator's time, the step is refused if the window begins at another.
+        """
+        return self._steps.run(_read(reports), Result, start_ms)
+
+    def step_columns(self, reports: Reports = (), *, start_ms: float | None = None) -> ColumnResult:
         """Like `step`, with the grants as numpy arrays."""
-        return self._steps.run(_read(reports), ColumnResult)
+        return self._steps.run(_read(reports), ColumnResult, start_ms)
 
     def grant(self, vehicle_id: str | int, after: int = -1, wait_ms: int = 2000) -> Grant | None:
         """A vehicle's latest grant, once there is one for a later window than `after`; else None.

@@ -26,6 +26,7 @@ _OWN_CURES = {
     "unknown_cell": " (the client's PUT is `configure()`)",
     "not_stepped": ' (with the client: `configure(clock="stepped", ...)`)',
 }
+_TOO_OLD = " (`reset`, snapshots and `start_ms` need a service later than 0.3; check its address)"
 _STREAM_TIMEOUT_S = 15  # three of the service's heartbeats
 _CHUNK_BYTES = 2**20
 
@@ -171,4 +172,7 @@ class Connection:
                 if status in _GATEWAY_STATUSES
                 else self._foreign(status)
             )
-        return ServiceError(body.message + _OWN_CURES.get(body.code, ""), body.code, status, body.details)
+        # The client asks for no route that it has made up, and puts nothing else beside the columns.
+        is_old = body.code == "not_found" or "'start_ms' stands beside it" in body.message
+        cure = _TOO_OLD if is_old else _OWN_CURES.get(body.code, "")
+        return ServiceError(body.message + cure, body.code, status, body.details)

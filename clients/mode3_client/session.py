@@ -54,6 +54,16 @@ class Session:
     def info(self) -> CellInfo:
         return self.read(CellInfo, self.request("GET", "").content)
 
+    def reset(self) -> CellInfo:
+        with self._keeping:
+            info = self.insist(lambda: self.read(CellInfo, self.send("POST", "/reset").content))
+            self._enter(info.state.epoch)
+            if (asked := self._asked) and asked.origin_ms != info.origin_ms:  # it moved in a restoration
+                settings = _from(info, asked.origin_ms)
+                info = self.insist(lambda: self._put(settings))
+            self._ledger = Ledger(info)
+        return info
+
     def delete(self) -> None:
         with self._keeping:  # or a stream that ends now would bring the cell back
             self.request("DELETE", "")
@@ -78,12 +88,12 @@ class Session:
             if error.code != "unknown_vehicle":
                 raise
 
-    def body_of(self, reports: Columns) -> bytes:
+    def body_of(self, reports: Columns, start_ms: float | None = None) -> bytes:
         """The reports as they are to be sent. A cell that another client set up is asked for its settings."""
         with self._keeping:
             self._ledger = self._ledger or Ledger(self.read(CellInfo, self.send("GET", "").content))
             reports = self._ledger.sift(reports)
-        return to_json(reports.document())
+        return to_json(reports.document() | ({} if start_ms is None else {"start_ms": float(start_ms)}))
 
     @contextlib.contextmanager
     def noting(self, reply: Reply) -> Iterator[Ledger]:
@@ -217,7 +227,7 @@ class Session:
 
 def document_of(settings: Settings) -> dict[str, Any]:
     """An objective that the user did not name stays unnamed, so that the service can warn of its default."""
-    document = settings.model_dump(exclude={"vehicles"})
+    document = settings.model_dump(exclude={"vehicles", "cell_id", "state"})
     if "objective" not in settings.solver.model_fields_set:
         del document["solver"]["objective"]
     return document

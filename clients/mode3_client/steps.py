@@ -31,12 +31,17 @@ class Steps:
     def expect_after(self, window: int | None) -> None:
         self._due, self._unanswered = (self._session.epoch, 0 if window is None else window + 1), None
 
-    def run(self, reports: Columns, kind: type[AnyResult]) -> AnyResult:
+    def begin_anew(self, window: int | None) -> None:
+        """The caller has begun a run, which no earlier loss of the cell bears on."""
+        self._losses = self._session.losses
+        self.expect_after(window)
+
+    def run(self, reports: Columns, kind: type[AnyResult], start_ms: float | None) -> AnyResult:
         """If the last call got no answer, another with the same reports is a repeat of it."""
         session, query = self._session, "" if kind is Result else "&grants=columns"
 
         def attempt() -> AnyResult:
-            reply = self._send(session.body_of(reports), query)
+            reply = self._send(session.body_of(reports, start_ms), query)
             result = session.read(kind, reply.content)
             with session.noting(reply) as ledger:
                 ledger.note_step(reports, result)

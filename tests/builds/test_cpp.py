@@ -222,6 +222,16 @@ def test_a_lost_cell_is_not_passed_over(call, api, url, is_taken):
     assert api.delete(CELL).is_success == is_taken
 
 
+def test_a_reset_repeats_the_run_and_a_wrong_time_is_refused(call, gateway):
+    call.open(gateway.url, {"origin_ms": 20})
+    first = call("step", "flows")
+    assert json.loads(gateway.bodies[-1])["start_ms"] == 20
+    assert call("step at", "none", 70)["code"] == "wrong_time"
+    gateway.faults.append("lost")
+    assert call("reset") is None
+    assert call("step at", "flows", 20)["grants"] == first["grants"]
+
+
 @pytest.mark.parametrize("status", [200, 301, 404])
 def test_a_web_page_does_not_pass_for_the_service(call, gateway, status):
     gateway.faults.append(status)

@@ -206,3 +206,15 @@ def test_the_token_and_a_long_body_pass_a_proxy_by_and_leave_no_file(tmp_path):
     assert refused.startswith("mode3:unauthorized")
     assert count == 3000
     assert list(folder.iterdir()) == []
+
+
+def test_a_reset_repeats_the_run_and_a_wrong_time_is_refused(url):
+    first, wrong, again = octave(
+        url,
+        """road = Mode3Cell(url, 'episodes', 'origin_ms', 500);
+        step = @(varargin) road.step(1:3, [0 0; 10 0; 20 0], 300, varargin{:});
+        show([step(), step('start_ms', 600)]); refusal(@() step('start_ms', 650));
+        road.reset(); show([step('start_ms', 500), step()]); road.close();""",
+    )
+    assert first == again
+    assert wrong.startswith("mode3:wrong_time start_ms is 650, but the cell's next window begins at 700")

@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
-from mode3.api import cells, errors, grants, operations, stateless
+from mode3.api import cells, episodes, errors, grants, operations, stateless
 from mode3.api.guard import GuardOrigin, RequireToken, TidyPath
 from mode3.api.schema import build_document
 from mode3.api.shortcut import Shortcut
@@ -44,7 +44,7 @@ def create_app(station: Station) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.station = station
-    app.state.routers = [module.router for module in (cells, grants, stateless, operations)]
+    app.state.routers = [module.router for module in (cells, grants, episodes, stateless, operations)]
     for router in app.state.routers:
         app.include_router(router, generate_unique_id_function=lambda route: route.name)
     for suffix, kind in _MEDIA_TYPES.items():

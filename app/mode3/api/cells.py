@@ -160,6 +160,7 @@ async def detach_vehicle(request: Request, cell: CellId, id: VehicleId) -> Respo
         },
         *CELL_ERRORS,
         "not_stepped",
+        "wrong_time",
         "wrong_window",
         "unknown_window",
         body=any_of(Step, ReportColumns),
@@ -180,5 +181,6 @@ async def step_window(
         document = document_of(request, body)
         found = cell_of(request, cell)
         expected = None if window is None else Expected(window, key or f"{len(body)} {zlib.crc32(body)}")
-        result = await found.step(read_step(document), expected)
+        reports, start_ms = read_step(document)
+        result = await found.step(reports, expected, start_ms)
     return reply(result.encoded.result_json(grants), cell=found)

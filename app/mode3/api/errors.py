@@ -25,6 +25,7 @@ STATUS = {
     "method_not_allowed": 405,
     "not_stepped": 409,
     "restarted": 409,
+    "wrong_time": 409,
     "wrong_window": 409,
     "too_large": 413,
     "not_json": 415,

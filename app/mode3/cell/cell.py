@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -11,7 +10,7 @@ from mode3.cell.core import Core
 from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.margin import Margin
-from mode3.cell.retries import Expected
+from mode3.cell.retries import Expected, new_epoch, require_time
 from mode3.codec.limits import Limits
 from mode3.codec.window import Window
 from mode3.model.columns import Columns
@@ -38,9 +37,9 @@ class Shared:
 class Cell:
     """Everything here runs on the event loop; only the solve and the recording leave it."""
 
-    def __init__(self, name: str, settings: CellSettings, shared: Shared) -> None:
+    def __init__(self, name: str, settings: CellSettings, shared: Shared, epoch: str | None = None) -> None:
         self.name, self._shared = name, shared
-        self.epoch = secrets.token_hex(6)
+        self.epoch = epoch or new_epoch()
         self._core = core = Core(settings, shared.limits)
         self.roster, self.report = core.roster, core.report
         self.history = History(shared.history_bytes)
@@ -59,6 +58,7 @@ class Cell:
             epoch=self.epoch,
             vehicles=len(self.roster),
             window=latest.number if latest else None,
+            next_start_ms=self._core.next_start_ms if self.settings.clock == "stepped" else None,
             late_windows=self._late_windows,
             solver_faults=self._solver_faults,
             nonstandard_pool=self.settings.pool.nonstandard(),
@@ -86,7 +86,9 @@ class Cell:
                 self._clock.cancel()
                 self._clock = self._start_clock()
 
-    async def step(self, reports: Columns, expected: Expected | None = None) -> Window:
+    async def step(
+        self, reports: Columns, expected: Expected | None = None, start_ms: float | None = None
+    ) -> Window:
         """Take the reports, and run one window of a stepped cell. A repeat gets the first one's window."""
         if self._clock:
             message = f'cell {self.name!r} runs in real time; PUT it with "clock": "stepped" to step it'
@@ -94,6 +96,8 @@ class Cell:
         async with self._in_window:
             if expected and (earlier := expected.answer_in(self.history, self._core.next_window)):
                 return earlier
+            if start_ms is not None:
+                require_time(start_ms, self._core.next_start_ms, self.settings.period_ms)
             self.report(reports, "reports")
             window = await self._run_window()
             window.step_key = expected.key if expected else None

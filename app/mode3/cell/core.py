@@ -85,6 +85,10 @@ class Core:
         return Window(self.next_window - 1, *self._begun, *answer)
 
     @property
+    def next_start_ms(self) -> int:
+        return self._next_period().start_ms
+
+    @property
     def _stepped(self) -> bool:
         return self.settings.clock == "stepped"
 

@@ -14,7 +14,7 @@ from mode3.model.latest import LatestReports
 from mode3.model.period import Period
 from mode3.model.positions import first_origin, require_one_kind
 from mode3.schema.errors import InputError
-from mode3.schema.fields import Input, as_documents, optional, whole_number_in
+from mode3.schema.fields import NUMBER, Input, as_documents, optional, whole_number_in
 from mode3.schema.parse import read
 from mode3.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
 from mode3.schema.settings import CellSettings, ClockMs, PeriodMs, Pool, Settings
@@ -140,6 +140,10 @@ class Step(Input):
     """The reports that arrive before one window of a stepped cell."""
 
     reports: Annotated[Any, BeforeValidator(lambda value: value, json_schema_input_type=_ANY_FORM)] = ()
+    start_ms: Annotated[float, NUMBER] | None = optional(
+        "When the simulator expects the window to begin. If it begins at another time, the step is refused. "
+        "It may also stand beside `columns`."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -149,9 +153,14 @@ class Step(Input):
         return data
 
 
-def read_step(data: object) -> Columns:
-    """The reports in a step's body, which may also be just their columns."""
-    return read_reports(data if is_columns(data) else read(Step, data).reports, "reports")
+def read_step(data: Any) -> tuple[Columns, float | None]:
+    """The reports in a step's body, which may also be just their columns, and its `start_ms`."""
+    if is_columns(data):
+        if "start_ms" not in data:
+            return read_reports(data, "reports"), None
+        data = {"reports": (columns := dict(data)), "start_ms": columns.pop("start_ms")}
+    step = read(Step, data)
+    return read_reports(step.reports, "reports"), step.start_ms
 
 
 class Allocation(Input):

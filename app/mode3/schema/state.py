@@ -21,6 +21,7 @@ class CellState(BaseModel):
     epoch: str = Field(description="Changes whenever the window numbers begin anew.")
     vehicles: int = Field(description="Those attached now.")
     window: int | None = Field(description="The latest window; null before the first.")
+    next_start_ms: int | None = optional("In a stepped cell: when its next window begins.")
     late_windows: int = Field(
         description="Windows that left under 4 ms before their period, or were skipped."
     )

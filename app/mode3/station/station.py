@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from mode3.cell.cell import Cell, Shared
 from mode3.cell.errors import Refusal
+from mode3.cell.retries import epoch_after_reset
 from mode3.codec.intake import read_reports
 from mode3.codec.limits import Limits
 from mode3.planning import prepare
@@ -91,6 +92,14 @@ class Station:
         self.cells[name] = cell = Cell(name, settings, self._shared)
         cell.report(reports)
         log(logging.INFO, "cell_created", cell=name, clock=settings.clock, epoch=cell.epoch)
+        return cell
+
+    def reset(self, name: str) -> Cell:
+        """Window 0 and no vehicles, with the same settings."""
+        old = self.cell(name)
+        old.close()
+        self.cells[name] = cell = Cell(name, old.settings, self._shared, epoch_after_reset(old.epoch))
+        log(logging.INFO, "cell_reset", cell=name, epoch=cell.epoch)
         return cell
 
     def delete(self, name: str) -> None:

@@ -38,6 +38,8 @@ int main() {
                 cell.emplace(call[1], call[2], call[3], options);
             }
             if (call[0] == "step") answer = cell->step(fleet(call[1]));
+            if (call[0] == "step at") answer = cell->step(fleet(call[1]), call[2].get<std::int64_t>());
+            if (call[0] == "reset") cell->reset();
             if (call[0] == "leave") cell->leave(call[1]);
             if (call[0] == "clock") answer = {cell->next_start_ms(), cell->period_ms()};
             if (call[0] == "close") cell.reset();

@@ -38,12 +38,7 @@ public:
         if (name.empty()) throw Error("invalid_input", "the cell's name is empty; give it one");
         authorize();
         remove("", "unknown_cell");
-        const detail::Reply reply = request("PUT", "", body);
-        headers_.push_back("Mode3-Epoch: " + reply.epoch);
-        read(reply, [this](const detail::Json& cell) {
-            cell.at("period_ms").get_to(period_ms_);
-            next_start_ms_ = cell.value("origin_ms", std::int64_t{0});
-        });
+        begin(request("PUT", "", body));
     }
 
     Cell(const Cell&) = delete;
@@ -59,11 +54,19 @@ public:
     }
 
     // Takes the reports and runs one window. However often the request is sent, the window runs once.
-    // After Unreachable, call it again with the same reports.
-    Result step(const std::vector<Report>& reports = {}) {
+    // After Unreachable, call it again with the same reports. With `start_ms`, the simulator's time, it
+    // throws "wrong_time" if the window begins at another.
+    Result step(const std::vector<Report>& reports = {}, std::optional<std::int64_t> start_ms = {}) {
+        const std::int64_t time_ms = start_ms.value_or(next_start_ms_);
+        if (!checks_time_ && time_ms != next_start_ms_) {
+            throw Error("wrong_time", "start_ms is " + std::to_string(time_ms) +
+                                          ", but the cell's next window begins at " +
+                                          std::to_string(next_start_ms_) + "; step once in each period_ms");
+        }
+        const auto body = detail::body_of(reports, checks_time_ ? std::optional(time_ms) : std::nullopt);
         const std::string query = "?grants=columns&window=" + std::to_string(next_window_);
         Result result;
-        read(request("POST", "/windows" + query, detail::body_of(reports)),
+        read(request("POST", "/windows" + query, body),
              [&result](const detail::Json& fields) { result = detail::result_in(fields); });
         next_window_ = result.window + 1;
         next_start_ms_ = result.start_ms + period_ms_;
@@ -76,6 +79,15 @@ public:
     // Detaches a vehicle, if it is attached. The next window denies the packets that it was still owed.
     void leave(const std::string& vehicle_id) {
         remove("/vehicles/" + connection_.escaped(vehicle_id), "unknown_vehicle");
+    }
+
+    // Begins a new run: window 0 and no vehicles, with the same settings.
+    void reset() {
+        if (!checks_time_)
+            throw Error("not_found", "the service has no reset; upgrade it, or make a new Cell");
+        const detail::Reply reply = request("POST", "/reset", "");
+        headers_.pop_back();  // the old epoch
+        begin(reply);
     }
 
     int period_ms() const { return period_ms_; }
@@ -93,6 +105,16 @@ private:
         if (settings.is_object()) all.merge_patch(settings);
         if (all["clock"] != "stepped") throw Error("invalid_input", "a Cell is stepped; leave out the clock");
         return detail::text_of(all, "the settings");
+    }
+
+    void begin(const detail::Reply& reply) {
+        headers_.push_back("Mode3-Epoch: " + reply.epoch);
+        next_window_ = 0;
+        read(reply, [this](const detail::Json& cell) {
+            cell.at("period_ms").get_to(period_ms_);
+            next_start_ms_ = cell.value("origin_ms", std::int64_t{0});
+            checks_time_ = cell.at("state").contains("next_start_ms");
+        });
     }
 
     void authorize() {
@@ -151,7 +173,8 @@ private:
             throw Error("restarted",
                         "the cell is lost, with its packets: the service has restarted, or another run has "
                         "taken its name. Make a new Cell, with origin_ms " +
-                            std::to_string(next_start_ms_) + " to keep the clock");
+                            std::to_string(next_start_ms_) +
+                            " to keep the clock. A service with --state keeps its cells");
         }
         throw Error(code, message);
     }
@@ -178,7 +201,8 @@ private:
     std::vector<std::string> headers_;
     int period_ms_ = 0;  // until the cell exists
     std::int64_t next_window_ = 0, next_start_ms_ = 0;
-    bool hung_ = false;  // whether the last request timed out
+    bool checks_time_ = false;  // mode3 0.3 has neither `start_ms` nor reset
+    bool hung_ = false;         // whether the last request timed out
     std::set<std::string> warned_;
 };
 

@@ -59,13 +59,14 @@ inline Json fields_of(const Report& report) {
     return fields;
 }
 
-inline std::string body_of(const std::vector<Report>& reports) {
+inline std::string body_of(const std::vector<Report>& reports, std::optional<std::int64_t> start_ms) {
     std::string list;
     for (const Report& report : reports) {
         if (!list.empty()) list += ',';
         list += text_of(fields_of(report), "vehicle '" + report.vehicle_id + "'");
     }
-    return "{\"reports\":[" + list + "]}";
+    const std::string time = start_ms ? ",\"start_ms\":" + std::to_string(*start_ms) : "";
+    return "{\"reports\":[" + list + "]" + time + "}";
 }
 
 // One row of the grants' columns.
