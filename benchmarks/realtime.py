@@ -25,7 +25,7 @@ PERIOD_S = 0.1
 
 
 def listen(client):
-    """For each window with senders: its number, whether it came before its first grant went on air, the
+    """For each window from the first with senders: its number, whether it came before its first grant went on air, the
     solve's time, and the share in band.
     """
     heard = []
@@ -34,6 +34,8 @@ def listen(client):
         if len(on_air_ms := grants.on_air_unix_ms[grants.subframe >= 0]):
             in_band = np.mean(grants.status == "granted")
             heard.append((result.window, now_ms < on_air_ms.min(), result.solve_ms, in_band))
+        elif heard and not len(grants):  # a short window may have nothing to answer
+            heard.append((result.window, True, np.nan, np.nan))
     return heard
 
 
@@ -86,7 +88,7 @@ def with_packets(url, seconds, road):
     return in_rounds(url, seconds, {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}, rounds())
 
 
-def with_offsets(url, seconds, road):
+def with_offsets(url, seconds, road, **settings):
     """The same as flows, each with its own offset, reported ahead on the Unix clock."""
 
     def rounds():
@@ -95,7 +97,8 @@ def with_offsets(url, seconds, road):
             if frame.window + 1 > (monotonic() - began_s) / PERIOD_S:  # or else its time has passed
                 yield announcer.reports(frame)
 
-    return in_rounds(url, seconds, {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}, rounds())
+    usual = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}
+    return in_rounds(url, seconds, usual | settings, rounds())
 
 
 def in_rounds(url, seconds, settings, rounds):
@@ -122,6 +125,13 @@ FLEETS = {
     "freeway394": partial(with_positions, road=Freeway(123)),
     "freeway2000": partial(with_positions, road=Freeway(123, length_m=16_260)),
     "offsets2000": partial(with_offsets, road=Freeway(123, length_m=16_260)),
+    "sites50": partial(
+        with_offsets,
+        road=Freeway(25, length_m=2000),
+        period_ms=20,
+        sites={"spacing_m": 600},
+        solver={"objective": "reliability", "repeats": True},
+    ),
     "packets394": partial(with_packets, road=Freeway(123)),
 }
 
@@ -149,8 +159,8 @@ def main():
                 late,
                 f"{sum(in_time) / (numbers[-1] - numbers[0] + 1):.1%}",  # a skipped window never came
                 f"{rounds_per_s:.1f}",
-                f"{np.median(times_ms):.0f}",
-                f"{np.mean(in_band):.1%}",
+                f"{np.nanmedian(times_ms):.0f}",
+                f"{np.nanmean(in_band):.1%}",
             ]
         )
     print(f"{options.seconds:g} s each.")
