@@ -1,4 +1,4 @@
-// A stepped cell of a mode3 service, for simulators in C++17. See docs/simulators.md.
+// A stepped cell of a mode3 service, for simulators in C++17. See docs/cpp.md.
 #pragma once
 
 #include <chrono>
