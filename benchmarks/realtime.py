@@ -25,8 +25,8 @@ PERIOD_S = 0.1
 
 
 def listen(client):
-    """For each window from the first with senders: its number, whether it came before its first grant went on air, the
-    solve's time, and the share in band.
+    """For each window from the first with senders: its number, whether it came before its first grant went
+    on air, the solve's time, and the share in band.
     """
     heard = []
     for result in islice(client.follow_columns(), 1, None):  # the first is from before the stream opened

@@ -76,8 +76,7 @@ def _entries(packets: Backlog, period: Period) -> Entries:
     )
     slots = windows.astype(np.int64) * len(period.subframe_ms)
     first, end, reserved = slots + period.subframe_ms.searchsorted(period.start_ms + into_ms)
-    reserved = np.maximum(reserved, 0)
-    reserved[(reserved_ms >= deadline_ms) | (reserved >= end)] = -1
+    reserved[(reserved_ms >= deadline_ms) | (reserved >= end) | (reserved < 0)] = -1
     whose = packets.vehicle, packets.flow, periodic, packets.priority.astype(np.int64)
     return Entries(*whose, arrival_ms - period.start_ms, deadline_ms - period.start_ms, first, end, reserved)
 

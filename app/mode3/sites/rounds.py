@@ -24,6 +24,7 @@ from mode3.solver.budget import Calls, Work
 
 T = TypeVar("T")
 Rounds = Generator[Turn, list[Allocated], T]
+FEW_ROWS = 150  # up to here, what each site and turn costs outweighs what sharing the window out saves
 _SETUP_MS = 1.0  # of counted work that each job gets beyond its share, so that a small site can search too
 _STEADY = 0.05
 _SUMMING_UP = 4  # times a vehicle's work, for verifying and assessing the whole
@@ -80,6 +81,8 @@ class _Negotiation:
         self._board, self._calls = Board(fleet, known), Calls()
 
     def allocate(self) -> Rounds[Allocated]:
+        if len(self._fleet.rows) <= FEW_ROWS and vars(self._fleet.settings).get("clock") == "realtime":
+            return (yield from self._as_one())
         fleet, senders = self._fleet, np.flatnonzero(np.bincount(self._fleet.rows.vehicle))
         sites = [senders[group] for group in groups_of(self._known.motion.site[senders])]
         borders = Borders(fleet, sites)
@@ -94,6 +97,7 @@ class _Negotiation:
                 rows = len(self._board.rows_of(np.concatenate([*parts.values()])))
                 turn = yield from self._turn(parts, borders, rows / waiting)
                 if any(answer.status in ("infeasible", "unknown") for answer in turn):
+                    # Under strict admission, a site that fails among fixed neighbours proves nothing.
                     return (yield from self._as_one())
                 answers, waiting = answers + turn, waiting - rows
         evicted = yield from self._evict()
@@ -124,7 +128,6 @@ class _Negotiation:
         return max(0.0, self._clock.left_ms * share) if self._clock else None
 
     def _as_one(self) -> Rounds[Allocated]:
-        """Under strict admission, a site that fails among fixed neighbours proves nothing about the whole."""
         job = SiteJob(self._fleet, self._known, self._work_ms * len(self._fleet.rows))
         return (yield Turn([job], self._window, self._limit_ms(1)))[0]
 

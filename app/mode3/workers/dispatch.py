@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mode3.model.fleet import Fleet
 from mode3.planning import Scheduled
-from mode3.sites import Batch, Rounds, Turn, advance, solve_batch
+from mode3.sites import FEW_ROWS, Batch, Rounds, Turn, advance, solve_batch
 from mode3.solver import Allocated, Effort
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
@@ -65,12 +65,13 @@ class Dispatcher:
         if not job.fleet.ids:
             self.rest(cell)
             return solve_window(job), False
-        if job.settings.sites and self._cluster and self._cluster.ready:
+        shared_out = job.settings.sites and (self._cluster or len(job.fleet.rows) > FEW_ROWS)
+        if shared_out and self._cluster and self._cluster.ready:
             self.rest(cell)
         else:
             job = self._in_its_share(cell, job)
         try:
-            if job.settings.sites:
+            if shared_out:
                 return await self._by_site(cell, job)
             size = _Size(job.limit_ms, job.deadline_s, _floor_s(job.fleet))
             return await self._on_a_worker(cell, self._solver, job, size), False
