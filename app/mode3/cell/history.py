@@ -7,9 +7,9 @@ from itertools import takewhile
 
 from mode3.codec.window import Window
 
-_MOST_WINDOWS = 600
-_LEAST_WINDOWS = 4
-_MOST_BEHIND = 3
+_MOST_WINDOWS = 600  # a minute at the usual period, for streams that reconnect
+_LEAST_WINDOWS = 4  # kept however large they are, for retries and slow readers
+_MOST_BEHIND = 3  # windows that a reader may lag before it skips to the latest
 
 
 class History:

@@ -2,9 +2,9 @@
 
 from mode3.phy.lte import NOTICE_MS
 
-_SAFETY = 1.5
+_SAFETY = 1.5  # times the longest recent delay. More makes fewer windows late, and solves shorter.
 _KEPT = 0.99  # from one window to the next, so that a stall is half forgotten after 70
-_LEAST_SHARE = 0.4
+_LEAST_SHARE = 0.4  # of the time limit, which a solve keeps however late its answers leave
 
 
 class Margin:

@@ -7,7 +7,7 @@ from mode3.phy.lte import NOTICE_MS
 
 # A window that cannot start before this share of its time has passed is skipped.
 _LATEST_START = 0.7
-_DRIFT_MS = 1
+_DRIFT_MS = 1  # between the two clocks, beyond which the wall clock counts as set
 
 
 class Timetable:

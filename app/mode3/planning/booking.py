@@ -15,9 +15,8 @@ from mode3.compiled import inline, kernel, routine
 # Costs are shares of a packet's receptions.
 _FLOW_DELAY_PRICE = 1e-9  # a reservation lasts, so its delay only decides between equal places
 _REPEAT_GAIN = 0.02  # about what a repeat saves. A window with few slots in the budget may have none for it.
-_CHOICE_PRICE = (
-    10.0  # over the slots that a reservation has to move among. Higher favours the wider side more.
-)
+# Divided by a window's slots in the budget. Higher sends more new flows to the wider side.
+_CHOICE_PRICE = 10.0
 _CROSSING = 1e3  # into another window than that of the reservation, which only a full one is worth
 _UNSEEN, _DEAD_END = -1, -2  # in place of the entry that wants an entry's slot
 

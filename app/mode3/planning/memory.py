@@ -14,9 +14,8 @@ from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS, LONGEST_INTERVA
 from mode3.solver.problem.previous import Memory, Motion, Places, Table, take
 from mode3.traffic.packets import SAME_MS
 
-_SMOOTHING = (
-    0.3  # the weight of a vehicle's latest step. Lower bears more late reports, and follows turns later.
-)
+# The weight of a vehicle's latest step. Lower bears late reports better, and follows turns later.
+_SMOOTHING = 0.3
 _ROOM_PACKETS = 20  # a flow keeps room for its largest packet until so many smaller ones have followed
 _STALE_MS = 100  # under `reliability`, a single packet has no place to hold if its flow's last is older
 _NOWHERE = np.full((1, 2), np.nan)

@@ -26,7 +26,7 @@ T = TypeVar("T")
 Rounds = Generator[Turn, list[Allocated], T]
 FEW_ROWS = 150  # up to here, what each site and turn costs outweighs what sharing the window out saves
 _SETUP_MS = 1.0  # of counted work that each job gets beyond its share, so that a small site can search too
-_STEADY = 0.05
+_STEADY = 0.05  # if a smaller share of the rows has moved, the sites' own estimates of the losses hold
 _SUMMING_UP = 4  # times a vehicle's work, for verifying and assessing the whole
 
 

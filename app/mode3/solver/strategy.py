@@ -17,6 +17,8 @@ from mode3.solver.reliability.search import ReliabilitySearch
 
 # Rounds without gain that the search sits through: few if the exact model follows, and else many.
 _HASTY, _THOROUGH = 1, 8
+# Shares of the time that is left. A step that runs to its end leaves the rest for those after it.
+_FOR_NEWCOMERS, _FOR_COUNTS, _FOR_CHAINS = 0.6, 0.5, 0.9
 
 
 def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
@@ -27,9 +29,9 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
         return _maximise(instance, grid, budget, use_cpsat)
     repeats = instance.fleet.settings.solver.repeats and instance.blocks is not None
     search = (RepeatSearch if repeats else ReliabilitySearch)(instance, grid)
-    search.assign_newcomers(budget.share(0.6))
+    search.assign_newcomers(budget.share(_FOR_NEWCOMERS))
     with search.counting():
-        share = budget.share(0.5)
+        share = budget.share(_FOR_COUNTS)
         _fill(instance, search.grid, share)
         if valued := _is_overfull(instance) and search.denies_any() and budget.left_ms > 0:
             search.value_receptions()
@@ -38,7 +40,7 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
             counted = counted._replace(proved=False)
             if budget.left_ms > 0:
                 search.value_receptions()
-                counted = _maximise(instance, search.grid, budget.share(0.5), use_cpsat)
+                counted = _maximise(instance, search.grid, budget.share(_FOR_COUNTS), use_cpsat)
     search.improve(budget)
     return search.conclude(counted)
 
@@ -73,7 +75,9 @@ def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat:
         budget = budget.at_most(max(budget.left_ms - (KEPT_MS if others else 1), budget.left_ms / 2))
     for components, patience in ((provable, _HASTY), (others, _THOROUGH)):
         if components:
-            local_search.improve(instance, grid, np.concatenate(components), budget.share(0.9), patience)
+            local_search.improve(
+                instance, grid, np.concatenate(components), budget.share(_FOR_CHAINS), patience
+            )
 
     improvable, waiting = instance.improvable(grid.resources.utility), sum(map(len, provable))
     for index, rows in enumerate(provable + others):

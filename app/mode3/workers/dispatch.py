@@ -21,7 +21,7 @@ from mode3.workers.worker import SolverFault
 
 T = TypeVar("T")
 WindowSolver = Callable[[WindowJob], Scheduled]
-_STEPPED_PATIENCE_S = 20.0
+_STEPPED_PATIENCE_S = 20.0  # before a stepped solve counts as hung, on top of what its size allows
 _ROUND_TRIP_S = 0.03  # to a Dask worker and back, at most
 _LEAST_PART = 0.4  # of its share, which a cell keeps however hurried another is
 _NO_ANSWER = "The solver gave no answer ({}), so {} allocated without CP-SAT."

@@ -12,7 +12,7 @@ from mode3.workers.worker import SolverFault, Worker
 
 T = TypeVar("T")
 _GRACE_S = 1.0  # for a worker that is only slow, before it is killed as hung
-_START_S = 120.0
+_START_S = 120.0  # for a new worker, which may have to compile the solver
 
 
 class Workers:

@@ -5,7 +5,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 _PAUSES_S = (0, 1, 2, 4, 8, 15)  # after the first loss, the second, and so on
-_FORGIVEN_S = 60
+_FORGIVEN_S = 60  # without the loss of a worker, after which a cell counts as sound again
 
 
 class _Record(NamedTuple):

@@ -21,7 +21,7 @@ import numpy as np
 from mode3.schema.errors import InputError
 
 T = TypeVar("T")
-_BACKGROUND_NICENESS = 15
+_BACKGROUND_NICENESS = 15  # low enough for real-time windows to win, without starving a step
 _PIPE_BYTES = 2**20
 
 

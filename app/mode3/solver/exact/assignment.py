@@ -8,7 +8,7 @@ from mode3.solver.budget import Budget, Work
 from mode3.solver.problem.instance import Instance, Resources
 from mode3.solver.problem.utilities import utilities_of
 
-_MOST_PATTERNS = 32_000_000
+_MOST_PATTERNS = 32_000_000  # in one table of utilities, which is then 256 MB
 
 
 def is_assignment(instance: Instance, rows: Ints) -> bool:

@@ -18,9 +18,9 @@ from mode3.solver.exact.program import Program
 from mode3.solver.exact.relaxation import ROUNDING, Prices, relax
 
 _FIRST_CORE = 2.0  # columns for each sender, beyond those that lose nothing
-_GROWTH = 2
+_GROWTH = 2  # from one core to the next, so that the last costs about as much as all before it
 _EFFORT = 5  # CP-SAT is started only if there is time to hand it the core this many times
-_NEARLY_ALL = 0.75
+_NEARLY_ALL = 0.75  # a core with this share of the useful columns is given all of them
 _FEW_ROWS, _FEW_COLUMNS = 16, 600  # up to here, CP-SAT alone is as quick as the LP and CP-SAT in turn
 _PROBING_MS = 30  # its cost grows with the square of the core
 

@@ -19,7 +19,7 @@ from mode3.solver.problem.capacities import table_mbps
 from mode3.solver.problem.instance import Instance, Resources, Solution
 from mode3.solver.problem.utilities import BPS_PER_MBPS, utilities_of
 
-_MOST_PRODUCTS = 300_000
+_MOST_PRODUCTS = 300_000  # beyond this, just building the model takes seconds
 
 
 def solve_literal(instance: Instance, budget: Budget) -> Solution:

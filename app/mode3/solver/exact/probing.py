@@ -12,7 +12,7 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.solver.exact.program import Program
 
-_SWEEPS = 3
+_SWEEPS = 3  # over the columns. Each finds fewer to drop than the last, and costs as much.
 _ANY_LOSS = 1e300  # stands for no limit, since infinity marks what is shut out
 
 

@@ -15,7 +15,7 @@ _PARAMETERS = """
     use_preprocessing:false use_scaling:false
     perturb_costs_in_dual_simplex:true basis_refactorization_period:24
 """
-_SIFT_ABOVE = 3000
+_SIFT_ABOVE = 3000  # columns; a narrower LP is quicker solved whole
 _FAVOURITES = 3  # columns for each row, to begin with
 ROUNDING = 1e-3  # covers floating-point error in the prices
 

@@ -12,7 +12,7 @@ from mode3.phy.rates import capacity_mbps
 from mode3.phy.resources import held_by
 from mode3.schema.packed import expand
 
-_CODES = 1 << 16
+_CODES = 1 << 16  # the values of a 16-bit report
 
 
 class Capacities(NamedTuple):

@@ -18,13 +18,16 @@ from mode3.solver.problem.utilities import Demands, is_previous, utility_of
 from mode3.solver.rate.greedy import best_free
 
 # Costs are in evictions of a row that this chain has not yet touched.
-_WEIGHT_GAINED = 0.4
+_WEIGHT_GAINED = 0.4  # by a row with each eviction. More leaves circles sooner, and gives up good moves too.
 _TABOO_COST = 1000  # of the resource that a row has just lost
 _NARROW_COST = 1.5  # of a resource out of band, for one that was not in band or that makes room for a sender
 _NARROW_SUBFRAMES = 16  # that one step looks at, for such a resource
 _SCAN_STEPS = 8  # what a look at every resource counts as
 ROW, SUBFRAME, MASK, LISTED = range(4)
 TO_SEND, TO_BE_IN_BAND, TO_GAIN_UTILITY = range(3)
+# By goal, the chance that a chain is allowed twice as many steps, again and again. Meeting one more band can
+# take hundreds of steps. Other gains are near, or not there at all.
+_DOUBLING, _DOUBLING_IF_DENIED = (0.6, 0.9, 0.5), 0.3
 
 
 class UndoLog(NamedTuple):
@@ -101,9 +104,8 @@ def run_chains(
         now, best = utility[seed], chains.best_utility[seed]
         if now >= best or (now >= 0) != for_utility or (now > -np.inf and (best < 0 or goal == TO_SEND)):
             continue
-        # Meeting one more band can take hundreds of steps. Other gains are near, or not there at all.
         length = chains.length if for_utility else 1
-        go_on = 0.5 if for_utility else 0.9 if now > -np.inf else 0.6 if goal == TO_SEND else 0.3
+        go_on = _DOUBLING[goal] if now > -np.inf or goal == TO_SEND else _DOUBLING_IF_DENIED
         while 4 * length < steps and chance(grid) < go_on:
             length *= 2
         allowed = -heat * (1 - taken / steps) * log(chance(grid)) if for_utility else np.inf

@@ -11,7 +11,7 @@ from mode3.solver.problem.instance import Instance
 from mode3.solver.problem.patterns import Patterns
 from mode3.solver.problem.utilities import Demands, is_previous, tabulate, utility_of
 
-_MOST_PASSES = 8
+_MOST_PASSES = 8  # of `settle`, which nearly always ends after two
 
 
 def keep_previous(instance: Instance) -> ResourceGrid:

@@ -29,7 +29,7 @@ from mode3.solver.reliability.road import (
 from mode3.solver.reliability.tables import STEPS_IN_RANGE, couplings, loss_table
 
 # The search takes at least this share of links to be out of sight. Spare spectrum then goes into a sturdier
-# MCS, and not into shaving a trifle off the interference.
+# MCS, and not into a tiny cut in interference. Higher suits streets with corners, and lower an open road.
 _HEDGE = 0.12
 SENSITIVITY = 0.35  # what harm to one of two copies counts for, where the other is not in view
 _HEDGE_TWICE = 0.3  # of that preference, for a packet that is sent twice

@@ -29,7 +29,7 @@ from mode3.solver.reliability.tables import STEPS_IN_RANGE
 _LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
 _SPAN = 4.0  # ranges on each side, over which that load is a mean
 _WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
-_MOVES_EACH = 30
+_MOVES_EACH = 30  # tried for a packet that may be repeated. Each costs three times an ordinary move.
 
 
 class RepeatSearch(ReliabilitySearch):
@@ -159,9 +159,9 @@ def _load_of(instance: Instance, losses: Losses) -> Floats:
     summed, along = np.append(0, load[located].cumsum()), losses.road[located, ALONG]
     low, high = along.searchsorted(along + _SPAN * STEPS_IN_RANGE * np.array([[-1], [1]]))
     # Where all who are near fit into the subframes, there is room whatever their density.
-    others = instance.fleet.neighbours
-    near = (high - low) * packets_each * len(instance.fleet) / count
-    near = (high - low if others else near) + (len(others.position_m) * packets_each if others else 0)
+    fleet, others = instance.fleet, instance.fleet.neighbours
+    vehicles = (high - low) * len(fleet) / count + (len(others.position_m) if others else 0)
+    near = vehicles * packets_each
     load[located] = np.minimum((summed[high] - summed[low]) / (high - low), _MOST_LOAD * near / subframes)
     return load
 

@@ -17,18 +17,18 @@ from mode3.solver.reliability.road import BEHIND
 from mode3.solver.reliability.senders import ROUNDING, Scene, across_borders, senders_of, survey
 from mode3.solver.reliability.sweeps import Trellis, assign_subchannels, assign_subframes
 
-_MOVES_EACH = 25
-_MOVES_EACH_NEWCOMER = 150
+_MOVES_EACH = 25  # tried for a row in each window. More lose slightly fewer receptions, and take longer.
+_MOVES_EACH_NEWCOMER = 150  # its place is for many packets, so a longer search pays
 _LEAST_MOVES_EACH = 5  # with fewer, the search was cut off well short
 # After so many moves, newcomers or pairs of sets, the clock is read.
 ROUND_MOVES, ROUND_NEWCOMERS, _ROUND_PAIRS = 2000, 32, 20_000
-_PRICE = 0.14  # times the root of the mean that a row loses and need not
+_PRICE = 0.14  # of a move, times the root of a row's mean avoidable loss. Higher moves fewer, and loses more
 _CALM = 0.05  # once more than this share of the flows has moved in a window, that price rises steeply
 _AT_REST = 1e4  # receptions: the price of moving a reservation that rests, which no gain reaches
 _NEGLIGIBLE = 0.01  # of what noise alone costs
 _STRIDE = 37  # subframes: a prime, so that the start of a pass comes to each in turn
-_HEAT = 0.01  # times that mean
-_HEAT_NEWCOMER = 0.05
+_HEAT = 0.01  # what a move may lose at first, as a share of a row's mean avoidable loss
+_HEAT_NEWCOMER = 0.05  # likewise; it has no place to lose, so it may roam further
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
 FORESIGHT_WINDOWS, NEWCOMER_FORESIGHT_WINDOWS = 5.0, 12.0
 _WORTH = 100  # steps in which a reception is valued, where not everyone can send
@@ -120,7 +120,7 @@ class ReliabilitySearch:
         return self.instance.demands.previous_subframe >= 0
 
     def _unrest(self) -> float:
-        """What the price is multiplied by. A few forced moves set off many more, which gain little."""
+        """A factor on the price of a move once many have moved, as forced moves set off needless ones."""
         fleet = self.instance.fleet
         if not fleet.timed or fleet.settings.solver.change_price is not None:
             return 1

@@ -20,8 +20,9 @@ from mode3.solver.problem.utilities import sets_of
 STEPS_IN_RANGE = 32  # of the distance between two senders
 RINGS = 16  # of equal area, in which a sender's receivers are counted
 _HORIZON_RANGES = 6  # beyond which they do each other no harm
+# The tables' steps of how much of one sender's power lands in another's run.
 _COUPLINGS_DB = -1.5 * np.arange(31)
-_RECEIVERS = 32
+_RECEIVERS = 32  # sample points along a road, over which a loss is averaged
 _ROAD_M = 8  # how far to the side of a sender a receiver usually is
 _CORNER_DB = 19.6  # at 5.9 GHz
 _MARGINS_DB = np.arange(-40, 20.1, 0.25)
