@@ -168,10 +168,8 @@ def _survey(calendar: Calendar, crowding: Crowding, entry: int, slot: int) -> tu
             if a == b or near or _share_a_cluster(crowding, a, b):
                 blockers, blocker = blockers + 1, other
             # A packet does not wait for the sake of a lower priority.
-            if (
-                apart_m < len(crowding.losses) * crowding.step_m
-                and entries.priority[other] <= entries.priority[entry]
-            ):
+            counts = entries.priority[other] <= entries.priority[entry]
+            if counts and apart_m < len(crowding.losses) * crowding.step_m:
                 lost += crowding.losses[int(apart_m / crowding.step_m)]
             other = calendar.after[other]
     return blockers, blocker, lost
@@ -189,23 +187,17 @@ def _share_a_cluster(crowding: Crowding, a: int, b: int) -> bool:
 @routine
 def _enter(calendar: Calendar, crowding: Crowding, entry: int, slot: int) -> None:
     """Take an entry out of the slot that it has, if any, and put it into this one."""
-    stretch, after, old = (
-        crowding.stretch[calendar.entries.vehicle[entry]],
-        calendar.after,
-        calendar.slot[entry],
-    )
-    if old >= 0 and calendar.head[old, stretch] == entry:
-        calendar.head[old, stretch] = after[entry]
+    head, after, old = calendar.head, calendar.after, calendar.slot[entry]
+    stretch = crowding.stretch[calendar.entries.vehicle[entry]]
+    if old >= 0 and head[old, stretch] == entry:
+        head[old, stretch] = after[entry]
     elif old >= 0:
-        before = calendar.head[old, stretch]
+        before = head[old, stretch]
         while after[before] != entry:
             before = after[before]
         after[before] = after[entry]
-    calendar.slot[entry], after[entry], calendar.head[slot, stretch] = (
-        slot,
-        calendar.head[slot, stretch],
-        entry,
-    )
+    calendar.slot[entry], after[entry] = slot, head[slot, stretch]
+    head[slot, stretch] = entry
 
 
 @routine

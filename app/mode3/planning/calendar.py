@@ -22,6 +22,7 @@ from mode3.traffic.backlog import Backlog
 from mode3.traffic.packets import SAME_MS
 
 _LEAST_LOOK_MS = 100  # past the last deadline in question: one cycle of the usual flows
+_MOST_FORESEEN = 20_000  # packets. One long budget beside many quick flows would otherwise list millions.
 _MOST_STRETCHES = 64  # further ones share their lists, which only costs time
 # What a single packet pays, as a share of its receptions, for waiting to the end of its budget. Later slots
 # look emptier than they will be if packets keep coming, so that costs more than it does in a lone burst.
@@ -35,13 +36,15 @@ def held_back(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
     last_ms = backlog.deadline_ms.max(where=~later, initial=-np.inf)
     if last_ms <= period.next_ms:  # nobody has a choice
         return later
-    source, packets = _foreseen(
-        backlog, vehicles, period, last_ms + max(last_ms - period.end_ms, _LEAST_LOOK_MS)
-    )
+    per_ms = (1 / backlog.interval_ms[backlog.is_next]).sum()
+    look_ms = last_ms - period.end_ms + max(last_ms - period.end_ms, _LEAST_LOOK_MS)
+    if per_ms:
+        look_ms = min(look_ms, max(_MOST_FORESEEN, 3 * len(later)) / per_ms)
+    source, packets = _foreseen(backlog, vehicles, period, period.end_ms + look_ms)
     entries, crowding = _entries(packets, period), _crowding(backlog, vehicles, settings, period)
     # Reservations first, then new flows, then single packets. Equals go in order along the road.
     kind = np.where(entries.reserved >= 0, 0, 2 - entries.periodic)
-    along_m = crowding.position_m[entries.vehicle, 0]
+    along_m = crowding.position_m[entries.vehicle, longer_axis(crowding.position_m)]
     order = np.lexsort((along_m, entries.end * (kind == 2), entries.priority, kind))
     calendar = Calendar.empty(entries, int(crowding.stretch.max()) + 1)
     book(calendar, crowding, order)
@@ -92,7 +95,7 @@ def _crowding(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
     if named.any():  # a named cluster may reach anywhere, so the whole cell is then one stretch
         names = [own or () for own in vehicles.entries("clusters")]
         clustering = cluster(names, position_m * np.nan, stretch, settings.cluster_range_m, 1)
-        starts, clusters = clustering.starts, clustering.clusters
+        starts, clusters, named = clustering.starts, clustering.clusters, np.fromiter(map(bool, names), bool)
     else:
         along_m = position_m[:, longer_axis(position_m)]
         stretch = (along_m - along_m.min()) // max(len(losses) * step_m, settings.cluster_range_m)
