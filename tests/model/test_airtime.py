@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from mode3 import CellSettings
-from mode3.phy.lte import frame_numbers, riv
-from mode3.phy.resources import offsets_ms
+from mode3.phy.lte import Lte, riv
+from mode3.phy.resources import pool_slots
 
 
 @pytest.mark.parametrize(
@@ -21,13 +21,16 @@ def test_every_run_has_its_own_riv(width):
 
 
 def test_subframes_lie_at_distinct_seeded_places_in_the_period():
-    offsets = offsets_ms(16, 100, 0)
+    offsets = pool_slots(16, 100, 0)
     assert len(set(offsets) & set(range(100))) == 16
-    assert offsets.tolist() != offsets_ms(16, 100, 1).tolist()
+    assert offsets.tolist() != pool_slots(16, 100, 1).tolist()
 
 
 def test_the_frame_number_wraps_after_10240_ms():
-    assert np.transpose(frame_numbers(np.array([10239, 10257]))).tolist() == [[1023, 9], [1, 7]]
+    assert np.transpose([*Lte(5, 1.8).frame_numbers(np.array([10239, 10257])).values()]).tolist() == [
+        [1023, 9],
+        [1, 7],
+    ]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mode3 import solve, verify
-from mode3.phy.transport import blocks_for, code_rates
+from mode3.phy.lte import Lte
+from mode3.phy.transport import blocks_for
 from tests.support.problems import packet
 
 
@@ -34,20 +35,21 @@ def test_a_block_and_its_code_rate_are_the_standards(width, mcs, bits, code_bloc
     grant = {"vehicle_id": "v1", "subframe": 0, "subchannels": list(range(width)), "mcs": mcs}
     claimed = [grant | {"transport_block_bytes": bits // 8}]
     assert [verify(lone(packet_bytes=bits // 8 + more), claimed).valid for more in (0, 1)] == [True, False]
-    assert code_rates(10, 5)[width, mcs] == pytest.approx(sum(code_blocks) / bits_on_air)
+    assert Lte(5, 1.8).block_table().code_rate[width, mcs] == pytest.approx(sum(code_blocks) / bits_on_air)
 
 
 @pytest.mark.parametrize(
     ("packet_bytes", "mcs"), [(190, [12, 5, 3]), (300, [16, 8, 6]), (389, [19, 10, 7]), (390, [-1, 12, 7])]
 )
 def test_the_lowest_mcs_that_holds_a_packet_on_each_width(packet_bytes, mcs):
-    assert blocks_for(10, 5, np.array([packet_bytes])).mcs[0, 1:4].tolist() == mcs
+    assert blocks_for(Lte(5, 1.8), np.array([packet_bytes])).mcs[0, 1:4].tolist() == mcs
 
 
 @pytest.mark.parametrize("pool", [(10, 5), (10, 10), (5, 20), (6, 8), (25, 3)])
 def test_a_dense_block_is_only_for_a_packet_that_has_no_other(pool):
-    mcs = blocks_for(*pool, np.arange(1, 6000)).mcs
-    rates = np.where(mcs >= 0, code_rates(*pool)[np.arange(pool[1] + 1), mcs], np.nan)
+    phy = Lte(pool[1], 0.18 * pool[0])
+    mcs = blocks_for(phy, np.arange(1, 6000)).mcs
+    rates = np.where(mcs >= 0, phy.block_table().code_rate[np.arange(pool[1] + 1), mcs], np.nan)
     assert not ((rates > 0.93).any(axis=1) & (rates <= 0.93).any(axis=1)).any()
 
 

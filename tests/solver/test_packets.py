@@ -8,6 +8,7 @@ from hypothesis import given, settings
 
 from mode3 import solve, verify
 from mode3.codec.problem import fleet_of, read_problem
+from mode3.phy.lte import Lte
 from mode3.phy.transport import blocks_for
 from mode3.planning import schedule
 from mode3.solver import Budget, Memory
@@ -75,7 +76,7 @@ def test_the_price_of_a_move_agrees_with_brute_force(document, earlier):
 
 
 def test_the_lowest_mcs_and_the_sinr_that_it_needs():
-    found = blocks_for(10, 5, np.array([190, 300]))
+    found = blocks_for(Lte(5, 1.8), np.array([190, 300]))
     assert found.mcs[:, 1:4].tolist() == [[12, 5, 3], [16, 8, 6]]
     assert found.needed_db[0, 2] == pytest.approx(2.0, abs=0.05)
 

@@ -36,14 +36,14 @@ def test_counted_work_gives_the_same_unfinished_answer_every_time():
 
 @pytest.mark.parametrize("delay_ms", [0, 10, 25, 40])
 def test_the_same_delay_again_would_not_make_a_window_late(delay_ms):
-    margin = Margin()
+    margin = Margin(notice_ms=4)
     margin.note(delay_ms, 100)
     # TS 36.213 gives a vehicle 4 ms from its grant to its subframe.
     assert 30 < margin.limit_ms(80, 100) <= min(80, 100 - 4 - delay_ms)
 
 
 def test_a_long_stall_leaves_time_to_solve_and_then_fades():
-    margin = Margin()
+    margin = Margin(notice_ms=4)
     margin.note(5000, 100)
     assert 20 < margin.limit_ms(80, 100) < 50
     assert margin.limit_ms(500, 100) == 500

@@ -143,12 +143,12 @@ class Cell:
         return asyncio.create_task(self._keep_time()) if self.settings.clock == "realtime" else None
 
     async def _keep_time(self) -> None:
-        period_ms, margin = self.settings.period_ms, Margin()
-        timetable = self._core.timetable
+        period_ms, notice_ms = self.settings.period_ms, self.settings.pool.phy.notice_ms
+        timetable, margin = self._core.timetable, Margin(notice_ms)
         while True:
             due_s = timetable.start_s(self._core.next_window)
             await asyncio.sleep(due_s - perf_counter())
-            if missed := timetable.missed(self._core.next_window):
+            if missed := timetable.missed(self._core.next_window, notice_ms):
                 self._core.skip(missed)
                 self._count_late(missed)
                 continue
@@ -160,7 +160,7 @@ class Cell:
                     await asyncio.sleep(0)  # the streams write, and only then have the grants left
                     if faults == self._solver_faults:  # a fault's delay must not shorten later windows
                         margin.note((perf_counter() - deadline_s) * 1000, period_ms)
-                    if timetable.is_late(window.number):
+                    if timetable.is_late(window.number, notice_ms):
                         self._count_late(1)
                     await self._record(window)
             except Exception as error:  # the clock must outlive any one window

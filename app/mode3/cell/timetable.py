@@ -3,8 +3,6 @@
 from math import ceil
 from time import perf_counter, time
 
-from mode3.phy.lte import NOTICE_MS
-
 # A window that cannot start before this share of its time has passed is skipped.
 _LATEST_START = 0.7
 _DRIFT_MS = 1  # between the two clocks, beyond which the wall clock counts as set
@@ -31,14 +29,14 @@ class Timetable:
         """When its solve begins."""
         return (self._origin_ms + window * self._period_ms) / 1000
 
-    def is_late(self, window: int) -> bool:
+    def is_late(self, window: int, notice_ms: float) -> bool:
         """Whether grants that leave now give too little notice."""
-        return perf_counter() > self.start_s(window + 1) - NOTICE_MS / 1000
+        return perf_counter() > self.start_s(window + 1) - notice_ms / 1000
 
-    def missed(self, window: int) -> int:
+    def missed(self, window: int, notice_ms: float) -> int:
         """For how many windows, from this one on, it is too late to begin."""
         behind_ms = (perf_counter() - self.start_s(window)) * 1000
-        return max(0, int((behind_ms - _LATEST_START * (self._period_ms - NOTICE_MS)) // self._period_ms) + 1)
+        return max(0, int((behind_ms - _LATEST_START * (self._period_ms - notice_ms)) // self._period_ms) + 1)
 
     def on_air_unix_ms(self, window: int) -> int:
         """When its period begins. Windows are exactly a period apart until the wall clock is set."""

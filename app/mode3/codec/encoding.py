@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from mode3.arrays import Ints
 from mode3.model.grants import ADVICE, REASONS, STATUSES, Grants
 from mode3.phy.resources import run_of, subchannels_of
-from mode3.schema.grant_columns import ColumnResult, GrantColumns
+from mode3.schema.grant_columns import REPEATS, ColumnResult, GrantColumns
 from mode3.schema.packed import as_lists
 from mode3.schema.result import Result
 
@@ -24,7 +24,16 @@ _OCCASIONAL: dict[str, Any] = {
 # Copying a model takes a fraction of the time of constructing one.
 _BLANK: dict[str, Any] = dict.fromkeys([*ColumnResult.model_fields, *GrantColumns.model_fields])
 _BLANK_RESULT, _BLANK_GRANTS = ColumnResult.model_construct(**_BLANK), GrantColumns.model_construct(**_BLANK)
-_NESTED = {"riv", "time_gap", "repeat_send_ms", "repeat_subframe", "repeat_first_subchannel"}
+_REPEAT_FIELDS = ("send_ms", "subframe", "first_subchannel")
+_NESTED = {
+    "riv",
+    "time_gap",
+    "friv",
+    "triv",
+    *(f"{name}_{field}" for name in REPEATS for field in _REPEAT_FIELDS),
+}
+_DCI_5A = b',"dci_5a":{"lowest_subchannel":%d,"riv":%d,"time_gap":%d}'
+_DCI_3_0 = b',"dci_3_0":{"lowest_subchannel":%d,"friv":%d,"triv":%d}'
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,9 @@ class Encoded:
 
     @cached_property
     def _with_columns(self) -> bytes:
-        return self._result(to_json({name: _listed(values) for name, values in self._columns().items()}))
+        return self._result(
+            to_json({name: _listed(name, values) for name, values in self._columns().items()})
+        )
 
     def _result(self, grants: bytes) -> bytes:
         return b'%b,"grants":%b}' % (to_json(self.summary, exclude={"grants"})[:-1], grants)
@@ -121,11 +132,20 @@ def _pieces(grants: Grants) -> list[list[bytes]]:
     ]
     for name in [name for name in numbers if name not in _NESTED]:
         pieces.append(_each(numbers[name], partial(_field, name.encode())))
-    if "riv" in numbers:
-        pieces.append(_each((numbers["riv"] << 4 | numbers.get("time_gap", 0)) << 32 | grants.mask, _dci))
-    if "repeat_subframe" in numbers:
-        columns = (numbers[f"repeat_{name}"].tolist() for name in ("send_ms", "subframe", "first_subchannel"))
-        pieces.append(list(map(_repeat, *columns, run_of(grants.mask)[1].tolist())))
+    for form, frequency, time in (_DCI_5A, "riv", "time_gap"), (_DCI_3_0, "friv", "triv"):
+        if frequency in numbers:
+            code = (numbers[frequency] << 9 | numbers.get(time, 0)) << 32 | grants.mask
+            pieces.append(_each(code, partial(_dci, form)))
+    if later := grants.later():
+        width = run_of(grants.mask)[1].tolist()
+        copies = [
+            list(map(_repeat, *(numbers[f"{name}_{field}"].tolist() for field in _REPEAT_FIELDS), width))
+            for name in later
+        ]
+        pieces.append([again and b',"repeat":' + again for again in copies[0]])
+        if len(copies) > 1:
+            listed = (b",".join(filter(None, own)) for own in zip(*copies, strict=True))
+            pieces.append([own and b',"repeats":[%b]' % own for own in listed])
     return pieces
 
 
@@ -141,7 +161,7 @@ def _packet_names(grants: Grants) -> list[bytes]:
 def _each(codes: Ints, meaning: Callable[[int], Any]) -> list[Any]:
     """The meaning of each code, worked out once for each that occurs."""
     if len(codes) and not np.count_nonzero(codes != codes[0]):
-        return [meaning(int(codes[0]))] * len(codes)
+        return [meaning(codes.item(0))] * len(codes)
     listed = codes.tolist()
     return list(map({code: meaning(code) for code in set(listed)}.__getitem__, listed))
 
@@ -151,10 +171,10 @@ def _items(values: list[Any]) -> list[bytes]:
     return to_json(values, indent=0)[2:-2].split(b",\n")
 
 
-def _listed(column: Any) -> Any:
+def _listed(name: str, column: Any) -> Any:
     if isinstance(column, list):
         return column
-    if column.dtype.kind == "f":
+    if name in ("rate_mbps", "arrival_ms"):  # the other numbers have -1 for none
         return as_lists(column)
     if not (absent := np.count_nonzero(column < 0)):
         return column.tolist()
@@ -163,8 +183,8 @@ def _listed(column: Any) -> Any:
     return [None if value < 0 else value for value in column.tolist()]
 
 
-def _field(name: bytes, value: int) -> bytes:
-    return b"" if value < 0 else b',"%b":%d' % (name, value)
+def _field(name: bytes, value: float) -> bytes:
+    return b"" if value < 0 else b',"%b":%r' % (name, value)
 
 
 def _subchannels(mask: int) -> bytes:
@@ -176,13 +196,12 @@ def _reason(code: int) -> bytes:
     return b',"reason":%b,"advice":%b' % (to_json(reason), to_json(ADVICE[reason])) if reason else b""
 
 
-def _dci(code: int) -> bytes:
-    """The code packs the RIV, four bits of time gap, and 32 of mask."""
-    riv, gap, mask = code >> 36, code >> 32 & 15, code & (1 << 32) - 1
-    form = b',"dci_5a":{"lowest_subchannel":%d,"riv":%d,"time_gap":%d}'
-    return form % (subchannels_of(mask)[0], riv, gap) if mask else b""
+def _dci(form: bytes, code: int) -> bytes:
+    """The code packs the field for frequency, 9 bits of that for time, and 32 of mask."""
+    frequency, time, mask = code >> 41, code >> 32 & 511, code & (1 << 32) - 1
+    return form % (subchannels_of(mask)[0], frequency, time) if mask else b""
 
 
-def _repeat(send_ms: int, subframe: int, first: int, width: int) -> bytes:
-    form = b',"repeat":{"send_ms":%d,"subframe":%d,"subchannels":%b}'
+def _repeat(send_ms: float, subframe: int, first: int, width: int) -> bytes:
+    form = b'{"send_ms":%r,"subframe":%d,"subchannels":%b}'
     return b"" if subframe < 0 else form % (send_ms, subframe, to_json([*range(first, first + width)]))

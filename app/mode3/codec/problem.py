@@ -128,7 +128,7 @@ def overridden(data: object, changes: Mapping[str, Any]) -> dict[str, Any]:
     for path, value in sorted(changes.items(), key=lambda change: "." in change[0]):
         section, _, name = path.rpartition(".")
         if section == "pool" and isinstance(document.get("pool"), str):
-            document["pool"] = read(Pool, document["pool"]).model_dump()
+            document["pool"] = read(Pool, document["pool"]).model_dump(exclude_unset=True)
         inner = document.setdefault(section, {}) if section else document
         if not isinstance(inner, dict):
             raise InputError(f"there is no setting {path!r}; the sections are pool, solver and radio")

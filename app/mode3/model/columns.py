@@ -133,6 +133,10 @@ class Columns:
         if refusal := settings.refusal_of_positions():
             found |= dict.fromkeys(self.has(refusal[0]).nonzero()[0].tolist(), refusal)
         found |= self._unserved(settings)
+        if "mcs" in self.numbers:
+            highest = settings.pool.phy.max_mcs
+            fault = "mcs", f"should be less than or equal to {highest}, the highest that this pool has"
+            found |= dict.fromkeys((self["mcs"] > highest).nonzero()[0].tolist(), fault)
         if "packet_bytes" in self.numbers and (message := settings.refusal_of_packets()):
             # The paper's printed models have no listeners either.
             packets = (self["packet_bytes"] >= (settings.solver.formulation == "relaxed")).nonzero()[0]

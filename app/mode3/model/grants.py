@@ -8,6 +8,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.phy.resources import subchannels_of
+from mode3.schema.grant_columns import REPEATS
 from mode3.schema.result import Grant, GrantStatus, Reason
 
 STATUSES: tuple[GrantStatus, ...] = get_args(GrantStatus)
@@ -53,7 +54,8 @@ class Grants:
     mask: Ints  # bit k is subchannel k
     rate_mbps: Floats
     reason: Ints  # index into REASONS
-    # A `Grant`'s other whole numbers by name, with -1 for none. One that applies to nobody is left out.
+    # A `Grant`'s other numbers by name, with -1 for none. One that applies to nobody is left out. All are
+    # whole, but for NR's times.
     numbers: dict[str, Ints] = field(default_factory=dict)
     # Where any vehicle has flows: the packet that each answers, or "" and NaN for a plain report.
     flow_id: list[str] | None = None
@@ -102,20 +104,28 @@ class Grants:
         arrivals = [part.arrival_ms if part.flow_id else np.full(len(part.ids), np.nan) for part in parts]
         return grants.naming(flow_id, np.concatenate(arrivals))
 
+    def later(self) -> dict[str, tuple[Ints, Ints]]:
+        """By its name, each repeat that they may have: its subframe and first subchannel, or -1 and -1."""
+        numbers = self.numbers
+        return {
+            name: (numbers[f"{name}_subframe"], numbers[f"{name}_first_subchannel"])
+            for name in REPEATS
+            if f"{name}_subframe" in numbers
+        }
+
     def repeats(self) -> tuple[Ints, Ints]:
-        """For each, the subframes from it to its repeat, and the repeat's mask; 0 and 0 for none."""
-        if (again := self.numbers.get("repeat_subframe")) is None:
-            return 0 * self.mask, 0 * self.mask
-        run = self.mask // np.maximum(self.mask & -self.mask, 1) * (again >= 0)
-        return np.maximum(again - self.subframe, 0), run << np.maximum(
-            self.numbers["repeat_first_subchannel"], 0
-        )
+        """(N, 2): for each, the subframes from it to its repeats, and their masks; 0 and 0 for none."""
+        gap, mask = np.zeros((2, len(self.mask), len(REPEATS)), np.int64)
+        for at, (again, first) in enumerate(self.later().values()):
+            run = self.mask // np.maximum(self.mask & -self.mask, 1) * (again >= 0)
+            gap[:, at], mask[:, at] = np.maximum(again - self.subframe, 0), run << np.maximum(first, 0)
+        return gap, mask
 
     def with_repeats(self) -> tuple[Ints, Ints]:
-        """The subframes and masks. If there may be repeats, theirs follow, with -1 and 0 for none."""
-        if (again := self.numbers.get("repeat_subframe")) is None:
+        """The subframes and masks. Those of each repeat that they may have follow, with -1 and 0 for none."""
+        if not (later := [again for again, _ in self.later().values()]):
             return self.subframe, self.mask
-        return np.append(self.subframe, again), np.append(self.mask, self.repeats()[1])
+        return np.append(self.subframe, later), np.append(self.mask, self.repeats()[1].T[: len(later)])
 
     def as_list(self) -> list[Grant]:
         """Of plain rows only. Filled in as unpickling does it, in half the time of validating each."""

@@ -1,10 +1,10 @@
 """A window's place on its cell's clock."""
 
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mode3.arrays import Ints
-from mode3.phy.resources import offsets_ms
+from mode3.phy.resources import pool_slots
 from mode3.schema.settings import Settings
 
 # On the reply to reports: when the window that takes them begins.
@@ -16,17 +16,19 @@ class Period(NamedTuple):
 
     start_ms: int
     length_ms: int
-    subframe_ms: Ints  # when each subframe of the pool begins
-    last_ms: int  # when the last of those does
+    subframe_ms: Ints  # when each subframe of the pool begins; floats for the slots of NR
+    last_ms: float  # when the last of those does
     next_ms: float  # when the next window's first one does; inf if there is no next window
+    slot_ms: float
 
     @classmethod
     def of(cls, settings: Settings, start_ms: int | None) -> "Period":
         """Without a start, it is a lone window that begins at 0."""
-        length_ms = settings.window_ms
-        subframe_ms = (start_ms or 0) + offsets_ms(settings.pool.subframes, length_ms, settings.solver.seed)
-        next_ms = inf if start_ms is None else int(subframe_ms[0]) + length_ms
-        return cls(start_ms or 0, length_ms, subframe_ms, int(subframe_ms[-1]), next_ms)
+        length_ms, slot_ms = settings.window_ms, settings.pool.phy.slot_ms
+        slots = pool_slots(settings.pool.subframes, round(length_ms / slot_ms), settings.solver.seed)
+        subframe_ms: Any = (start_ms or 0) + slots * slot_ms
+        next_ms = inf if start_ms is None else subframe_ms.item(0) + length_ms
+        return cls(start_ms or 0, length_ms, subframe_ms, subframe_ms.item(-1), next_ms, slot_ms)
 
     @property
     def end_ms(self) -> int:

@@ -10,7 +10,6 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
 from mode3.model.packets import is_periodic
 from mode3.model.period import Period
-from mode3.phy.lte import SUBFRAME_MS
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Rows:
             interval_ms = np.where(is_periodic(demands, period), demands["interval_ms"], 0)
         return cls(
             vehicle,
-            demands.filled("rate_mbps", packet_bytes * 8 / (1000 * SUBFRAME_MS)),
+            demands.filled("rate_mbps", packet_bytes * 8 / (1000 * period.slot_ms)),
             demands.filled("tolerance_mbps", is_rate * tolerance_mbps),
             packet_bytes,
             demands.whole("mcs", -1),

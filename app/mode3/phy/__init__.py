@@ -1,1 +1,1 @@
-"""The radio standard. Nothing outside this folder knows one of LTE's numbers."""
+"""The radio standards. Code outside this folder asks a pool's `Standard`, and knows none of their numbers."""

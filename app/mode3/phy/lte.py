@@ -1,50 +1,88 @@
-"""LTE's sidelink in numbers: its grid, its pools, and how it signals a grant."""
+"""LTE's sidelink in numbers: its grid, its transport blocks, and how it signals a grant."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
-from mode3.arrays import Bools, Floats, Ints
+from mode3.arrays import Ints
+from mode3.phy.standard import BlockTable, Standard
 
-SUBFRAME_MS = 1
 BLOCK_KHZ = 180  # of a resource block
 BLOCK_MHZ = BLOCK_KHZ / 1000
-MOST_BLOCKS = 100  # in a carrier
-CONTROL_BLOCKS = 2  # of each transmission
-LEAST_BLOCKS = 5  # in a subchannel that also holds the control message
-MAX_MCS = 20
-MAX_CODE_RATE = 0.93  # above it, a receiver need not try to decode: TS 36.213, 7.1.7
-LONGEST_GAP = 15  # subframes of the pool from a packet to its repeat: TS 36.213, 14.1.1.4C
-NOTICE_MS = 4  # from a grant to its first subframe: TS 36.213, 14.2.1
+_MOST_BLOCKS = 100  # in a carrier
+_CONTROL_BLOCKS = 2  # of each transmission
+_LEAST_BLOCKS = 5  # in a subchannel that also holds the control message
 # numSubchannel and sizeSubchannel of TS 36.331, 6.3.8. The sizes are those for control beside its data.
 _COUNTS = (1, 3, 5, 8, 10, 15, 20)
 _SIZES = (5, 6, 10, 15, 20, 25, 50, 75, 100)
-MAX_SUBCHANNELS = max(_COUNTS)
-
-_POOL = {"subframes": 100, "subchannel_bandwidth_mhz": 1.8, "contiguous": True}
-NAMED_POOLS = {"lte_10mhz": _POOL | {"subchannels": 5}, "lte_20mhz": _POOL | {"subchannels": 10}}
-
-
-def blocks_in(bandwidth_mhz: float) -> int | None:
-    """The resource blocks in a subchannel, if they are a whole number."""
-    blocks = bandwidth_mhz / BLOCK_MHZ
-    return round(blocks) if abs(blocks - round(blocks)) < 1e-5 else None
+_SHARE_OF_CAPACITY = 0.35  # fitted to published error curves for a highway
+_ELEMENTS = 12 * 9  # in a resource block: of its 14 symbols, four are pilots and the last is not sent
+_BITS_PER_ELEMENT = np.array([2] * 11 + [4] * 10)  # by MCS: QPSK, and then 16QAM
+_CRC_BITS, _CODE_BLOCK_BITS = 24, 6144  # TS 36.212, 5.1.2
 
 
-def nonstandard(subchannels: int, bandwidth_mhz: float, contiguous: bool) -> str | None:
-    """Why LTE could not configure such a pool, or None if it could."""
-    size = blocks_in(bandwidth_mhz)
-    too_wide = subchannels * (size or 0) > MOST_BLOCKS
-    faults = {
-        "its grants need not be contiguous": not contiguous,
-        f"numSubchannel cannot be {subchannels}": subchannels not in _COUNTS,
-        f"{bandwidth_mhz:g} MHz is not a whole number of resource blocks": size is None,
-        f"sizeSubchannel cannot be {size} resource blocks with adjacent control": size not in (None, *_SIZES),
-        f"it is wider than a carrier's {MOST_BLOCKS} resource blocks": too_wide,
-    }
-    if causes := "; ".join(cause for cause, found in faults.items() if found):
-        return f"TS 36.331 does not allow this pool: {causes}. It allows lte_10mhz and lte_20mhz."
-    return None
+@dataclass(frozen=True)
+class Lte(Standard):
+    """Mode 3 of Release 14. The paper's pools, which LTE could not configure, count as LTE's too."""
+
+    bandwidth_mhz: float  # of a subchannel
+    contiguous: bool = True
+
+    name = "lte"
+    dci = "dci_5a"
+    most_copies, longest_gap = 2, 15  # TS 36.213, 14.1.1.4C
+    slot_ms = 1
+    notice_ms = 4  # TS 36.213, 14.2.1
+    max_mcs = 20
+    most_subchannels = max(_COUNTS)
+
+    @property
+    def subchannel_mhz(self) -> float:
+        return self.bandwidth_mhz
+
+    @property
+    def blocks(self) -> int | None:
+        blocks = self.bandwidth_mhz / BLOCK_MHZ
+        return round(blocks) if abs(blocks - round(blocks)) < 1e-5 else None
+
+    def nonstandard(self) -> str | None:
+        size, count = self.blocks, self.subchannels
+        faults = {
+            "its grants need not be contiguous": not self.contiguous,
+            f"numSubchannel cannot be {count}": count not in _COUNTS,
+            f"{self.bandwidth_mhz:g} MHz is not a whole number of resource blocks": size is None,
+            f"sizeSubchannel cannot be {size} resource blocks with adjacent control": size
+            not in (None, *_SIZES),
+            f"it is wider than a carrier's {_MOST_BLOCKS} resource blocks": count * (size or 0)
+            > _MOST_BLOCKS,
+        }
+        if causes := "; ".join(cause for cause, found in faults.items() if found):
+            return f"TS 36.331 does not allow this pool: {causes}. It allows lte_10mhz and lte_20mhz."
+        return None
+
+    def unfit_for_packets(self) -> str | None:
+        if not self.contiguous:
+            return "is not contiguous"
+        if self.blocks is None:
+            return f"has subchannels of {self.bandwidth_mhz:g} MHz, not a multiple of {BLOCK_MHZ}"
+        if self.blocks < _LEAST_BLOCKS:
+            return f"has fewer than {_LEAST_BLOCKS} resource blocks in a subchannel"
+        if self.blocks * self.subchannels > _MOST_BLOCKS:
+            return f"has more than {_MOST_BLOCKS} resource blocks in all"
+        return None
+
+    def block_table(self) -> BlockTable:
+        return _block_table(self.blocks, self.subchannels)
+
+    def signal(self, first: Ints, width: Ints, repeats: Sequence[tuple[Ints, Ints]]) -> dict[str, Ints]:
+        if not repeats:
+            return {"riv": riv(first, width, self.subchannels)}
+        ((gap, again),) = repeats
+        return {"time_gap": gap, "riv": riv(np.where(gap > 0, again, first), width, self.subchannels)}
 
 
 def riv(start: Any, width: Any, subchannels: int) -> Ints:
@@ -54,24 +92,20 @@ def riv(start: Any, width: Any, subchannels: int) -> Ints:
     return value
 
 
-def frame_numbers(time_ms: Ints) -> tuple[Ints, Ints]:
-    """The system frame number, and the subframe's number in that frame."""
-    return time_ms // 10 % 1024, time_ms % 10
-
-
-def emission(held: Bools, bandwidth_mhz: float) -> Floats:
-    """(n, K): the share of the power sent on each set of subchannels that lands in each subchannel.
-
-    Leakage follows TS 36.101, 6.5.2: a slope down to a floor, a mirror image, and the carrier.
-    """
-    count, size = held.shape[1], max(1, min(25, round(bandwidth_mhz / BLOCK_MHZ)))
-    sent, blocks = held.repeat(size, axis=1), np.arange(count * size)
-    width = sent.sum(axis=1, keepdims=True)
-    below = np.maximum.accumulate(np.where(sent, blocks, -np.inf), axis=1)
-    above = np.minimum.accumulate(np.where(sent, blocks, np.inf)[:, ::-1], axis=1)[:, ::-1]
-    gap = np.minimum(blocks - below, above - blocks)
-    floor_db = np.maximum(-31 - 10 * np.log10(len(blocks) / width), -36)
-    leak = 10 ** (np.maximum(-21.1 - 5 * (gap - 1) / width, floor_db) / 10)
-    leak += 10**-2.8 * (sent[:, ::-1] + 1.0 * (abs(blocks - blocks[-1] / 2) < 1))
-    shares: Floats = (np.where(sent, 1, leak) / width).reshape(len(held), count, size).sum(axis=2)
-    return shares
+@cache
+def _block_table(subchannel_blocks: int, subchannels: int) -> BlockTable:
+    """Data gets the most resource blocks that the uplink's transform allows, beside those of control."""
+    table = np.loadtxt(files(__package__).joinpath("transport_blocks.txt").read_text().splitlines(), np.int64)
+    room = np.arange(1, subchannels + 1) * subchannel_blocks - _CONTROL_BLOCKS
+    rows = table[table[:, 0].searchsorted(room, "right") - 1]
+    blocks, bits = rows[:, :1], rows[:, 1:]
+    needed_db = 10 * np.log10(2 ** (bits / (BLOCK_KHZ * blocks) / _SHARE_OF_CAPACITY) - 1)
+    checked = bits + _CRC_BITS
+    pieces = np.where(checked > _CODE_BLOCK_BITS, np.ceil(checked / (_CODE_BLOCK_BITS - _CRC_BITS)), 0)
+    code_rate = (checked + pieces * _CRC_BITS) / (blocks * _ELEMENTS * _BITS_PER_ELEMENT)
+    no_width = (1, 0), (0, 0)
+    return BlockTable(
+        np.pad(bits, no_width),
+        np.pad(needed_db, no_width, constant_values=np.inf),
+        np.pad(code_rate, no_width),
+    )

@@ -8,9 +8,9 @@ from mode3.arrays import Bools, Ints
 
 
 @lru_cache(maxsize=256)
-def offsets_ms(subframes: int, period_ms: int, seed: int) -> Ints:
-    """Where in the period each subframe of the pool lies: at random, as in the paper, but in order."""
-    return np.sort(np.random.default_rng(seed).permutation(period_ms)[:subframes])
+def pool_slots(subframes: int, slots: int, seed: int) -> Ints:
+    """Which of a period's slots are in the pool: at random, as in the paper, but in order."""
+    return np.sort(np.random.default_rng(seed).permutation(slots)[:subframes])
 
 
 @lru_cache(maxsize=1024)

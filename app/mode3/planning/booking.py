@@ -49,7 +49,7 @@ class Crowding(NamedTuple):
     repeats: bool
     busy: bool  # whether the flows send more packets than there are slots
     delay_price: float  # of a single packet that waits to the end of its budget
-    offset_ms: Ints  # of each slot in its window
+    offset_ms: Floats  # of each slot in its window
     period_ms: int
 
 

@@ -102,7 +102,7 @@ def _crowding(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
         stretch = stretch.astype(np.int64) % _MOST_STRETCHES
     where = np.array(position_m, order="C"), stretch, named, starts, clusters, float(settings.cluster_range_m)
     busy = (period.length_ms / backlog.interval_ms[backlog.is_next]).sum() > len(period.subframe_ms)
-    times_ms = period.subframe_ms - period.start_ms, period.length_ms
+    times_ms = period.subframe_ms - float(period.start_ms), period.length_ms
     return Crowding(
         *where, losses, step_m, settings.solver.repeats, bool(busy), _delay_price(backlog, period), *times_ms
     )

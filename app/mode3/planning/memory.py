@@ -20,7 +20,7 @@ _ROOM_PACKETS = 20  # a flow keeps room for its largest packet until so many sma
 _STALE_MS = 100  # under `reliability`, a single packet has no place to hold if its flow's last is older
 _NOWHERE = np.full((1, 2), np.nan)
 _NEWCOMER = {
-    Places: [np.array([value]) for value in (-1, 0, -1, 0, -1, 0, 0, 0, 0, 0, False, np.nan, -1.0)],
+    Places: [np.array([value]) for value in (-1, 0, -1, 0, -1, (0, 0), (0, 0), 0, 0, 0, False, np.nan, -1.0)],
     Motion: [_NOWHERE, _NOWHERE, np.zeros(1, bool), np.array([-1]), np.zeros(1)],
 }
 
@@ -122,7 +122,7 @@ def _differ(before: Places, after: Places, timed: Bools) -> Bools:
         timed, abs(before.delay_ms - after.delay_ms) > SAME_MS, before.subframe != after.subframe
     )
     other_repeat = (before.repeat_gap != after.repeat_gap) | (before.repeat_mask != after.repeat_mask)
-    differ: Bools = elsewhen | (before.mask != after.mask) | other_repeat
+    differ: Bools = elsewhen | (before.mask != after.mask) | other_repeat.any(axis=1)
     return differ
 
 

@@ -70,11 +70,13 @@ def absent_from(known: Memory, old: Places, fleet: Fleet) -> Memory:
     fits = (sends.vehicle >= 0) & (sends.subframe < pool.subframes) & (sends.mask >> pool.subchannels == 0)
     at, sends = at[fits], sends.take(fits)
     gap_ms = subframe_ms[sends.subframe] - subframe_ms[places.subframe[at]]
-    sent_ms, common_ms = np.rint(last_ms[held][at]).astype(np.int64) + gap_ms, np.gcd.reduce(in_use_ms)
+    sent_ms = np.rint(last_ms[held][at] / period.slot_ms) * period.slot_ms + gap_ms
+    common_ms = np.gcd.reduce(in_use_ms)
     turns_ms = (period.start_ms + (sent_ms - period.start_ms) % common_ms)[:, None] + np.arange(
         0, period.length_ms, common_ms
     )
-    subframe, offset_ms = subframe_ms[:-1].searchsorted(turns_ms), turns_ms - sent_ms[:, None]
+    subframe = subframe_ms[:-1].searchsorted(turns_ms)
+    offset_ms = (turns_ms - sent_ms[:, None]).astype(np.int64)  # whole intervals, whatever a slot lasts
     # Where it really is on air, it is one of the window's rows.
     listed = (subframe_ms[subframe] == turns_ms) & (offset_ms % sends.interval_ms[:, None] != 0)
     absent = sends.take(listed.nonzero()[0])._replace(subframe=subframe[listed], offset_ms=offset_ms[listed])

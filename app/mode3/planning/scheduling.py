@@ -11,6 +11,7 @@ from mode3.model.grants import REASONS, Grants
 from mode3.planning.memory import issued, merged, recall
 from mode3.planning.warnings import warnings_of
 from mode3.rules.verifier import check
+from mode3.schema.grant_columns import REPEATS
 from mode3.schema.result import Result
 from mode3.solver.allocation import Allocated, Effort, allocate
 from mode3.solver.budget import Budget, Calls
@@ -45,10 +46,11 @@ def schedule(
 
 def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | None, window: int) -> Scheduled:
     """Verify an allocation, and sum it up. `known` is the memory as it was recalled for the fleet."""
-    grants, places, answered = allocated.grants, known.places, fleet
+    grants, places, answered, phy = allocated.grants, known.places, fleet, fleet.settings.pool.phy
     if fleet.settings.solver.repeats:
-        none = np.full(len(grants.ids), -1)
-        grants = grants.adding({"repeat_subframe": none, "repeat_first_subchannel": none} | grants.numbers)
+        none, names = np.full(len(grants.ids), -1), REPEATS[: phy.most_copies - 1]
+        unused = {f"{name}_{field}": none for name in names for field in ("subframe", "first_subchannel")}
+        grants = grants.adding(unused | grants.numbers)
     if fleet.timed or fleet.settings.solver.repeats:
         grants = grants.adding(sending(grants, fleet.settings.pool, fleet.period))
     elif memory:  # a cell's grants have a DCI, which the verifier is to see
@@ -82,6 +84,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         warnings=[*warnings_of(fleet, allocated.cut_short), *calls.skipped, *(verdict.warnings or [])]
         or None,
         start_ms=fleet.period.start_ms if "send_ms" in grants.numbers else None,
+        slot_ms=phy.slot_ms if phy.name == "nr" else None,
         changed=changed if memory else None,
     )
     if derived := fleet.clustering.derived:

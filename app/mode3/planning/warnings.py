@@ -7,7 +7,7 @@ import numpy as np
 from mode3.arrays import Floats
 from mode3.links.projection import TRUE_WITHIN_M
 from mode3.model.fleet import Fleet
-from mode3.phy.lte import NAMED_POOLS, SUBFRAME_MS
+from mode3.phy.pools import NAMED_POOLS
 from mode3.schema.fields import counted
 from mode3.schema.place import ETSI_CURE
 from mode3.schema.settings import Settings
@@ -43,8 +43,8 @@ def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
             "vehicle from others; report positions to have all spaced out."
         )
     yield from _doubts_on_positions(fleet)
-    idle_ms = period.length_ms - settings.pool.subframes * SUBFRAME_MS
-    if idle_ms and fleet.ids and vars(settings.pool) in NAMED_POOLS.values():
+    idle_ms = period.length_ms - settings.pool.subframes * period.slot_ms
+    if idle_ms and fleet.ids and settings.pool.model_dump() in NAMED_POOLS.values():
         yield (
             f"The pool has {settings.pool.subframes} subframes, so {idle_ms} ms of air in each period are "
             "unused; shorten period_ms, or give the pool's fields, with more subframes."

@@ -65,7 +65,11 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
 def _places(result: Result) -> dict[object, object]:
     """A denial to a vehicle that has left comes from the cell, and is not replayed."""
     return {
-        (grant.vehicle_id, each.flow_id, each.arrival_ms): (each.subframe, each.subchannels, each.repeat)
+        (grant.vehicle_id, each.flow_id, each.arrival_ms): (
+            each.subframe,
+            each.subchannels,
+            each.repeats or each.repeat,
+        )
         for grant in result.grants
         for each in grant.packets or (grant,)
         if each.reason != "vehicle_left"

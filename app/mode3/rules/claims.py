@@ -17,7 +17,7 @@ from mode3.schema.verdict import Claim, ClaimedResource, PacketClaim
 Fault = tuple[str, str]  # a vehicle, and what is wrong with it
 RowFault = tuple[int, str]
 _Key = tuple[str, str, float]  # a vehicle, a flow and an arrival in µs; "" and 0 for a plain report
-_NUMBERS = ("mcs", "transport_block_bytes", "send_ms", "repeat_send_ms")
+_NUMBERS = ("mcs", "transport_block_bytes", "send_ms")
 
 
 class Claimed(NamedTuple):
@@ -27,12 +27,12 @@ class Claimed(NamedTuple):
     status: Ints
     subframe: Ints  # -1 for none
     mask: Ints
-    repeat_subframe: Ints
-    repeat_mask: Ints
     rate_mbps: Floats  # NaN where none is claimed; and so for the rest
     mcs: Floats
     block_bytes: Floats
     send_ms: Floats
+    repeat_subframe: Ints  # these have a column for each repeat
+    repeat_mask: Ints
     repeat_send_ms: Floats
 
     def take(self, chosen: Any) -> "Claimed":
@@ -83,30 +83,47 @@ def _for(key: _Key) -> str:
 
 def _in_bulk(grants: Grants) -> Claimed:
     row, numbers = np.arange(len(grants.ids)), grants.numbers
-    stated = np.array([numbers.get(name, ~row) for name in _NUMBERS], float)
+    later = grants.later()
+    stated = np.array(
+        [numbers.get(name, ~row) for name in (*_NUMBERS, *(f"{n}_send_ms" for n in later))], float
+    )
     stated[stated < 0] = np.nan
-    again, repeat_mask = numbers.get("repeat_subframe", np.full(len(row), -1)), 0 * row
-    if "repeat_subframe" in numbers:
+    again, repeat_mask = np.empty((2, len(later), len(row)), np.int64)
+    for at, (subframe, first) in enumerate(later.values()):
         run = grants.mask // np.maximum(grants.mask & -grants.mask, 1)
-        repeat_mask = (again >= 0) * run << numbers["repeat_first_subchannel"].clip(0)
+        again[at], repeat_mask[at] = subframe, (subframe >= 0) * run << first.clip(0)
+    mcs, block_bytes, send_ms = stated[: len(_NUMBERS)]
+    repeats = again.T, repeat_mask.T, stated[len(_NUMBERS) :].T
     return Claimed(
-        row, grants.status, grants.subframe, grants.mask, again, repeat_mask, grants.rate_mbps, *stated
+        row,
+        grants.status,
+        grants.subframe,
+        grants.mask,
+        grants.rate_mbps,
+        mcs,
+        block_bytes,
+        send_ms,
+        *repeats,
     )
 
 
 def _listed(fleet: Fleet, grants: Sequence[Claim]) -> tuple[Claimed, list[_Key], list[Fault]]:
     pool, wholes, numbers, keys, faults = fleet.settings.pool, [], [], [], list[Fault]()
-    for key, claim in _answers(fleet, grants, faults):
-        again = claim.repeat or ClaimedResource()
-        if any(len(set(each.subchannels)) < len(each.subchannels) for each in (claim, again)):
+    answers = list(_answers(fleet, grants, faults))
+    shape = len(answers), max((len(claim.later) for _, claim in answers), default=0)
+    again, repeat_mask, repeat_ms = np.full(shape, -1), np.zeros(shape, np.int64), np.full(shape, np.nan)
+    for i, (key, claim) in enumerate(answers):
+        if any(len(set(each.subchannels)) < len(each.subchannels) for each in (claim, *claim.later)):
             faults.append((key[0], "lists a subchannel twice"))
+        if claim.repeat and _resource(pool, claim.repeat) != _resource(pool, claim.later[0]):
+            faults.append((key[0], "has a repeat that is not the first of its repeats"))
         keys.append(key)
-        wholes.append((0, STATUSES.index(claim.status), *_resource(pool, claim), *_resource(pool, again)))
-        numbers.append(
-            (claim.rate_mbps, claim.mcs, claim.transport_block_bytes, claim.send_ms, again.send_ms)
-        )
-    columns = *np.array(wholes, np.int64).reshape(-1, 6).T, *np.array(numbers, float).reshape(-1, 5).T
-    return Claimed(*columns), keys, faults
+        wholes.append((0, STATUSES.index(claim.status), *_resource(pool, claim)))
+        numbers.append((claim.rate_mbps, claim.mcs, claim.transport_block_bytes, claim.send_ms))
+        for at, copy in enumerate(claim.later):
+            (again[i, at], repeat_mask[i, at]), repeat_ms[i, at] = _resource(pool, copy), copy.send_ms
+    columns = *np.array(wholes, np.int64).reshape(-1, 4).T, *np.array(numbers, float).reshape(-1, 4).T
+    return Claimed._make([*columns, again, repeat_mask, repeat_ms]), keys, faults
 
 
 def _answers(

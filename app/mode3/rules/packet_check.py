@@ -4,8 +4,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.fleet import Fleet
-from mode3.phy.lte import MAX_CODE_RATE
-from mode3.phy.transport import CQI_SINR_DB, SLACK_DB, block_table, code_rates
+from mode3.phy.transport import CQI_SINR_DB, MAX_CODE_RATE, SLACK_DB
 
 
 def judge_packets(
@@ -15,18 +14,19 @@ def judge_packets(
 
     A grant that names no MCS is taken to have the report's, or else the lowest that holds the packet.
     """
-    pool, packet_bytes, fixed = fleet.settings.pool, fleet.rows.packet_bytes[row], fleet.rows.mcs[row]
-    assert pool.blocks is not None  # or the packets would have been refused
-    bits, needed_db = block_table(pool.blocks, pool.subchannels)
+    packet_bytes, fixed = fleet.rows.packet_bytes[row], fleet.rows.mcs[row]
+    bits, needed_db, code_rate = fleet.settings.phy.block_table()
     width, highest = held.sum(axis=1), bits.shape[1] - 1
-    lowest = np.minimum((bits[width] < 8 * packet_bytes[:, None]).sum(axis=1), highest)
+    holds = bits[width] >= 8 * packet_bytes[:, None]
+    holds[:, highest] = True  # where none does, the highest is blamed
+    lowest = holds.argmax(axis=1)
     named = np.where(np.isnan(claimed_mcs), np.where(fixed >= 0, fixed, lowest), claimed_mcs)
     mcs = named.clip(0, highest).astype(int)
     block_bytes = bits[width, mcs] // 8
 
     faults = []
     for broken, wording in (
-        (named != mcs, "has MCS {named:g}, which is not from 0 to 20"),
+        (named != mcs, f"has MCS {{named:g}}, which is not from 0 to {highest}"),
         ((fixed >= 0) & (named != fixed), "has MCS {named:g}, but its report fixes MCS {fixed}"),
         (block_bytes < packet_bytes, "has a block of {block} bytes at MCS {mcs}, too small for its {packet}"),
         (
@@ -41,7 +41,7 @@ def judge_packets(
     weakest = np.where(held, quality, np.inf).min(axis=1)  # NaN if any is unusable
     if (is_cqi := fleet.row_is_cqi[row]).any():
         weakest[is_cqi] = CQI_SINR_DB[np.nan_to_num(weakest[is_cqi]).astype(int)]
-    rate = code_rates(pool.blocks, pool.subchannels)[width, mcs]
+    rate = code_rate[width, mcs]
     return weakest >= needed_db[width, mcs] - SLACK_DB, faults, _too_dense(fleet, row, mcs, rate)
 
 

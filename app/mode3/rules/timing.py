@@ -4,7 +4,6 @@ import numpy as np
 
 from mode3.arrays import Ints
 from mode3.model.fleet import Fleet
-from mode3.phy.lte import LONGEST_GAP
 from mode3.rules.claims import Claimed, RowFault
 
 
@@ -23,20 +22,30 @@ def untimely(fleet: Fleet, sent: Claimed) -> list[RowFault]:
 
 
 def repeats_of(fleet: Fleet, claims: Claimed) -> tuple[Claimed, list[RowFault]]:
-    """The second copies as claims of their own, and the faults in how they follow the first."""
-    pairs = claims.take((claims.repeat_subframe >= 0) | (claims.repeat_mask != 0))
-    gap, width = pairs.repeat_subframe - pairs.subframe, np.bitwise_count(pairs.mask)
+    """The later copies as claims of their own, and the faults in how they follow the first."""
+    phy, (of, number) = (
+        fleet.settings.pool.phy,
+        ((claims.repeat_subframe >= 0) | (claims.repeat_mask != 0)).nonzero(),
+    )
+    first = claims.take(of)
+    copies = first._replace(
+        subframe=claims.repeat_subframe[of, number],
+        mask=claims.repeat_mask[of, number],
+        send_ms=claims.repeat_send_ms[of, number],
+    )
+    gap, is_packet = copies.subframe - first.subframe, fleet.rows.packet_bytes[first.row] > 0
     rules = {
         "has a repeat, but solver.repeats is off": np.full(len(gap), not fleet.settings.solver.repeats),
-        "has a repeat, which only a packet can have": fleet.rows.packet_bytes[pairs.row] == 0,
-        f"has a repeat that is not 1 to {LONGEST_GAP} subframes after it": (gap < 1) | (gap > LONGEST_GAP),
-        "has a repeat of another width": np.bitwise_count(pairs.repeat_mask) != width,
+        "has a repeat, which only a packet can have": ~is_packet,
+        f"has a repeat that is not 1 to {phy.longest_gap} subframes after it": (gap < 1)
+        | (gap > phy.longest_gap),
+        "has a repeat of another width": np.bitwise_count(copies.mask) != np.bitwise_count(first.mask),
+        f"has more than the {phy.most_copies} copies that one grant can have": number + 1 == phy.most_copies,
+        "has repeats that are out of order": (number > 0)
+        & (copies.subframe <= claims.repeat_subframe[of, number - 1]),
     }
-    faults = [(row, fault) for fault, broken in rules.items() for row in pairs.row[broken].tolist()]
-    copies = pairs._replace(
-        subframe=pairs.repeat_subframe, mask=pairs.repeat_mask, send_ms=pairs.repeat_send_ms
-    )
-    return copies.take(fleet.rows.packet_bytes[pairs.row] > 0), faults
+    faults = [(row, fault) for fault, broken in rules.items() for row in first.row[broken].tolist()]
+    return copies.take(is_packet), faults
 
 
 def twice_at_once(vehicle: Ints, subframe: Ints) -> list[tuple[int, int]]:

@@ -12,7 +12,7 @@ from mode3.phy.rates import SLACK_MBPS, capacity_mbps
 from mode3.phy.resources import held_by, subchannels_of
 from mode3.rules.claims import Claimed, RowFault, match
 from mode3.rules.clashes import find_clashes
-from mode3.rules.dci import missignalled, own_missignalled
+from mode3.rules.dci import CURES, missignalled, own_missignalled
 from mode3.rules.packet_check import judge_packets
 from mode3.rules.timing import overtaken, repeats_of, twice_at_once, untimely
 from mode3.schema.settings import Pool
@@ -39,19 +39,20 @@ def check(fleet: Fleet, grants: Grants | Sequence[Claim]) -> Verdict:
         sound, misshapen = _shapes(pool, copies)
         malformed += misplaced + misshapen
         copies = copies.take(sound)
-        supported = _carried(fleet, copies, malformed)[1]
-        weak = copies.row[in_band[copies.row] & ~supported[copies.row]]
-        type_1 += [(row, "has a repeat where its channel does not carry it") for row in weak.tolist()]
+        weak = copies.row[in_band[copies.row] & ~_carried(fleet, copies, malformed)[1][copies.row]]
+        type_1 += [
+            (row, "has a repeat where its channel does not carry it") for row in np.unique(weak).tolist()
+        ]
         on_air = Claimed._make(map(np.concatenate, zip(sent, copies, strict=True)))
     if fleet.timed or not np.isnan(on_air.send_ms).all():
         malformed += untimely(fleet, on_air)
     if isinstance(grants, Grants):
-        unmatched += own_missignalled(pool.subchannels, grants)
-    elif wrong := list(missignalled(pool.subchannels, grants)):
+        unmatched += own_missignalled(pool.phy, grants)
+    elif wrong := list(missignalled(pool.phy, grants)):
         others = f" {len(wrong)} DCIs are wrong in all." if len(wrong) > 1 else ""
         warnings.append(
             f"Vehicle {wrong[0][0]!r} {wrong[0][1]}, so a radio would not send as granted.{others} "
-            "Encode it by TS 36.213, 14.1.1.4C, where the RIV holds the repeat's start, or leave it out."
+            + CURES[pool.phy.dci]
         )
     if fleet.timed and (disorder := overtaken(fleet, claims)):
         if isinstance(grants, Grants):  # mode3's own. Another scheduler need not promise the order.
@@ -100,7 +101,9 @@ def _carried(
     in_band, faults, warnings = _in_band(fleet, rate_mbps), list[RowFault](), list[str]()
     if len(packets := rows.packet_bytes[row].nonzero()[0]):
         blocks = row[packets], held[packets], quality[packets], sent.mcs[packets], sent.block_bytes[packets]
-        in_band[row[packets]], faults, warnings = judge_packets(fleet, *blocks)
+        supported, faults, warnings = judge_packets(fleet, *blocks)
+        in_band[row[packets]] = True
+        in_band[row[packets][~supported]] = False  # if any of a row's copies is not
         rate_mbps[row[packets]] = rows.demand_mbps[row[packets]]
     return rate_mbps, in_band, faults, warnings
 

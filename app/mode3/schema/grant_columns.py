@@ -12,12 +12,15 @@ from pydantic_core import core_schema
 from mode3.arrays import Floats, Ints
 from mode3.phy.resources import subchannels_of
 from mode3.schema.fields import read_id
-from mode3.schema.result import Grant, GrantStatus, Reason, Result, Transmission
+from mode3.schema.result import Grant, GrantStatus, Reason, Result, SlotMs, Transmission
+
+REPEATS = ("repeat", "repeat2")  # how the names of each later copy's columns begin
 
 
-def _array(item: core_schema.CoreSchema, kind: type, null: float | None = None) -> GetPydanticSchema:
+def _array(item: core_schema.CoreSchema, kind: type | None, null: float | None = None) -> GetPydanticSchema:
     def read(values: list[Any]) -> NDArray[Any]:
-        return np.array([null if value is None else value for value in values] if null else values, kind)
+        filled = [null if value is None else value for value in values] if null else values
+        return np.array(filled, kind or (None if values else np.int64))
 
     def write(array: NDArray[Any]) -> list[Any]:
         return [None if value == null or value != value else value for value in array.tolist()]
@@ -33,10 +36,15 @@ def _array(item: core_schema.CoreSchema, kind: type, null: float | None = None) 
 Texts = Annotated[NDArray[np.str_], _array(core_schema.str_schema(), np.str_)]
 Counts = Annotated[Ints, _array(core_schema.int_schema(ge=0, lt=2**62), np.int64)]
 Indices = Annotated[Ints, _array(core_schema.int_schema(ge=0, lt=2**62), np.int64, null=-1)]
+_INSTANT = core_schema.union_schema(
+    [core_schema.int_schema(ge=0, lt=2**62, strict=True), core_schema.float_schema(ge=0, lt=2**62)],
+    metadata={"pydantic_js_functions": [lambda *_: {"type": "number", "minimum": 0}]},
+)
+Instants = Annotated[NDArray[Any], _array(_INSTANT, None, null=-1)]  # whole numbers in LTE, and floats in NR
 Rates = Annotated[Floats, _array(core_schema.float_schema(), np.float64)]
 Times = Annotated[Floats, _array(core_schema.float_schema(), np.float64, null=np.nan)]
 _COLUMNS: dict[Any, Any] = {str: Texts, GrantStatus: Texts, Reason | str | None: Texts, str | None: Texts}
-_COLUMNS |= {int | None: Indices, float: Rates, float | None: Times}
+_COLUMNS |= {int | None: Indices, float: Rates, float | None: Times, SlotMs | None: Instants}
 
 
 def _occasional(null: object, description: str | None) -> Any:
@@ -50,7 +58,7 @@ def _occasional(null: object, description: str | None) -> Any:
 
 def _column(name: str, field: FieldInfo) -> tuple[Any, Any]:
     kind = _COLUMNS[field.annotation]
-    if name == "vehicle_id" or name in Transmission.model_fields:
+    if name == "vehicle_id" or (name in Transmission.model_fields and name != "slot_number"):
         return kind, Field(description=field.description)
     return kind, _occasional("" if kind is Texts else np.nan if kind is Times else -1, field.description)
 
@@ -74,9 +82,16 @@ class GrantColumns(_OfGrant):
     subchannel_mask: Counts = Field(description="The sum of 2^k over its subchannels k.")
     riv: Indices = Field(description="Of DCI format 5A, whose lowest subchannel is `first_subchannel`.")
     time_gap: Indices = _occasional(-1, "With `solver.repeats`: of DCI format 5A; 0 without a repeat.")
-    repeat_send_ms: Indices = _occasional(-1, "With `solver.repeats`.")
+    repeat_send_ms: Instants = _occasional(-1, "With `solver.repeats`.")
     repeat_subframe: Indices = _occasional(-1, "With `solver.repeats`.")
     repeat_first_subchannel: Indices = _occasional(-1, "With `solver.repeats`.")
+    friv: Indices = _occasional(
+        -1, "In NR: of DCI format 3_0, whose lowest subchannel is `first_subchannel`."
+    )
+    triv: Indices = _occasional(-1, "In NR: of DCI format 3_0; 0 without a repeat.")
+    repeat2_send_ms: Instants = _occasional(-1, "In NR, with `solver.repeats`: of the third copy.")
+    repeat2_subframe: Indices = _occasional(-1, "Likewise.")
+    repeat2_first_subchannel: Indices = _occasional(-1, "Likewise.")
 
     if TYPE_CHECKING:
 
@@ -117,14 +132,20 @@ class GrantColumns(_OfGrant):
             if claim["riv"] is not None:
                 fields = {"riv": claim["riv"], "time_gap": claim.get("time_gap")}
                 claim["dci_5a"] = fields | {"lowest_subchannel": claim["first_subchannel"]}
-            if (subframe := claim.get("repeat_subframe")) is not None:
-                first = claim.get("repeat_first_subchannel") or 0
-                run = list(range(first, first + len(claim["subchannels"])))
-                claim["repeat"] = {
-                    "subframe": subframe,
-                    "subchannels": run,
-                    "send_ms": claim.get("repeat_send_ms"),
-                }
+            if claim.get("friv") is not None:
+                fields = {"friv": claim["friv"], "triv": claim.get("triv")}
+                claim["dci_3_0"] = fields | {"lowest_subchannel": claim["first_subchannel"]}
+            for name in REPEATS:
+                if (subframe := claim.get(f"{name}_subframe")) is not None:
+                    first = claim.get(f"{name}_first_subchannel") or 0
+                    run = list(range(first, first + len(claim["subchannels"])))
+                    again = {
+                        "subframe": subframe,
+                        "subchannels": run,
+                        "send_ms": claim.get(f"{name}_send_ms"),
+                    }
+                    claim.setdefault("repeats", []).append(again)
+                    claim.setdefault("repeat", again)
         return claims
 
 

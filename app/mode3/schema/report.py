@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, get_args, get_type_hints
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from mode3.phy.lte import MAX_MCS
+from mode3.phy.standard import MAX_MCS
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list, optional
 from mode3.schema.hints import meant_field

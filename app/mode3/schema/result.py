@@ -1,11 +1,13 @@
 """What the eNodeB answers. A field of a grant is declared here alone: its column follows from its type."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, WithJsonSchema
 
 from mode3.schema.fields import optional
 
+# When a slot begins: a whole number in LTE, and a multiple of 0.25 in NR.
+SlotMs = Annotated[int | float, WithJsonSchema({"type": "number"})]
 GrantStatus = Literal["granted", "degraded", "denied"]
 ResultStatus = Literal["optimal", "feasible", "infeasible", "unknown"]
 Reason = Literal[
@@ -33,10 +35,18 @@ class Dci5a(BaseModel):
     time_gap: int = Field(description="Subframes of the pool from it to its repeat; 0 without one.")
 
 
-class Repeat(BaseModel):
-    """The second copy of a packet, with the same width and MCS."""
+class Dci30(BaseModel):
+    """The resource fields of DCI format 3_0 (TS 38.212, 7.3.1.4.1), for a pool that reserves up to 3."""
 
-    send_ms: int
+    lowest_subchannel: int = Field(description="Where the transmission starts.")
+    friv: int = Field(description="Its width, with the repeats' starts (TS 38.214, 8.1.5).")
+    triv: int = Field(description="The slots from it to its repeats; 0 without one.")
+
+
+class Repeat(BaseModel):
+    """A later copy of a packet, with the same width and MCS."""
+
+    send_ms: SlotMs
     subframe: int
     subchannels: list[int]
 
@@ -49,18 +59,23 @@ class Transmission(BaseModel):
     )
     subframe: int | None = Field(description="Index into the pool, from 0; null when denied.")
     subchannels: list[int]
-    rate_mbps: float = Field(description="For a packet, its bits in 1 ms.")
-    mcs: int | None = optional("For a packet that is sent: 0 to 20.")
+    rate_mbps: float = Field(description="For a packet, its bits in one subframe, or NR slot.")
+    mcs: int | None = optional("For a packet that is sent: 0 to 20, or in NR to 28.")
     transport_block_bytes: int | None = optional("The block that holds it.")
     reason: Reason | str | None = optional("Why it is degraded or denied. A later service may add reasons.")
     advice: str | None = optional("A sentence on what would help.")
     since: int | None = optional("In a cell: its first window in this place.")
-    offset_ms: int | None = optional("In a cell: time into the period.")
+    offset_ms: SlotMs | None = optional("In a cell: time into the period.")
     sfn: int | None = optional("In a cell: system frame number.")
     subframe_number: int | None = optional("In that frame, 0 to 9.")
-    on_air_unix_ms: int | None = optional("In a real-time cell: when its subframe begins, by the wall clock.")
-    dci_5a: Dci5a | None = optional("In a cell with a contiguous pool.")
+    slot_number: int | None = optional("In NR: the slot in that frame, from 0.")
+    on_air_unix_ms: SlotMs | None = optional(
+        "In a real-time cell: when its subframe begins, by the wall clock."
+    )
+    dci_5a: Dci5a | None = optional("In a cell with a contiguous LTE pool.")
+    dci_3_0: Dci30 | None = optional("In a cell with an NR pool.")
     repeat: Repeat | None = optional("With `solver.repeats`, where a second copy lowers the losses.")
+    repeats: list[Repeat] | None = optional("In NR: the one or two later copies. `repeat` is the first.")
 
 
 class PacketGrant(Transmission):
@@ -68,7 +83,7 @@ class PacketGrant(Transmission):
 
     flow_id: str
     arrival_ms: float
-    send_ms: int | None = Field(description="When it goes on air, on the cell's clock; null when denied.")
+    send_ms: SlotMs | None = Field(description="When it goes on air, on the cell's clock; null when denied.")
 
 
 class _Addressed(BaseModel):
@@ -82,7 +97,7 @@ class Grant(Transmission, _Addressed):
     site_id: str | None = optional("With `sites`: the one that serves the vehicle.")
     flow_id: str | None = optional("With `packets`: of the first one sent, like the grant's other fields.")
     arrival_ms: float | None = optional("With `packets`: when that one was ready.")
-    send_ms: int | None = optional("With `packets` or repeats: when it goes on air, on the cell's clock.")
+    send_ms: SlotMs | None = optional("With `packets` or repeats: when it goes on air, on the cell's clock.")
     packets: list[PacketGrant] | None = optional("For a vehicle with flows: those answered in this window.")
 
 
@@ -116,6 +131,7 @@ class Result(BaseModel):
     warnings: list[str] | None = optional()
     window: int | None = optional("In a cell: the window, from 0.")
     start_ms: int | None = optional("In a cell, and with flows: when the window begins.")
+    slot_ms: float | None = optional("In NR: how long a slot lasts.")
     changed: int | None = optional("In a cell: the vehicles, or packets, that do not hold their place.")
     handovers: int | None = optional(
         "In a cell with `sites`: the vehicles that have another site than before."

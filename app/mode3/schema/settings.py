@@ -6,83 +6,25 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
-from mode3.phy import lte
-from mode3.phy.lte import BLOCK_MHZ, LEAST_BLOCKS, MAX_SUBCHANNELS, MOST_BLOCKS, NAMED_POOLS
-from mode3.schema.fields import NUMBER, Input, absent, optional, show
+from mode3.phy.pools import NAMED_POOLS, SINR_MARGIN_DB, PoolName
+from mode3.phy.standard import Standard
+from mode3.schema.fields import NUMBER, Input, absent, optional
 from mode3.schema.place import PlaneOrigin
+from mode3.schema.pool import PERIOD_MS as PERIOD_MS
+from mode3.schema.pool import Pool as Pool
 from mode3.schema.radio import RadioSettings
 from mode3.schema.sites import Site, Sites
 
-MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
 LONE_TIME_LIMIT_MS = 10_000.0
 SHARE_OF_PERIOD = 0.8
-PERIOD_MS = 100
 ROWS_IN_A_PERIOD = 2000  # that one core keeps up with
 _MOST_GROWN_MS = 60_000.0
 LATEST_MS = 4 * 10**12  # Unix time until 2096; a float holds such a time to half a microsecond
-
-PoolName = Literal["lte_10mhz", "lte_20mhz"]
 
 Tolerance = Annotated[float, Field(ge=0, le=10_000), NUMBER]
 
 PeriodMs = Annotated[int, Field(ge=10, le=60_000), NUMBER]
 ClockMs = Annotated[int, Field(ge=0, le=LATEST_MS), NUMBER]
-
-
-class Pool(Input):
-    """The resources to share out: L subframes of K subchannels."""
-
-    subframes: Annotated[int, Field(ge=1, le=1000, description="L."), NUMBER] = 16
-    subchannels: Annotated[
-        int, Field(ge=1, le=MAX_SUBCHANNELS, description="K; above 8 only with `contiguous`."), NUMBER
-    ] = 4
-    subchannel_bandwidth_mhz: Annotated[float, Field(ge=0.001, le=100, description="B."), NUMBER] = 1.26
-    contiguous: StrictBool = Field(False, description="Grant only runs of adjacent subchannels, as LTE does.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _by_name(cls, data: Any) -> Any:
-        if isinstance(data, str) and data not in NAMED_POOLS:
-            raise ValueError(
-                f"no pool is called {show(data)}; use 'lte_10mhz' or 'lte_20mhz', or an object with "
-                f"any of {', '.join(cls.model_fields)}"
-            )
-        return NAMED_POOLS[data] if isinstance(data, str) else data
-
-    @model_validator(mode="after")
-    def _subsets_are_few(self) -> Self:
-        if self.subchannels > MAX_FREE_SUBCHANNELS and not self.contiguous:
-            raise ValueError(
-                f"{self.subchannels} subchannels have too many subsets; set contiguous to true, "
-                f"or use at most {MAX_FREE_SUBCHANNELS} subchannels"
-            )
-        return self
-
-    @property
-    def sets(self) -> int:
-        """How many different sets of subchannels it can grant in one subframe."""
-        width = self.subchannels
-        return width * (width + 1) // 2 if self.contiguous else (1 << width) - 1
-
-    @property
-    def blocks(self) -> int | None:
-        """The resource blocks in a subchannel, if they are a whole number."""
-        return lte.blocks_in(self.subchannel_bandwidth_mhz)
-
-    def nonstandard(self) -> str | None:
-        return lte.nonstandard(self.subchannels, self.subchannel_bandwidth_mhz, self.contiguous)
-
-    def unfit_for_packets(self) -> str | None:
-        """Why its runs have no transport blocks, or None if they do."""
-        if not self.contiguous:
-            return "is not contiguous"
-        if self.blocks is None:
-            return f"has subchannels of {self.subchannel_bandwidth_mhz:g} MHz, not a multiple of {BLOCK_MHZ}"
-        if self.blocks < LEAST_BLOCKS:
-            return f"has fewer than {LEAST_BLOCKS} resource blocks in a subchannel"
-        if self.blocks * self.subchannels > MOST_BLOCKS:
-            return f"has more than {MOST_BLOCKS} resource blocks in all"
-        return None
 
 
 class SolverSettings(Input):
@@ -114,7 +56,7 @@ class SolverSettings(Input):
         "in expected receptions under `reliability`, with a default that follows the density.",
     )
     repeats: StrictBool = Field(
-        False, exclude_if=not_, description="Under `reliability`: send a packet twice where that loses less."
+        False, exclude_if=not_, description="Under `reliability`: repeat a packet where that loses less."
     )
 
     @model_validator(mode="before")
@@ -152,7 +94,9 @@ class Settings(Input):
     """What a problem and a cell have in common."""
 
     pool: Annotated[Pool, BeforeValidator(lambda pool: pool, json_schema_input_type=Pool | PoolName)] = Field(
-        Pool(), description="`lte_10mhz` is 100 subframes of 5 subchannels of 10 blocks; `lte_20mhz` has 10."
+        Pool(),
+        description="`lte_10mhz` is 100 subframes of 5 subchannels of 10 blocks, and `lte_20mhz` has 10. "
+        "`nr_20mhz` and `nr_40mhz` have as many, in slots of 0.5 ms.",
     )
     tolerance_mbps: Tolerance = Field(0.8, description="ε: a vehicle's band is its rate ± this.")
     cluster_range_m: Annotated[
@@ -175,13 +119,17 @@ class Settings(Input):
     def _named_pool_fills_a_short_period(cls, data: Any) -> Any:
         if isinstance(data, dict) and isinstance(data.get("pool"), str) and data["pool"] in NAMED_POOLS:
             pool, period_ms = NAMED_POOLS[data["pool"]], data.get("period_ms")
-            if isinstance(period_ms, Real) and 1 <= float(period_ms) < pool["subframes"]:
+            if isinstance(period_ms, Real) and 1 <= float(period_ms) < pool.get("subframes", 0):
                 return data | {"pool": pool | {"subframes": int(float(period_ms))}}
         return data
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
-        if self.pool.subframes * lte.SUBFRAME_MS > self.window_ms:
+        if self.pool.standard == "nr":
+            vars(self)["pool"] = self.pool.filling(vars(self).get("period_ms"))
+        elif self.radio.sinr_margin_db != SINR_MARGIN_DB:
+            raise ValueError("radio.sinr_margin_db is for an NR pool, and this one is LTE's; leave it out")
+        elif self.pool.subframes > self.window_ms:
             raise ValueError(
                 f"pool.subframes ({self.pool.subframes}) last 1 ms each and do not fit in period_ms "
                 f"({self.window_ms}); use fewer subframes or a longer period"
@@ -200,7 +148,15 @@ class Settings(Input):
     @property
     def window_ms(self) -> int:
         """The length of a window. A problem need not state it."""
-        return vars(self).get("period_ms") or max(PERIOD_MS, self.pool.subframes * lte.SUBFRAME_MS)
+        if period_ms := vars(self).get("period_ms"):
+            return int(period_ms)
+        pool_ms = round(self.pool.subframes * self.pool.phy.slot_ms)
+        return pool_ms if self.pool.standard == "nr" else max(PERIOD_MS, pool_ms)
+
+    @property
+    def phy(self) -> Standard:
+        """The pool's standard, for the radio's receivers."""
+        return self.pool.phy.with_margin(self.radio.sinr_margin_db)
 
     @property
     def origin_deg(self) -> tuple[float, float] | None:
@@ -235,7 +191,7 @@ class Settings(Input):
         if cause := self.pool.unfit_for_packets():
             return (
                 f"packets need a contiguous pool of whole resource blocks, and this pool {cause}; "
-                'set "pool" to "lte_10mhz" or "lte_20mhz", or report rate_mbps'
+                'set "pool" to "lte_10mhz", "lte_20mhz", "nr_20mhz" or "nr_40mhz", or report rate_mbps'
             )
         if self.solver.formulation != "relaxed":
             return (

@@ -27,7 +27,7 @@ class CellState(BaseModel):
     )
     solver_faults: int
     nonstandard_pool: str | None = Field(
-        None, description="Why TS 36.331 does not allow the pool; else null."
+        None, description="Why TS 36.331, or for NR TS 38.331, does not allow the pool; else null."
     )
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
-from mode3.phy.lte import MAX_MCS
+from mode3.phy.standard import MAX_MCS
 from mode3.schema.fields import NUMBER, Id, absent, as_documents, as_list, optional
 from mode3.schema.grant_columns import GrantColumns
 from mode3.schema.parse import read
@@ -13,6 +13,7 @@ from mode3.schema.report import Arrival
 from mode3.schema.result import GrantStatus
 
 Index = Annotated[int, NUMBER]
+_MOST_CLAIMED = 31  # repeats, which bounds the verifier's arrays: one in every slot that NR can signal
 
 
 class ClaimedResource(BaseModel):
@@ -37,12 +38,22 @@ class ClaimedDci(BaseModel):
     time_gap: Index | None = None
 
 
+class ClaimedDci30(BaseModel):
+    """The same of a DCI format 3_0."""
+
+    model_config = ConfigDict(from_attributes=True)
+
+    lowest_subchannel: Index | None = None
+    friv: Index | None = None
+    triv: Index | None = None
+
+
 def _never_refused(value: Any, validate: Callable[[Any], object]) -> object:
-    """Another scheduler may write its DCI in any form. One that cannot be read has no RIV."""
+    """Another scheduler may write its DCI in any form. One that cannot be read has no fields."""
     try:
         return validate(None if isinstance(value, list) and not value else value)  # MATLAB's null is []
     except ValidationError:
-        return ClaimedDci()
+        return validate({})
 
 
 class PacketClaim(ClaimedResource):
@@ -53,6 +64,11 @@ class PacketClaim(ClaimedResource):
     status: GrantStatus = "granted"
     reason: str | None = optional()
     repeat: ClaimedResource | None = optional()
+    repeats: Annotated[
+        Annotated[list[ClaimedResource], Field(max_length=_MOST_CLAIMED)] | None,
+        BeforeValidator(lambda value: value if value is None else as_list(value)),
+    ] = optional("All the later copies. With `repeat`, that must be the first of them.")
+    dci_3_0: Annotated[ClaimedDci30 | None, WrapValidator(_never_refused)] = optional("Checked if given.")
     dci_5a: Annotated[ClaimedDci | None, WrapValidator(_never_refused)] = optional("Checked if given.")
     rate_mbps: Annotated[float, NUMBER] | None = Field(None, description="Checked if given.")
     mcs: Annotated[int, Field(ge=0, le=MAX_MCS), NUMBER] | None = Field(
@@ -61,6 +77,11 @@ class PacketClaim(ClaimedResource):
     transport_block_bytes: Annotated[int, Field(ge=0, le=10**12), NUMBER] | None = Field(
         None, exclude_if=absent, description="For a packet; checked if given."
     )
+
+    @property
+    def later(self) -> list[ClaimedResource]:
+        """Its repeats, whichever field has them."""
+        return self.repeats or ([self.repeat] if self.repeat else [])
 
 
 class Claim(PacketClaim):

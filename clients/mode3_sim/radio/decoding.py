@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.phy.lte import LEAST_BLOCKS
 from mode3.phy.transport import blocks_for
 from mode3_sim.radio.settings import Radio
 
@@ -15,7 +14,7 @@ def needed_sinr(radio: Radio, size_bytes: Ints) -> Floats:
     """(P, K + 1), by width. A packet takes the lowest MCS that holds it; where none does, this is inf."""
     if not size_bytes.any():
         return _from_threshold(radio.threshold_db, radio.subchannels).repeat(len(size_bytes), axis=0)
-    return 10 ** (blocks_for(radio.subchannel_blocks, radio.subchannels, size_bytes).needed_db / 10)
+    return 10 ** (blocks_for(radio.phy, size_bytes).needed_db / 10)
 
 
 @lru_cache(maxsize=8)
@@ -29,7 +28,7 @@ def usable_widths(radio: Radio, packet_bytes: Sequence[int]) -> list[int]:
     """Those that hold every one of these packets."""
     if not packet_bytes:
         return list(range(1, radio.subchannels + 1))
-    if radio.subchannel_blocks < LEAST_BLOCKS:
+    if radio.phy.unfit_for_packets():
         return []
-    mcs = blocks_for(radio.subchannel_blocks, radio.subchannels, np.array(packet_bytes)).mcs
+    mcs = blocks_for(radio.phy, np.array(packet_bytes)).mcs
     return [width for width in range(1, radio.subchannels + 1) if (mcs[:, width] >= 0).all()]

@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from mode3.phy import lte
 from mode3.phy.propagation import PathLoss, noise_dbm
+from mode3.phy.standard import Standard
 from mode3.schema.fields import Input
 from mode3.schema.settings import Pool
 
@@ -11,8 +11,8 @@ from mode3.schema.settings import Pool
 class Radio(Input):
     """The sidelink, and the uplink on which reports travel."""
 
-    subchannels: int = Field(5, ge=1, le=lte.MAX_SUBCHANNELS)
-    subchannel_blocks: int = Field(10, ge=1, le=lte.MOST_BLOCKS, description="In a subchannel.")
+    subchannels: int = Field(5, ge=1, le=20)
+    subchannel_blocks: int = Field(10, ge=1, le=100, description="In a subchannel.")
     power_dbm: float = Field(23, ge=-50, le=60)
     antenna_gain_db: float = Field(3, ge=-30, le=30, description="At each end.")
     noise_figure_db: float = Field(9, ge=0, le=50)
@@ -34,7 +34,7 @@ class Radio(Input):
 
     @property
     def bandwidth_mhz(self) -> float:
-        return round(self.subchannel_blocks * lte.BLOCK_MHZ, 6)
+        return round(self.subchannel_blocks * 0.18, 6)
 
     @property
     def noise_mw(self) -> float:
@@ -44,6 +44,10 @@ class Radio(Input):
     @property
     def sensitivity_mw(self) -> float:
         return 10 ** (self.sensitivity_dbm / 10)
+
+    @property
+    def phy(self) -> Standard:
+        return self.pool(1).phy
 
     def pool(self, subframes: int) -> Pool:
         return Pool(

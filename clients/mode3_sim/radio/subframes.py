@@ -3,7 +3,7 @@
 import numpy as np
 
 from mode3.arrays import Ints
-from mode3.phy.resources import offsets_ms
+from mode3.phy.resources import pool_slots
 from mode3_sim.traffic.frame import PERIOD_MS
 
 
@@ -13,7 +13,7 @@ class Subframes:
     def __init__(self, count: int, period_ms: int = PERIOD_MS, seed: int = 0) -> None:
         self.count, self.period_ms, self.in_window = count, period_ms, count * period_ms // PERIOD_MS
         starts_ms = np.arange(0, PERIOD_MS, period_ms)
-        self.time_ms: Ints = np.add.outer(starts_ms, offsets_ms(self.in_window, period_ms, seed)).ravel()
+        self.time_ms: Ints = np.add.outer(starts_ms, pool_slots(self.in_window, period_ms, seed)).ravel()
         self._two_frames_ms = np.concatenate([self.time_ms, self.time_ms + PERIOD_MS])
 
     def first_from(self, time_ms: Ints) -> Ints:

@@ -15,12 +15,10 @@ from mode3.solver.problem.utilities import AIM, BASE, BPS_PER_MBPS, HIGH, LOW, S
 
 def blocks_of(fleet: Fleet) -> Blocks | None:
     """How each packet would be sent, if there is any. For a rate, this means nothing."""
-    pool = fleet.settings.pool
     if not fleet.rows.packet_bytes.any():
         return None
-    assert pool.blocks is not None  # or the packets would have been refused
     rows, widest = fleet.rows, partial(widest_run, fleet)
-    return blocks_for(pool.blocks, pool.subchannels, rows.packet_bytes, rows.mcs, widest)
+    return blocks_for(fleet.settings.phy, rows.packet_bytes, rows.mcs, widest)
 
 
 def room_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Blocks | None:
@@ -33,7 +31,7 @@ def room_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Blocks | Non
         or not (rows.packet_bytes < memory.places.room_bytes).any()
     ):
         return blocks
-    room = blocks_for(pool.blocks, pool.subchannels, room_bytes := memory.places.room_bytes)
+    room = blocks_for(fleet.settings.phy, room_bytes := memory.places.room_bytes)
     larger = (rows.timed & (rows.mcs < 0) & (rows.packet_bytes < room_bytes) & (room.mcs >= 0).any(axis=1))[
         :, None
     ]

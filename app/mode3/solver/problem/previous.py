@@ -8,8 +8,9 @@ import numpy as np
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.grants import Grants
 from mode3.model.neighbours import NO_TRANSMISSIONS, Transmissions
+from mode3.phy.standard import MOST_REPEATS
 
-_NONE = np.zeros(0, np.int64)
+_NONE, _NO_REPEATS = np.zeros(0, np.int64), np.zeros((0, MOST_REPEATS), np.int64)
 
 
 class Places(NamedTuple):
@@ -21,8 +22,8 @@ class Places(NamedTuple):
     status: Ints = _NONE
     denials: Ints = _NONE  # in a row
     since: Ints = _NONE  # the window from which it has had this place
-    repeat_gap: Ints = _NONE  # in subframes; 0 for no repeat
-    repeat_mask: Ints = _NONE
+    repeat_gap: Ints = _NO_REPEATS  # (N, 2): the subframes to each repeat; 0 for none
+    repeat_mask: Ints = _NO_REPEATS
     room_bytes: Ints = _NONE  # the largest of its recent packets
     room_age: Ints = _NONE  # how many have followed that one
     interval_ms: Ints = _NONE  # after which it has this place again; 0 unless it is a reservation
@@ -38,13 +39,11 @@ class Places(NamedTuple):
 
     def transmissions(self, vehicle: Ints, packet_bytes: Ints, mcs: Ints) -> tuple[Ints, Transmissions]:
         """The copies of those that send, and for each the index of its place."""
-        first, second = (
-            (self.subframe >= 0).nonzero()[0],
-            ((self.subframe >= 0) & (self.repeat_gap > 0)).nonzero()[0],
-        )
-        at = np.append(first, second)
-        subframe = self.subframe[at] + np.append(0 * first, self.repeat_gap[second])
-        mask, copies = np.append(self.mask[first], self.repeat_mask[second]), 1 + (self.repeat_gap[at] > 0)
+        sends = self.subframe >= 0
+        first, later = sends.nonzero()[0], (sends[:, None] & (self.repeat_gap > 0)).nonzero()
+        at = np.append(first, later[0])
+        subframe = self.subframe[at] + np.append(0 * first, self.repeat_gap[later])
+        mask, copies = np.append(self.mask[first], self.repeat_mask[later]), np.bincount(at)[at]
         return at, Transmissions(
             vehicle[at], subframe, mask, packet_bytes[at], mcs[at], copies, self.interval_ms[at], 0 * at
         )

@@ -30,6 +30,7 @@ class Copies(NamedTuple):
     width: Ints  # of each set
     subframe: Ints  # by transmission; -1 for none
     harm: Floats  # (2R, 2): the share of its receivers behind, and ahead, that other senders cost each
+    longest_gap: int  # from a packet's first copy to its last
 
 
 def doubled(losses: Losses) -> Losses:
@@ -48,7 +49,15 @@ def copies_of(
 ) -> tuple[Copies, Floats]:
     """Of doubled rows with these resources; and the receptions that other senders cost each packet."""
     senders, count = senders_of(pool, losses, mask, previous_mask), len(mask)
-    copies = Copies(losses, senders, combining, sets_of(pool).width, np.full(count, -1), np.zeros((count, 2)))
+    copies = Copies(
+        losses,
+        senders,
+        combining,
+        sets_of(pool).width,
+        np.full(count, -1),
+        np.zeros((count, 2)),
+        pool.phy.longest_gap,
+    )
     _survey(copies, subframe, lost := np.zeros(count // 2))
     return copies, lost
 

@@ -10,9 +10,9 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline
 from mode3.model.fleet import Fleet
 from mode3.model.neighbours import Transmissions
-from mode3.phy.transport import Blocks, block_table, blocks_for
+from mode3.phy.transport import Blocks, blocks_for
 from mode3.schema.radio import RadioSettings
-from mode3.schema.settings import Pool
+from mode3.schema.settings import Pool, Settings
 from mode3.solver.problem.previous import Memory
 from mode3.solver.problem.utilities import set_indices
 from mode3.solver.reliability.road import (
@@ -75,7 +75,7 @@ def losses_of(
     """`blocks` are those of the packets, and `room` those for which the search plans."""
     pool, radio, rows, others = fleet.settings.pool, fleet.settings.radio, fleet.rows, fleet.neighbours
     position_m, step_m, vehicle, given = fleet.position_m, memory.motion.step_m, rows.vehicle, memory.absent
-    links = _Links(pool, radio)
+    links = _Links(fleet.settings)
     sent_link = link = links.of(rows.packet_bytes, blocks)
     if room is not None and blocks is not None and room is not blocks:
         link = links.of(rows.packet_bytes, room._replace(mcs=np.where(room.mcs >= 0, room.mcs, blocks.mcs)))
@@ -147,18 +147,19 @@ def _recurrence(own_ms: Ints, given: Transmissions) -> tuple[Ints, float, Floats
 class _Links:
     """Numbers the links that a window needs."""
 
-    def __init__(self, pool: Pool, radio: RadioSettings) -> None:
-        self.pool, widths = pool, np.arange(1, pool.subchannels + 1)
+    def __init__(self, settings: Settings) -> None:
+        self.pool, self.phy, radio = settings.pool, settings.phy, settings.radio
+        widths = np.arange(1, self.pool.subchannels + 1)
         # A rate's message has a lower code rate on more subchannels, and needs a lower SINR.
         needed_db = 10 * np.log10((1 + 10 ** (radio.threshold_db / 10)) ** (1 / widths) - 1)
         self.known = {link: i for i, link in enumerate(zip(widths.tolist(), needed_db.tolist(), strict=True))}
 
     def of(self, packet_bytes: Ints, blocks: Blocks | None) -> Ints:
         """Each one's link by width."""
-        pool, widths = self.pool, np.arange(self.pool.subchannels + 1)
+        widths = np.arange(self.pool.subchannels + 1)
         link = np.maximum(widths - 1, 0)[None].repeat(len(packet_bytes), axis=0)
-        if blocks is not None and pool.blocks is not None:
-            by_mcs_db = block_table(pool.blocks, pool.subchannels)[1]
+        if blocks is not None:
+            by_mcs_db = self.phy.block_table().needed_db
             sent = (blocks.mcs >= 0) & (packet_bytes > 0)[:, None]
             code = (blocks.mcs + widths * by_mcs_db.shape[1])[sent]
             number = np.bincount(code)
@@ -171,12 +172,8 @@ class _Links:
 
 def _fixed(others: Transmissions, position_m: Floats, links: _Links) -> tuple[Ints, Ints]:
     pool, count = links.pool, len(others.vehicle)
-    sends_packets = pool.blocks is not None and others.packet_bytes.any()
-    blocks = (
-        blocks_for(pool.blocks or 0, pool.subchannels, others.packet_bytes, others.mcs)
-        if sends_packets
-        else None
-    )
+    sends_packets = others.packet_bytes.any() and not links.phy.unfit_for_packets()
+    blocks = blocks_for(links.phy, others.packet_bytes, others.mcs) if sends_packets else None
     link = links.of(others.packet_bytes, blocks)[np.arange(count), np.bitwise_count(others.mask)]
     fixed = np.column_stack([np.arange(-count, 0), set_indices(pool, others.mask), link, others.offset_ms])
     order = others.subframe.argsort(kind="stable")

@@ -6,7 +6,6 @@ import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
-from mode3.phy.lte import LONGEST_GAP
 from mode3.solver.problem.grid import ResourceGrid, chance, draw, is_free, occupy, release
 from mode3.solver.problem.utilities import Demands, is_previous, utility_of
 from mode3.solver.reliability.copies import (
@@ -31,11 +30,11 @@ def _ordered(t: int, held: int, other_t: int, other_held: int) -> Plan:
 
 
 @routine
-def _allows(demands: Demands, row: int, plan: Plan, least: float) -> bool:
+def _allows(demands: Demands, copies: Copies, row: int, plan: Plan, least: float) -> bool:
     """Whether a row may send so, whoever else does."""
     sets = demands.sets
     if plan[2] >= 0:
-        if not (0 < plan[2] - plan[0] <= LONGEST_GAP and sets.width[plan[1]] == sets.width[plan[3]]):
+        if not (0 < plan[2] - plan[0] <= copies.longest_gap and sets.width[plan[1]] == sets.width[plan[3]]):
             return False
         if (
             not demands.by_weakest[row]
@@ -118,10 +117,12 @@ def _best_with(
     best: Plan = (t, held, -1, -1)
     radiate(copies, row, t, held, 1, False)
     lowest = own_loss(copies, row, width, False) + _price(demands, copies, row, best)
-    for other_t in range(max(t - LONGEST_GAP, 0), min(t + LONGEST_GAP + 1, len(copies.senders.sizes))):
+    for other_t in range(
+        max(t - copies.longest_gap, 0), min(t + copies.longest_gap + 1, len(copies.senders.sizes))
+    ):
         for other in range(first_set[width], first_set[width + 1]):
             plan = _ordered(t, held, other_t, other)
-            if _allows(demands, row, plan, least):
+            if _allows(demands, copies, row, plan, least):
                 cost = radiate(copies, second, other_t, other, 1, False) + own_loss(copies, row, width, True)
                 cost += _price(demands, copies, row, plan)
                 if cost < lowest and is_free(grid, second, other_t, demands.sets.mask[other]):
@@ -139,7 +140,7 @@ def assign_pairs(
         t, held, lowest, width = -1, -1, np.inf, widths[row]
         for other_t in range(len(copies.senders.sizes)):
             for other in range(first_set[width], first_set[width + 1]):
-                if _allows(demands, row, (other_t, other, -1, -1), best[row]):
+                if _allows(demands, copies, row, (other_t, other, -1, -1), best[row]):
                     cost = radiate(copies, row, other_t, other, 1, False) + own_loss(
                         copies, row, width, False
                     )
@@ -152,7 +153,9 @@ def assign_pairs(
 
 
 @kernel
-def keep_repeats(demands: Demands, grid: ResourceGrid, rows: Ints, subframe: Ints, mask: Ints) -> None:
+def keep_repeats(
+    demands: Demands, grid: ResourceGrid, rows: Ints, subframe: Ints, mask: Ints, longest_gap: int
+) -> None:
     """Give these rows the repeats listed for them, where those still go with the first copy and are free."""
     first = grid.resources
     for row in rows:
@@ -160,7 +163,7 @@ def keep_repeats(demands: Demands, grid: ResourceGrid, rows: Ints, subframe: Int
         alike = first.mask[row] // max(first.mask[row] & -first.mask[row], 1) == mask[row] // (
             mask[row] & -mask[row]
         )
-        if demands.by_weakest[row] and alike and 0 < gap <= LONGEST_GAP and utility >= 0:
+        if demands.by_weakest[row] and alike and 0 < gap <= longest_gap and utility >= 0:
             in_band = utility_of(demands, row, subframe[row], mask[row]) >= utility
             if in_band and is_free(grid, second, subframe[row], mask[row]):
                 occupy(grid, second, subframe[row], mask[row], utility)
@@ -213,8 +216,8 @@ def anneal_repeats(
             add_packet(copies, a, was)
         if (
             a_plan != was
-            and _allows(demands, a, a_plan, utility[a])
-            and _allows(demands, b, b_plan, utility[b])
+            and _allows(demands, copies, a, a_plan, utility[a])
+            and _allows(demands, copies, b, b_plan, utility[b])
         ):
             slack = -scale * heat[a] * log(chance(grid))
             _try(demands, grid, copies, a, a_plan, b, b_plan, slack)

@@ -114,7 +114,14 @@ class RepeatSearch(ReliabilitySearch):
 
     def _keep(self, subframe: Ints, mask: Ints) -> None:
         rows = self.losses.located
-        keep_repeats(self._demands, self._grid, rows[subframe[rows] >= 0], subframe, mask)
+        keep_repeats(
+            self._demands,
+            self._grid,
+            rows[subframe[rows] >= 0],
+            subframe,
+            mask,
+            self.instance.pool.phy.longest_gap,
+        )
 
     def _copies(self, foresight_windows: float) -> tuple[Copies, Floats]:
         assert self.combining
@@ -169,9 +176,13 @@ def _load_of(instance: Instance, losses: Losses) -> Floats:
 def _doubled_demands(instance: Instance) -> Demands:
     """A second copy's previous resource lies where it did from the first's."""
     demands, places, twice = instance.demands, instance.memory.places, np.tile(instance.everyone, 2)
-    subframe = demands.previous_subframe + places.repeat_gap
-    mask = places.repeat_mask
-    had = (demands.previous_subframe >= 0) & (places.repeat_gap > 0) & (subframe < instance.pool.subframes)
+    subframe = demands.previous_subframe + places.repeat_gap[:, 0]
+    mask = places.repeat_mask[:, 0]
+    had = (
+        (demands.previous_subframe >= 0)
+        & (places.repeat_gap[:, 0] > 0)
+        & (subframe < instance.pool.subframes)
+    )
     had &= mask >> instance.pool.subchannels == 0
     return demands.of(twice)._replace(
         previous_subframe=np.append(demands.previous_subframe, np.where(had, subframe, -1)),

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.phy.lte import emission
+from mode3.phy.emission import emission
+from mode3.phy.propagation import other_street_loss_db, usual_loss_db
 from mode3.phy.resources import held_by
 from mode3.schema.radio import RadioSettings
 from mode3.schema.settings import Pool
@@ -88,11 +89,15 @@ def loss_table(radio: RadioSettings, bandwidth_mhz: float, needed_db: float) -> 
 
 
 def _corner_snr_db(radio: RadioSettings, bandwidth_mhz: float) -> Floats:
-    """For receivers spread evenly over a side street in range, by WINNER+ B1 without a line of sight."""
+    """For receivers spread evenly over a side street in range, and so out of sight."""
     leg_m = (np.arange(_RECEIVERS) + 0.5) / _RECEIVERS * radio.range_m
     slope = np.maximum(2.8 - 0.0024 * leg_m, 1.84)[:, None]
     snr_db = radio.snr_db(leg_m, bandwidth_mhz)[:, None] - slope * (10 * np.log10(leg_m) - 12.5) - _CORNER_DB
-    in_range: Floats = np.maximum(snr_db, snr_db.T)[np.hypot(leg_m[:, None], leg_m) <= radio.range_m]
+    apart_m = np.hypot(leg_m[:, None], leg_m)
+    if radio.path_loss.startswith("tr37885"):
+        extra_db = other_street_loss_db(apart_m) - usual_loss_db(apart_m, radio.path_loss)
+        snr_db = radio.snr_db(apart_m, bandwidth_mhz) - extra_db
+    in_range: Floats = np.maximum(snr_db, snr_db.T)[apart_m <= radio.range_m]
     return in_range
 
 
@@ -100,6 +105,6 @@ def _corner_snr_db(radio: RadioSettings, bandwidth_mhz: float) -> Floats:
 def couplings(pool: Pool) -> Ints:
     """[a, b]: how much of the power sent on set b lands in set a, as a row of a loss table."""
     held = held_by(sets_of(pool).mask, pool.subchannels)
-    share = held @ emission(held, pool.subchannel_bandwidth_mhz).T
+    share = held @ emission(held, pool.phy).T
     rows = np.rint(10 * np.log10(share) / _COUPLINGS_DB[1])
     return np.array(rows.clip(0, len(_COUPLINGS_DB) - 1), np.uint8, order="C")
