@@ -59,7 +59,7 @@ class Ledger:
                 self._journal.answered(event.grants, Period.of(self.settings, event.start_ms), whole=True)
             self._reach(event.start_ms + self.settings.period_ms)
         elif isinstance(event, Grant) and event.packets and self.has_flows:
-            start_ms = event.send_ms - (event.offset_ms or 0) if event.send_ms else self.start_ms
+            start_ms = round(event.send_ms - (event.offset_ms or 0)) if event.send_ms else self.start_ms
             self._journal.answered([event], Period.of(self.settings, start_ms), whole=False)
             self._reach(start_ms)
 

@@ -136,7 +136,8 @@ def triv(second: Any, third: Any) -> Ints:
     """The time resource indication value, from the slots to each repeat, or 0 (TS 38.214, 8.1.5)."""
     between = third - second - 1
     three = np.where(between <= 15, 30 * between + second + 31, 30 * (30 - between) + 62 - second)
-    return np.where(third > 0, three, second)
+    value: Ints = np.where(third > 0, three, second)
+    return value
 
 
 @lru_cache

@@ -46,7 +46,8 @@ def other_street_loss_db(distance_m: Floats) -> Floats:
 def clear_share(distance_m: Floats, model: PathLoss) -> Floats:
     """Of TR 37.885's links along one road, the share with no vehicle in the way."""
     if model == "tr37885_urban":
-        return np.minimum(1.05 * np.exp(-0.0114 * distance_m), 1)
+        share: Floats = 1.05 * np.exp(-0.0114 * distance_m)
+        return share.clip(0, 1)
     near = 2.1013e-6 * distance_m**2 - 0.002 * distance_m + 1.0193
     return np.where(distance_m <= 475, near, 0.54 - 0.001 * (distance_m - 475)).clip(0, 1)
 

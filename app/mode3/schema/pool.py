@@ -13,11 +13,18 @@ MAX_FREE_SUBCHANNELS = 8  # 255 subsets a subframe
 MAX_SUBFRAMES = 1000
 PERIOD_MS = 100
 
+
+def _some(value: object) -> object:
+    if not (listed := as_list(value)):
+        raise ValueError("is empty; list one to three of the numbers 2, 3 and 4")
+    return listed
+
+
 _Blocks = Annotated[int, Field(ge=1, le=100), NUMBER]
 _Pilots = Annotated[
     tuple[Annotated[int, Field(ge=2, le=4), NUMBER], ...],
-    Field(min_length=1, max_length=3),
-    BeforeValidator(as_list),
+    Field(max_length=3, fail_fast=True),
+    BeforeValidator(_some),
 ]
 
 

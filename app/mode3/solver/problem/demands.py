@@ -23,13 +23,8 @@ def blocks_of(fleet: Fleet) -> Blocks | None:
 
 def room_of(fleet: Fleet, blocks: Blocks | None, memory: Memory) -> Blocks | None:
     """The same for the largest packet that each flow has lately had, so that its place suits the next too."""
-    pool, rows = fleet.settings.pool, fleet.rows
-    if (
-        blocks is None
-        or not fleet.timed
-        or pool.blocks is None
-        or not (rows.packet_bytes < memory.places.room_bytes).any()
-    ):
+    rows = fleet.rows
+    if blocks is None or not fleet.timed or not (rows.packet_bytes < memory.places.room_bytes).any():
         return blocks
     room = blocks_for(fleet.settings.phy, room_bytes := memory.places.room_bytes)
     larger = (rows.timed & (rows.mcs < 0) & (rows.packet_bytes < room_bytes) & (room.mcs >= 0).any(axis=1))[
