@@ -178,6 +178,8 @@ class Cell:
         if not self.history.closed:
             self.history.publish(window)
             self._shared.metrics.observe(self.name, window, self.roster.flows.count_pending())
+        for warning in self._core.doubted:  # said in one result only, which nobody may be reading
+            log(logging.WARNING, "doubt", cell=self.name, window=job.number, detail=warning)
         if window.reports:
             figures = {"status": solved.summary.status, "solve_ms": solved.summary.solve_ms}
             log(logging.DEBUG, "window", cell=self.name, window=job.number, **figures)

@@ -16,7 +16,7 @@ from mode3.model.grants import Grants
 from mode3.model.period import Period
 from mode3.planning import Scheduled
 from mode3.planning.calendar import held_back
-from mode3.planning.warnings import NO_OBJECTIVE
+from mode3.planning.warnings import doubts_on_settings
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.settings import CellSettings
 from mode3.solver import Memory
@@ -29,10 +29,10 @@ class Core:
     """`begin` gives a window's job, and `finish` takes its answer. Reports may come in between."""
 
     def __init__(self, settings: CellSettings, limits: Limits) -> None:
-        self.settings, self.roster = settings, Roster(limits)
+        self.settings, self.roster = settings, Roster(limits, settings.clock == "stepped")
         self.next_window = 0
         self._elapsed_ms = 0  # the periods before that window, which may have differed
-        self._memory, self._said = Memory(), set[str]()
+        self._memory = Memory()
         self.timetable = Timetable(settings.period_ms)  # only a real-time cell goes by it
 
     def report(self, reports: Columns, field: str = "") -> int:
@@ -55,14 +55,18 @@ class Core:
         self._elapsed_ms += windows * self.settings.period_ms
 
     def begin(self, deadline_s: float | None = None) -> WindowJob:
-        settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         number, period = self.next_window, self._next_period()
-        reports = self.roster.for_window(self._now_ms() - settings.report_ttl_ms)
+        reports = self.roster.for_window(self._now_ms() - self.settings.report_ttl_ms)
+        self.roster.follow(self.settings)
+        settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         packets, orphans = flows.due(
             period, reports, lambda backlog: held_back(backlog, reports, settings, period)
         )
         self.skip(1)
         fleet = Fleet.in_window(settings, period, reports, packets)
+        for kind, warning in doubts_on_settings(fleet, self.roster.doubts.said):
+            self.roster.doubts.say(kind, warning)
+        self.doubted = self.roster.doubts.take()
         limit_ms = settings.limit_ms_for(len(fleet.rows))
         self._begun = settings, period, limit_ms, reports, packets, fleet.rows.interval_ms, orphans
         return WindowJob(number, settings, fleet, self._memory, limit_ms, deadline_s)
@@ -71,9 +75,8 @@ class Core:
         summary, grants, self._memory = solved.summary, solved.grants, solved.memory
         settings, period, _, reports, _, _, orphans = self._begun
         summary.start_ms = period.start_ms
-        if summary.warnings:
-            summary.warnings = [warning for warning in summary.warnings if warning not in self._said] or None
-            self._said |= {NO_OBJECTIVE}.intersection(summary.warnings or ())
+        for warning in self.doubted:
+            summary.warn(warning)
         if not reports and self._stepped:
             summary.warn(_NOBODY)
         if orphans:

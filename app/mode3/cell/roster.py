@@ -6,18 +6,19 @@ from mode3.codec.limits import Limits
 from mode3.model.columns import Columns
 from mode3.model.latest import LatestReports
 from mode3.model.period import Period
-from mode3.model.positions import first_origin, require_one_kind
+from mode3.model.positions import first_origin, followed, require_one_kind
 from mode3.schema.place import PlaneOrigin
 from mode3.schema.settings import Settings
+from mode3.traffic.doubts import Doubts
 from mode3.traffic.flows import Flows
 
 
 class Roster:
     """Each vehicle's latest report, and its flows. `now_ms` only ages reports, and may be simulated."""
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
-        self._latest, self.flows = LatestReports(), Flows(limits)
+    def __init__(self, limits: Limits, stepped: bool = True) -> None:
+        self._limits, self.doubts = limits, Doubts(stepped)
+        self._latest, self.flows = LatestReports(), Flows(limits, self.doubts)
         self._unscheduled: set[str] = set()  # those who have reported since the last window
         self._clusters: set[str] = set()  # those in use, and some that were
         self._room = 0  # with sites: how many more vehicles are sure to fit, whichever site they are in
@@ -37,9 +38,10 @@ class Roster:
         origin = self._origin_with(reports, settings, field)
         room = self._admit_vehicles(reports, settings.around(origin))
         self._admit_clusters(reports)
-        reports = self.flows.accept(reports, self._latest, period, heard_ms, field)
+        lasts = self.flows.accept(reports, self._latest, period, heard_ms, field)
+        self.doubts.on_places(reports, period)
         self.origin, self._room = origin, room
-        self._latest.note(reports, now_ms)
+        self._latest.note(lasts, now_ms)
         self._unscheduled.update(reports.ids)
 
     def detach(self, vehicle_id: str) -> None:
@@ -74,8 +76,14 @@ class Roster:
         self._unscheduled.clear()
         return self._latest.merged()
 
+    def follow(self, settings: Settings) -> None:
+        """Move a plane that the settings do not fix, if most vehicles are far from its origin."""
+        if self.origin and not settings.origin_deg:
+            origin = followed(self.origin, self._latest.merged())
+            self.origin, self._room = origin, self._room * (origin is self.origin)
+
     def _origin_with(self, reports: Columns, settings: Settings, field: str) -> PlaneOrigin | None:
-        """The plane stays while any vehicle is attached. Metres and degrees cannot share it."""
+        """The plane lasts while any vehicle is attached. Metres and degrees cannot share it."""
         origin, offered = self.origin if len(self) else None, first_origin(reports, settings)
         if offered:
             require_one_kind(reports, reports, field)

@@ -14,12 +14,13 @@ from mode3.model.latest import LatestReports
 from mode3.model.period import Period
 from mode3.model.positions import first_origin, require_one_kind
 from mode3.schema.errors import InputError
-from mode3.schema.fields import NUMBER, Input, as_documents, optional, whole_number_in
+from mode3.schema.fields import NUMBER, Input, as_documents, counted, optional, whole_number_in
 from mode3.schema.parse import read
 from mode3.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
 from mode3.schema.settings import CellSettings, ClockMs, PeriodMs, Pool, Settings
 from mode3.schema.table import packed_schema
 from mode3.schema.verdict import Claim, Claims
+from mode3.traffic.doubts import Doubts
 from mode3.traffic.flows import Flows
 
 
@@ -114,11 +115,17 @@ def fleet_of(settings: Settings, reports: Columns | Sequence[Report], limits: Li
     settings = settings.around(first_origin(vehicles, settings))
     if not vehicles.timed.any():
         return Fleet.in_window(settings, period, vehicles)
-    flows = Flows(limits)
+    flows = Flows(limits, doubts := Doubts())
+    doubts.on_places(vehicles, period)
     vehicles = flows.accept(vehicles, LatestReports(), period, period.start_ms, "vehicles")
     packets = flows.due(period, vehicles, lambda backlog: backlog.too_early(period))[0]
-    fleet = Fleet.in_window(settings, period, vehicles, packets)
-    return replace(fleet, later=flows.count_pending() - len(packets))
+    if later := flows.count_pending() - len(packets) + flows.count_unbegun(period):
+        doubts.say(
+            "later",
+            f"No answer is given to {counted(later, 'packet')} that this window is too early for: it runs "
+            f"from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms.",
+        )
+    return replace(Fleet.in_window(settings, period, vehicles, packets), doubts=doubts.take())
 
 
 def overridden(data: object, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -37,7 +37,7 @@ class Fleet:
     named_clusters: list[tuple[str, ...]]
     position_m: Floats  # (N, 2), NaN where not reported
     timed: bool  # whether any vehicle has flows, or only listens
-    later: int = 0  # in a problem: the packets that arrive after its window
+    doubts: Sequence[str] = ()  # in a problem: the warnings about its reports
     named_sites: Sequence[str | None] = ()  # empty if nobody names one
     neighbours: Neighbours | None = None  # of one site's fleet, whose clustering then covers them too
 

@@ -37,6 +37,7 @@ class Lte(Standard):
     most_copies, longest_gap = 2, 15  # TS 36.213, 14.1.1.4C
     slot_ms = 1
     notice_ms = 4  # TS 36.213, 14.2.1
+    reservable_ms = (20, 50, *range(100, 1001, 100))  # TS 36.213, table 14.2.1-2
     max_mcs = 20
     most_subchannels = max(_COUNTS)
 

@@ -53,6 +53,7 @@ class Nr(Standard):
     dci = "dci_3_0"
     most_subchannels = 27  # TS 38.331, 6.3.5
     most_copies, longest_gap = 3, 31  # TS 38.214, 8.1.5
+    reservable_ms = (*range(1, 100), *range(100, 1001, 100))  # sl-PeriodCG of TS 38.331
 
     @property
     def slot_ms(self) -> float:

@@ -30,6 +30,7 @@ class Standard(ABC):
     most_copies: ClassVar[int]  # of a packet, in one grant
     longest_gap: ClassVar[int]  # slots of the pool from a packet's first copy to its last
     dci: ClassVar[str]  # the field of a grant that signals it
+    reservable_ms: ClassVar[tuple[int, ...]]  # the intervals at which one DCI can make a grant recur
 
     @property
     @abstractmethod

@@ -73,12 +73,18 @@ def issued(before: Places, fleet: Fleet, grants: Grants, window: int) -> tuple[P
         delay_ms=np.where(denied, -1, fleet.period.subframe_ms[grants.subframe] - arrival_ms),
     )
     moved, known = _differ(before, after, timed), before.status >= 0
-    since = np.where(moved, window, before.since)
+    interval_ms = np.where(timed, rows.interval_ms, fleet.period.length_ms)
+    allowed_ms = np.array(fleet.settings.pool.phy.reservable_ms)
+    reservable = allowed_ms.take(allowed_ms.searchsorted(interval_ms), mode="clip") == interval_ms
+    off_beat = timed & (abs(arrival_ms - before.arrival_ms - interval_ms) > SAME_MS)
+    since = np.where(moved | off_beat | ~reservable, window, before.since)
     if fleet.timed and len(later := _successions(before.ids)):  # a flow has several packets in this window
         earlier, row = later.T
         moved[row], known[row] = _differ(take(after, earlier), take(after, row), timed[row]), True
         for one, following in later.tolist():
-            since[following] = window if moved[following] else since[one]
+            on_beat = abs(arrival_ms[following] - arrival_ms[one] - interval_ms[following]) < SAME_MS
+            held = on_beat and reservable[following] and not moved[following]
+            since[following] = since[one] if held else window
     return after._replace(since=np.where(denied, -1, since)), int(np.count_nonzero(moved & known))
 
 

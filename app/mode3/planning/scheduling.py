@@ -9,13 +9,14 @@ from mode3.model.airtime import sending, signalled
 from mode3.model.fleet import Fleet
 from mode3.model.grants import REASONS, Grants
 from mode3.planning.memory import issued, merged, recall
-from mode3.planning.warnings import warnings_of
+from mode3.planning.warnings import doubts_on_settings, warnings_of
 from mode3.rules.verifier import check
 from mode3.schema.grant_columns import REPEATS
 from mode3.schema.result import Result
 from mode3.solver.allocation import Allocated, Effort, allocate
 from mode3.solver.budget import Budget, Calls
 from mode3.solver.problem.previous import Memory, take
+from mode3.solver.reliability.estimate import receptions_due
 
 
 class VerificationError(RuntimeError):
@@ -47,6 +48,7 @@ def schedule(
 def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | None, window: int) -> Scheduled:
     """Verify an allocation, and sum it up. `known` is the memory as it was recalled for the fleet."""
     grants, places, answered, phy = allocated.grants, known.places, fleet, fleet.settings.pool.phy
+    receptions = allocated.receptions
     if fleet.settings.solver.repeats:
         none, names = np.full(len(grants.ids), -1), REPEATS[: phy.most_copies - 1]
         unused = {f"{name}_{field}": none for name in names for field in ("subframe", "first_subchannel")}
@@ -62,6 +64,9 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         grants = _named(fleet, grants)
         if len(rows) < len(fleet.rows):
             grants, places, answered = grants.take(rows), take(places, rows), fleet.on(rows)
+        if allocated.status in ("optimal", "feasible") and (grants.subframe < 0).any():
+            # Every packet that is denied here is lost, even if it had time left or the search never saw it.
+            receptions = receptions._replace(due=receptions_due(answered, np.ones(len(rows), bool)))
     verdict = check(fleet, grants)
     if not verdict.valid:
         raise VerificationError("; ".join(verdict.messages()[:5]))
@@ -70,6 +75,9 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
     total_mbps, proved = verdict.sum_rate_mbps, allocated.status in ("optimal", "infeasible")
     bound_mbps = total_mbps if proved else max(allocated.bound_mbps, total_mbps)
     calls = allocated.calls or Calls()
+    warnings = [*warnings_of(fleet, allocated.cut_short, len(known.site_ids))]
+    if not memory:
+        warnings += [warning for _, warning in doubts_on_settings(fleet)]
     summary = Result(
         status=allocated.status,
         sum_rate_mbps=total_mbps,
@@ -79,10 +87,9 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         grants=[],
         solved_by=calls.solved_by if len(fleet.rows) else None,
         cpsat=calls.summed(),
-        expected_prr=allocated.receptions.prr,
+        expected_prr=receptions.prr,
         interference=allocated.interference,
-        warnings=[*warnings_of(fleet, allocated.cut_short), *calls.skipped, *(verdict.warnings or [])]
-        or None,
+        warnings=[*warnings, *calls.skipped, *(verdict.warnings or [])] or None,
         start_ms=fleet.period.start_ms if "send_ms" in grants.numbers else None,
         slot_ms=phy.slot_ms if phy.name == "nr" else None,
         changed=changed if memory else None,

@@ -1,6 +1,6 @@
 """What a result says of things that its user may not expect."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -8,26 +8,27 @@ from mode3.arrays import Floats
 from mode3.links.projection import TRUE_WITHIN_M
 from mode3.model.fleet import Fleet
 from mode3.phy.pools import NAMED_POOLS
-from mode3.schema.fields import counted
 from mode3.schema.place import ETSI_CURE
 from mode3.schema.settings import Settings
 
 _BEYOND_MAPS_M = 2.1e7  # no common map of the globe has larger coordinates
 _FEW = 0.1  # of the rows
 _USE_DEGREES = "give latitude_deg and longitude_deg instead"
-NO_OBJECTIVE = (
+_NEAREST_SITES_M = 10
+_SMALL_SITE, _LARGE_SITE = 100, 400  # in rows
+_NO_OBJECTIVE = (
     "No solver.objective is named, so packets take the narrowest run under 'sum_rate', which does not carry "
     "far. Set it to 'reliability' to lose far fewer receptions, or to 'sum_rate' to go without this warning."
 )
 
 
-def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
-    """`cut_short` is how many rows the search had hardly any time for."""
+def warnings_of(fleet: Fleet, cut_short: int, sites: int) -> Iterator[str]:
+    """`cut_short` is how many rows the search had hardly any time for. So many `sites` are in use."""
     settings, clustering, period = fleet.settings, fleet.clustering, fleet.period
     if cut_short > _FEW * len(fleet.rows):
         yield (
             "The search was cut off well short, so a much better allocation may exist. "
-            f"{_cure_of_haste(settings)}."
+            f"{_cure_of_haste(settings, len(fleet.rows), sites)}."
         )
     if clustering.derived and clustering.range_m < settings.cluster_range_m:
         yield (
@@ -49,21 +50,33 @@ def warnings_of(fleet: Fleet, cut_short: int) -> Iterator[str]:
             f"The pool has {settings.pool.subframes} subframes, so {idle_ms} ms of air in each period are "
             "unused; shorten period_ms, or give the pool's fields, with more subframes."
         )
-    if fleet.later:
-        yield (
-            f"No answer is given to {counted(fleet.later, 'packet')} that this window is too early for: it "
-            f"runs from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms."
-        )
-    unnamed = "objective" not in settings.solver.model_fields_set
-    if unnamed and len(unplaced) < len(fleet) and fleet.rows.packet_bytes.any():
-        yield NO_OBJECTIVE
+    yield from fleet.doubts
 
 
-def _cure_of_haste(settings: Settings) -> str:
-    more_cores = "add sites, or workers for them" if settings.sites else "share the vehicles among sites"
+def doubts_on_settings(fleet: Fleet, said: Container[str] = ()) -> Iterator[tuple[str, str]]:
+    """Those that would hold in every window, each with its kind. A cell says them once."""
+    settings = fleet.settings
+    unnamed = "objective" not in said and "objective" not in settings.solver.model_fields_set
+    if unnamed and fleet.rows.packet_bytes.any() and not np.isnan(fleet.position_m).all():
+        yield "objective", _NO_OBJECTIVE
+    sites = settings.sites if isinstance(settings.sites, tuple) and "sites" not in said else ()
+    in_range = sites and all(site.position_m and max(map(abs, site.position_m)) <= 180 for site in sites)
+    if in_range and _huddled(np.array([site.position_m for site in sites]), _NEAREST_SITES_M):
+        near = f"Most sites are within {_NEAREST_SITES_M} m of each other."
+        yield "sites", f"{near} If their position_m is in degrees, {_USE_DEGREES}, and so in the reports."
+
+
+def _cure_of_haste(settings: Settings, rows: int, sites: int) -> str:
+    """Each site has a fixed cost, so sharing out helps only while they stay large."""
+    cures = ["add workers for the sites"] if sites > 1 else []
+    if sites > 1 and rows < _SMALL_SITE * sites:
+        cures = [f"use fewer sites than {sites}, each of which takes time of its own, or none"]
+    elif rows > _LARGE_SITE * max(sites, 1):
+        cures = ["add sites, or workers for them" if sites else "share the vehicles among sites"]
     if vars(settings).get("clock") == "realtime":
-        return f"Use a stepped cell, or {more_cores}; or raise solver.time_limit_ms and period_ms"
-    return "Raise solver.time_limit_ms" + ("" if settings.sites else f", or {more_cores}")
+        return ", or ".join(["Use a stepped cell", *cures]) + "; or raise solver.time_limit_ms and period_ms"
+    # Counted work is shared out by rows, so there more sites or workers give a search no more.
+    return ", or ".join(["Raise solver.time_limit_ms", *([] if sites else cures)])
 
 
 def _doubts_on_positions(fleet: Fleet) -> Iterator[str]:
@@ -85,10 +98,10 @@ def _doubts_on_positions(fleet: Fleet) -> Iterator[str]:
         )
 
 
-def _huddled(position_m: Floats) -> bool:
-    """Whether most positions differ, but by less than vehicles can. The date line makes no difference."""
+def _huddled(position_m: Floats, within_m: float = 1) -> bool:
+    """Whether most positions differ, but by less than is likely. The date line makes no difference."""
     points = position_m[~np.isnan(position_m[:, 0])]
     middle = np.sort(points, axis=0)[len(points) // 2]
     apart = np.hypot(*((points - middle + 180) % 360 - 180).T)
     apart = apart[apart > 1e-9]
-    return bool(2 * np.count_nonzero(apart < 1) > len(apart))
+    return bool(2 * np.count_nonzero(apart < within_m) > len(apart))

@@ -64,7 +64,7 @@ class Transmission(BaseModel):
     transport_block_bytes: int | None = optional("The block that holds it.")
     reason: Reason | str | None = optional("Why it is degraded or denied. A later service may add reasons.")
     advice: str | None = optional("A sentence on what would help.")
-    since: int | None = optional("In a cell: its first window in this place.")
+    since: int | None = optional("In a cell: the window of its last DCI.")
     offset_ms: SlotMs | None = optional("In a cell: time into the period.")
     sfn: int | None = optional("In a cell: system frame number.")
     subframe_number: int | None = optional("In that frame, 0 to 9.")

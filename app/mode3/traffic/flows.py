@@ -14,6 +14,7 @@ from mode3.model.period import Period
 from mode3.schema.errors import InputError
 from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.traffic.backlog import Backlog
+from mode3.traffic.doubts import Doubts
 from mode3.traffic.flow_table import DELAY, NEXT, FlowTable
 from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, Packet, changes_in, flow_ids_in
 from mode3.traffic.refusals import MAX_FLOWS, Limits, LoadGuard, Request
@@ -28,8 +29,8 @@ _PLAIN: _Slots = {}  # stands for a vehicle that is not timed
 class Flows:
     """A vehicle is *timed* from its first report of a flow, until it detaches or asks for a rate."""
 
-    def __init__(self, limits: Limits | None = None) -> None:
-        self._table = FlowTable()
+    def __init__(self, limits: Limits | None = None, doubts: Doubts | None = None) -> None:
+        self._table, self._doubts = FlowTable(), doubts or Doubts()
         self._guard = LoadGuard(self._table, limits)
         self.timed: dict[str, _Slots] = {}
         self._left: dict[str, tuple[float, _Slots]] = {}  # with when each left, in that order
@@ -60,7 +61,9 @@ class Flows:
             if faults := sorted(request.faults(self._table, period.start_ms).items()):
                 raise InputError([reports.fault(row - len(earlier), field, *fault) for row, fault in faults])
             if len(rows := ((slots >= 0) & ~is_rate).nonzero()[0]):
-                self._guard.take(slots[rows], changes[rows], heard_ms, period.length_ms)
+                before = self._table.state.take(changed := slots[rows], axis=0)
+                self._guard.take(changed, changes[rows], heard_ms, period.length_ms)
+                self._doubts.on_flows(request, rows, self._table, before, period)
         except InputError:
             for row in opened:
                 self._table.remove(owners[row].pop(flow_ids[row]))
@@ -95,6 +98,12 @@ class Flows:
         pending = self._table.pending()
         gone = [slot for _, own in self._left.values() for slot in own.values()]
         return int(pending.sum() - pending[gone].sum())
+
+    def count_unbegun(self, period: Period) -> int:
+        """The periodic flows that have brought no packet by the end of this window."""
+        patterns = self._table.patterns()
+        begins_later = self._table.state[:, ARRIVAL][patterns] >= period.end_ms
+        return int(np.count_nonzero(begins_later | (self._table.pending()[patterns] == 0)))
 
     def due(
         self, period: Period, vehicles: Columns, held_back: Callable[[Backlog], Bools]

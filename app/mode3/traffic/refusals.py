@@ -60,7 +60,7 @@ class Request(NamedTuple):
             record = table.answered_ms[self.slots[row]]
             if len(record) >= REMEMBERED and arrival_ms[row] < record[0] - SAME_MS:
                 found = f"is {arrival_ms[row]:.16g}, before the flow's last answers on record, which begin at"
-                cure = "so it may have had one already; leave it out"
+                cure = "so it may have had one already; leave it out, or reset the cell for a new episode"
                 yield row, "arrival_ms", f"{found} {record[0]:.16g}, {cure}"
 
     def _ninth_flows(self, table: FlowTable) -> Faults:
