@@ -13,6 +13,7 @@ from mode3.model.airtime import on_air
 from mode3.model.columns import Columns
 from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
+from mode3.model.packets import keys_of
 from mode3.model.period import Period
 from mode3.planning import Scheduled
 from mode3.planning.calendar import held_back
@@ -33,6 +34,7 @@ class Core:
         self.next_window = 0
         self._elapsed_ms = 0  # the periods before that window, which may have differed
         self._memory = Memory()
+        self.announced: list[str] = []  # under `notice_ms`: the keys of the packets known in the last window
         self.timetable = Timetable(settings.period_ms)  # only a real-time cell goes by it
 
     def report(self, reports: Columns, field: str = "") -> int:
@@ -59,16 +61,24 @@ class Core:
         reports = self.roster.for_window(self._now_ms() - self.settings.report_ttl_ms)
         self.roster.follow(self.settings)
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
+        announced, self.announced = frozenset(self.announced), []
         packets, orphans = flows.due(
-            period, reports, lambda backlog: held_back(backlog, reports, settings, period)
+            period, reports, lambda backlog: held_back(backlog, reports, settings, period), announced
         )
+        if period.notice_ms:
+            known = (
+                reports.take((~reports.timed).nonzero()[0]),
+                flows.foreseen(period.end_ms + period.notice_ms),
+            )
+            self.announced = [key for part in known for key in keys_of(part, period.end_ms)]
         self.skip(1)
-        fleet = Fleet.in_window(settings, period, reports, packets)
+        fleet = Fleet.in_window(settings, period, reports, packets, announced)
         for kind, warning in doubts_on_settings(fleet, self.roster.doubts.said):
             self.roster.doubts.say(kind, warning)
         self.doubted = self.roster.doubts.take()
         limit_ms = settings.limit_ms_for(len(fleet.rows))
         self._begun = settings, period, limit_ms, reports, packets, fleet.rows.interval_ms, orphans
+        self._announced_before = announced
         return WindowJob(number, settings, fleet, self._memory, limit_ms, deadline_s)
 
     def finish(self, solved: Scheduled) -> Window:
@@ -85,7 +95,7 @@ class Core:
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
         answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site
-        return Window(self.next_window - 1, *self._begun, *answer)
+        return Window(self.next_window - 1, *self._begun, *answer, announced=self._announced_before)
 
     @property
     def next_start_ms(self) -> int:

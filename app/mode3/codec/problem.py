@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from mode3.codec.intake import is_columns, read_reports
@@ -11,9 +12,10 @@ from mode3.codec.limits import Limits
 from mode3.model.columns import Columns
 from mode3.model.fleet import Fleet
 from mode3.model.latest import LatestReports
+from mode3.model.packets import keys_of
 from mode3.model.period import Period
 from mode3.model.positions import first_origin, require_one_kind
-from mode3.schema.errors import InputError
+from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.fields import NUMBER, Input, as_documents, counted, optional, whole_number_in
 from mode3.schema.parse import read
 from mode3.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
@@ -66,6 +68,9 @@ class Problem(Settings):
     start_ms: ClockMs | None = optional(
         "Makes it a cell's window that begins then, in which a packet that can still wait may go unanswered."
     )
+    announced: list[Annotated[int, Field(ge=0), NUMBER]] | None = optional(
+        "With `notice_ms`: the reports, by index, whose packets were heard of before this window."
+    )
     vehicles: Annotated[list[Report], BeforeValidator(_as_reports, json_schema_input_type=_ANY_FORM)] = Field(
         []
     )
@@ -89,6 +94,9 @@ class Problem(Settings):
 def _check(reports: Columns, settings: Settings) -> None:
     reports.check(settings, "vehicles")
     require_one_kind(reports, reports, "vehicles")
+    if (last := max(vars(settings).get("announced") or [-1])) >= len(reports):
+        message = f"has the index {last}, but the problem has {counted(len(reports), 'report')}; count from 0"
+        raise InputError([ErrorDetail(field="announced", message=message)])
 
 
 def read_problem(data: object, field: str = "") -> tuple[Problem, Columns]:
@@ -113,8 +121,11 @@ def fleet_of(settings: Settings, reports: Columns | Sequence[Report], limits: Li
     """The fleet of a problem, whose reports must fit the pool."""
     vehicles, period = read_reports(reports), Period.of(settings, vars(settings).get("start_ms"))
     settings = settings.around(first_origin(vehicles, settings))
+    announced = set[str]()
+    if rows := vars(settings).get("announced"):
+        announced.update(keys_of(vehicles.take(np.array(rows)), period.start_ms))
     if not vehicles.timed.any():
-        return Fleet.in_window(settings, period, vehicles)
+        return Fleet.in_window(settings, period, vehicles, None, announced)
     flows = Flows(limits, doubts := Doubts())
     doubts.on_places(vehicles, period)
     vehicles = flows.accept(vehicles, LatestReports(), period, period.start_ms, "vehicles")
@@ -125,7 +136,7 @@ def fleet_of(settings: Settings, reports: Columns | Sequence[Report], limits: Li
             f"No answer is given to {counted(later, 'packet')} that this window is too early for: it runs "
             f"from {period.start_ms} to {period.end_ms} ms. Use a stepped cell, or a longer period_ms.",
         )
-    return replace(Fleet.in_window(settings, period, vehicles, packets), doubts=doubts.take())
+    return replace(Fleet.in_window(settings, period, vehicles, packets, announced), doubts=doubts.take())
 
 
 def overridden(data: object, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A published window, and the documents that are made from it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
@@ -13,7 +13,7 @@ from mode3.arrays import Floats, Ints
 from mode3.codec.encoding import Encoded
 from mode3.model.columns import Columns
 from mode3.model.layout import layout_of
-from mode3.model.packets import as_reports
+from mode3.model.packets import as_reports, keys_of
 from mode3.model.period import Period
 from mode3.model.positions import positions_m
 from mode3.model.rows import Rows
@@ -41,6 +41,7 @@ class Window:
     site_ids: Sequence[str]  # the sites that served anyone
     site: Ints  # with sites: each vehicle's, as an index into those
     step_key: str | None = None  # of the step that asked for it by number
+    announced: Container[str] = ()  # the keys of the packets that need no notice
 
     @cached_property
     def size_bytes(self) -> int:
@@ -57,6 +58,11 @@ class Window:
         reports = as_reports(self.reports, self.packets, self.period)
         if self.settings.solver.repeats or self.reports.timed.any():
             settings |= {"period_ms": self.period.length_ms, "start_ms": self.period.start_ms}
+        if self.period.notice_ms:
+            keys = keys_of(reports, self.period.start_ms)
+            settings["announced"] = [row for row, key in enumerate(keys) if key in self.announced]
+        else:
+            settings.pop("notice_ms", None)
         if as_columns:
             vehicles = to_json(reports.document())
         else:  # one by one, so that another thread can run in between

@@ -1,6 +1,6 @@
 """A window's reports as arrays: what the solver and the verifier are both given."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -43,11 +43,19 @@ class Fleet:
 
     @classmethod
     def in_window(
-        cls, settings: Settings, period: Period, vehicles: Columns, packets: Columns | None = None
+        cls,
+        settings: Settings,
+        period: Period,
+        vehicles: Columns,
+        packets: Columns | None = None,
+        announced: Container[str] = (),
     ) -> "Fleet":
-        """Each vehicle has one report, in which those with flows ask for nothing."""
+        """Each vehicle has one report, in which those with flows ask for nothing.
+
+        `announced` has the keys of the packets that were known before this window.
+        """
         demands, vehicle = demands_of(vehicles, packets)
-        rows = Rows.of(demands, vehicle, settings.tolerance_mbps, period)
+        rows = Rows.of(demands, vehicle, settings.tolerance_mbps, period, announced)
         channel = _quality(vehicles, settings.pool), vehicles.has("cqi")
         clusters = [names or () for names in vehicles.names.get("clusters", ())] or [()] * len(vehicles)
         position_m, timed = positions_m(vehicles, settings), bool(vehicles.timed.any())

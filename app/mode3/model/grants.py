@@ -36,7 +36,7 @@ ADVICE: dict[Reason | None, str] = {
     "deadline_passed": "Its delay budget ended before the first window that could serve it; report it "
     "sooner, shorten period_ms, and check that arrival_ms is on the cell's clock.",
     "no_subframe_in_budget": "No subframe that could serve it lies within its delay budget; raise "
-    "delay_budget_ms, or give the pool a subframe for each ms of period_ms.",
+    "delay_budget_ms, give the pool a subframe for each ms of period_ms, or under notice_ms report sooner.",
     "vehicle_left": "Its vehicle detached before it was sent; stay attached until every packet is answered, "
     "and report at least once in report_ttl_ms.",
 }

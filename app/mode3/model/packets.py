@@ -1,11 +1,13 @@
 """Between reports and packets."""
 
+from collections.abc import Container
+
 import numpy as np
 
-from mode3.arrays import Bools, Ints
+from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
 from mode3.model.period import Period
-from mode3.schema.report import LONGEST_INTERVAL_MS
+from mode3.schema.report import DEFAULT_FLOW, LONGEST_INTERVAL_MS
 
 PACKET_FIELDS = ("arrival_ms", "interval_ms", "delay_budget_ms", "packet_bytes", "mcs", "priority")
 
@@ -25,6 +27,21 @@ def demands_of(vehicles: Columns, packets: Columns | None) -> tuple[Columns, Int
     rank = {name: i for i, name in enumerate(sorted(set(flows), key=lambda name: name or ""))}
     order = np.lexsort((np.fromiter(map(rank.__getitem__, flows), np.int64), demands["arrival_ms"], vehicle))
     return demands.take(order), vehicle[order]
+
+
+def keys_of(demands: Columns, start_ms: int) -> list[str]:
+    """What each is known by. A plain report stands for the packet at the start of the window."""
+    times_ms = demands.filled("arrival_ms", start_ms).tolist()
+    packets = zip(demands.ids, demands.entries("flow_id"), times_ms, strict=True)
+    return [f"{name}\n{flow or DEFAULT_FLOW}\n{arrival_ms:.3f}" for name, flow, arrival_ms in packets]
+
+
+def heard_ms_of(demands: Columns, period: Period, announced: Container[str]) -> Floats:
+    """The window's start; or -inf if it was heard of before, or if that makes no difference."""
+    heard_ms = np.full(len(demands), -np.inf)
+    if period.notice_ms:
+        heard_ms[[key not in announced for key in keys_of(demands, period.start_ms)]] = period.start_ms
+    return heard_ms
 
 
 def is_periodic(packets: Columns, period: Period) -> Bools:

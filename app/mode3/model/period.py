@@ -20,6 +20,7 @@ class Period(NamedTuple):
     last_ms: float  # when the last of those does
     next_ms: float  # when the next window's first one does; inf if there is no next window
     slot_ms: float
+    notice_ms: int  # from the start, in which nothing is sent that was not announced before
 
     @classmethod
     def of(cls, settings: Settings, start_ms: int | None) -> "Period":
@@ -28,7 +29,9 @@ class Period(NamedTuple):
         slots = pool_slots(settings.pool.subframes, round(length_ms / slot_ms), settings.solver.seed)
         subframe_ms: Any = (start_ms or 0) + slots * slot_ms
         next_ms = inf if start_ms is None else subframe_ms.item(0) + length_ms
-        return cls(start_ms or 0, length_ms, subframe_ms, subframe_ms.item(-1), next_ms, slot_ms)
+        # A real-time cell solves a period ahead, which is notice enough.
+        notice_ms = 0 if vars(settings).get("clock") == "realtime" else settings.notice_ms
+        return cls(start_ms or 0, length_ms, subframe_ms, subframe_ms.item(-1), next_ms, slot_ms, notice_ms)
 
     @property
     def end_ms(self) -> int:

@@ -1,5 +1,6 @@
 """What there is to send in a window. The solver gives a resource to each row, whichever vehicle sends it."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
-from mode3.model.packets import is_periodic
+from mode3.model.packets import heard_ms_of, is_periodic
 from mode3.model.period import Period
 
 
@@ -30,6 +31,7 @@ class Rows:
     patient: Bools  # whether they hold as much of its budget as this window does, or half a window
     interval_ms: Floats  # of a periodic flow, or else 0
     untimely: Bools  # whether its budget holds no subframe of this window
+    heard_ms: Floats  # from when its notice counts
 
     def __len__(self) -> int:
         return len(self.vehicle)
@@ -43,7 +45,14 @@ class Rows:
         return self.interval_ms > 0
 
     @classmethod
-    def of(cls, demands: Columns, vehicle: Ints, tolerance_mbps: float, period: Period) -> "Rows":
+    def of(
+        cls,
+        demands: Columns,
+        vehicle: Ints,
+        tolerance_mbps: float,
+        period: Period,
+        announced: Container[str] = (),
+    ) -> "Rows":
         """One for each of these reports, which must each hold a rate or one packet."""
         is_rate, packet_bytes = demands.has("rate_mbps"), demands.whole("packet_bytes")
         arrival_ms, count = demands["arrival_ms"], len(demands)
@@ -51,13 +60,14 @@ class Rows:
         blocked, flow_id = np.zeros((count, 0), np.int32), np.full(count, "", object)
         slack, (patient, untimely) = np.zeros(count, np.int64), np.zeros((2, count), bool)
         interval_ms: Floats = np.zeros(count)
-        if "flow_id" in demands.names:
+        heard_ms = heard_ms_of(demands, period, announced)
+        if "flow_id" in demands.names or period.notice_ms:
             times_ms = period.subframe_ms
-            first = times_ms.searchsorted(np.fmax(arrival_ms, -np.inf))
+            first = times_ms.searchsorted(np.fmax(arrival_ms, heard_ms + period.notice_ms))
             end = times_ms.searchsorted(deadline_ms)  # NaN sorts last
             before = _masks_before(len(times_ms))
             blocked, untimely = before[first] | ~before[end], first >= end
-            flow_id[:] = [name or "" for name in demands.names["flow_id"]]
+            flow_id[:] = [name or "" for name in demands.entries("flow_id")]
             slack = np.fmax(np.ceil((deadline_ms - period.next_ms) / period.length_ms), 0).astype(np.int64)
             here_ms = np.minimum(period.end_ms - arrival_ms, period.length_ms / 2)
             patient = (slack > 0) & (deadline_ms - period.end_ms >= here_ms)
@@ -69,7 +79,7 @@ class Rows:
             packet_bytes,
             demands.whole("mcs", -1),
             demands.whole("priority"),
-            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, interval_ms, untimely),
+            *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, interval_ms, untimely, heard_ms),
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":

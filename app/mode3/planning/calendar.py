@@ -58,7 +58,7 @@ def _foreseen(backlog: Backlog, vehicles: Columns, period: Period, until_ms: flo
     """The packets that wait and those that flows will bring until then, by flow, and where each is from."""
     if len(plain := (~vehicles.timed).nonzero()[0]):  # each is a flow with one packet in every window
         times_ms = period.start_ms, period.length_ms, period.length_ms
-        more = plain, ~plain, *times_ms, vehicles["priority"][plain], np.nan, True
+        more = plain, ~plain, *times_ms, vehicles["priority"][plain], np.nan, True, -np.inf
         backlog = Backlog._make(map(np.append, backlog, np.broadcast_arrays(*more)))
     if not backlog.is_next.any():
         return np.arange(len(backlog.flow)), backlog
@@ -74,12 +74,13 @@ def _foreseen(backlog: Backlog, vehicles: Columns, period: Period, until_ms: flo
 def _entries(packets: Backlog, period: Period) -> Entries:
     arrival_ms, deadline_ms, periodic = packets.arrival_ms, packets.deadline_ms, packets.interval_ms > 0
     reserved_ms = np.where(periodic, np.fmin(arrival_ms + packets.delay_ms, deadline_ms), deadline_ms)
+    ready_ms = np.maximum(arrival_ms, packets.noticed_ms)
     windows, into_ms = np.divmod(
-        np.array([arrival_ms, deadline_ms, reserved_ms - SAME_MS]) - period.start_ms, period.length_ms
+        np.array([ready_ms, deadline_ms, reserved_ms - SAME_MS]) - period.start_ms, period.length_ms
     )
     slots = windows.astype(np.int64) * len(period.subframe_ms)
     first, end, reserved = slots + period.subframe_ms.searchsorted(period.start_ms + into_ms)
-    reserved[(reserved_ms >= deadline_ms) | (reserved >= end) | (reserved < 0)] = -1
+    reserved[(reserved_ms >= deadline_ms) | (reserved >= end) | (reserved < first.clip(0))] = -1
     whose = packets.vehicle, packets.flow, periodic, packets.priority.astype(np.int64)
     return Entries(*whose, arrival_ms - period.start_ms, deadline_ms - period.start_ms, first, end, reserved)
 

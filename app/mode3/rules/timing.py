@@ -8,13 +8,17 @@ from mode3.rules.claims import Claimed, RowFault
 
 
 def untimely(fleet: Fleet, sent: Claimed) -> list[RowFault]:
-    """The transmissions outside their packets' budgets, or not at the time that they claim."""
+    """The transmissions outside their budgets, without notice, or not at the time that they claim."""
     send_ms = fleet.period.subframe_ms[sent.subframe]
     arrival_ms, deadline_ms = fleet.rows.arrival_ms[sent.row], fleet.rows.deadline_ms[sent.row]
     faults = []
     for i in ((send_ms < arrival_ms) | (send_ms >= deadline_ms)).nonzero()[0].tolist():
         budget = f"which runs from {arrival_ms[i]:.16g} until before {deadline_ms[i]:.16g}"
         faults.append((sent.row[i], f"sends at {send_ms[i]} ms, outside its packet's delay budget, {budget}"))
+    if notice_ms := fleet.period.notice_ms:
+        told_ms = send_ms - fleet.rows.heard_ms[sent.row]
+        for i in (told_ms < notice_ms).nonzero()[0].tolist():
+            faults.append((sent.row[i], f"sends {told_ms[i]:g} ms after it is heard of, within notice_ms"))
     for i in (abs(sent.send_ms - send_ms) > 0).nonzero()[0].tolist():
         truth = f"subframe {sent.subframe[i]} is at {send_ms[i]}"
         faults.append((sent.row[i], f"claims a send_ms of {sent.send_ms[i]:.16g}, but {truth}"))

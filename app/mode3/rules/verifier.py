@@ -44,7 +44,7 @@ def check(fleet: Fleet, grants: Grants | Sequence[Claim]) -> Verdict:
             (row, "has a repeat where its channel does not carry it") for row in np.unique(weak).tolist()
         ]
         on_air = Claimed._make(map(np.concatenate, zip(sent, copies, strict=True)))
-    if fleet.timed or not np.isnan(on_air.send_ms).all():
+    if fleet.timed or fleet.period.notice_ms or not np.isnan(on_air.send_ms).all():
         malformed += untimely(fleet, on_air)
     if isinstance(grants, Grants):
         unmatched += own_missignalled(pool.phy, grants)

@@ -19,6 +19,7 @@ LONE_TIME_LIMIT_MS = 10_000.0
 SHARE_OF_PERIOD = 0.8
 ROWS_IN_A_PERIOD = 2000  # that one core keeps up with
 _MOST_GROWN_MS = 60_000.0
+LONGEST_NOTICE_MS = 10  # the shortest period, so that what was known a window ago has had its notice
 LATEST_MS = 4 * 10**12  # Unix time until 2096; a float holds such a time to half a microsecond
 
 Tolerance = Annotated[float, Field(ge=0, le=10_000), NUMBER]
@@ -113,6 +114,9 @@ class Settings(Input):
     sites: Sites = Field(
         None, exclude_if=absent, description="eNodeBs that share out the vehicles: a list of them, or a grid."
     )
+    notice_ms: Annotated[int, Field(ge=0, le=LONGEST_NOTICE_MS), NUMBER] = Field(
+        0, exclude_if=not_, description="No packet is sent sooner after it is first heard of. LTE needs 4."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -136,11 +140,12 @@ class Settings(Input):
             )
         if self.solver.repeats and (refusal := self.refusal_of_packets()):
             raise ValueError(f"solver.repeats is for packets, but {refusal} without repeats")
-        if self.sites and self.solver.formulation != "relaxed":
-            raise ValueError(
-                f"formulation {self.solver.formulation!r} is the paper's model, which has one eNodeB; "
-                "leave sites out, or use formulation 'relaxed'"
-            )
+        for name, instead in (("sites", "one eNodeB"), ("notice_ms", "no times")):
+            if getattr(self, name) and self.solver.formulation != "relaxed":
+                raise ValueError(
+                    f"formulation {self.solver.formulation!r} is the paper's model, which has {instead}; "
+                    f"leave {name} out, or use formulation 'relaxed'"
+                )
         if self.plane_origin and self._first_site and self._first_site.position_m:
             raise ValueError("plane_origin is for degrees, but the sites are in metres; leave it out")
         return self

@@ -17,6 +17,7 @@ class Backlog(NamedTuple):
     priority: Floats
     delay_ms: Floats  # of its flow's last packet; NaN if that was not sent
     is_next: Bools  # whether it is only foreseen
+    noticed_ms: Floats  # when its notice has run out
 
     @property
     def deadline_ms(self) -> Floats:

@@ -10,6 +10,7 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
 from mode3.model.grants import Grants
 from mode3.model.latest import LatestReports
+from mode3.model.packets import heard_ms_of
 from mode3.model.period import Period
 from mode3.schema.errors import InputError
 from mode3.schema.report import LONGEST_BUDGET_MS
@@ -106,7 +107,11 @@ class Flows:
         return int(np.count_nonzero(begins_later | (self._table.pending()[patterns] == 0)))
 
     def due(
-        self, period: Period, vehicles: Columns, held_back: Callable[[Backlog], Bools]
+        self,
+        period: Period,
+        vehicles: Columns,
+        held_back: Callable[[Backlog], Bools],
+        announced: Container[str] = (),
     ) -> tuple[Columns, Columns]:
         """The packets to schedule in the next window, and those of vehicles that have left."""
         if not self:
@@ -126,13 +131,22 @@ class Flows:
         slots, is_next = slots[rows], rows >= len(table.owner)
         arrival_ms, interval_ms, budget_ms, _, _, priority = packets.take(rows, axis=0).T
         delay_ms = table.state[:, DELAY][slots]
-        backlog = Backlog(
-            vehicle[rows], slots, arrival_ms, interval_ms, budget_ms, priority, delay_ms, is_next
-        )
+        noticed_ms = np.full(len(rows), -np.inf)
+        if period.notice_ms:
+            noticed_ms = heard_ms_of(self._named(slots, arrival_ms), period, announced) + period.notice_ms
+        times_ms = arrival_ms, interval_ms, budget_ms
+        backlog = Backlog(vehicle[rows], slots, *times_ms, priority, delay_ms, is_next, noticed_ms)
         due = rows[~(held_back(backlog) | is_next)]
         self._reached_ms = period.end_ms
         self._guard.hand_out(len(due) + len(orphans))
         return self._columns(due), self._columns(orphans)
+
+    def foreseen(self, until_ms: int) -> Columns:
+        """The names of the packets that wait, and of each pattern's next, that arrive before then."""
+        table, patterns = self._table, self._table.patterns()
+        slots = np.append(table.owner, patterns)
+        arrival_ms = np.append(table.waiting[:, ARRIVAL], table.state[:, NEXT][patterns])
+        return self._named(slots[arrival_ms < until_ms], arrival_ms[arrival_ms < until_ms])
 
     def answer(self, grants: Grants) -> None:
         if grants.flow_id:
@@ -192,10 +206,14 @@ class Flows:
         """Packets that wait, with their vehicles and flows, but no position or channel."""
         if not len(rows):
             return Columns([], {}, {}, {})
-        table, slots = self._table, self._table.owner[rows].tolist()
-        numbers = dict(zip(Packet._fields, table.waiting.take(rows, axis=0).T.copy(), strict=True))
-        flow_ids = [table.flow_ids[slot] for slot in slots]
-        return Columns([table.vehicle_ids[slot] for slot in slots], {"flow_id": flow_ids}, numbers, {})
+        return self._named(self._table.owner[rows], *self._table.waiting.take(rows, axis=0).T.copy())
+
+    def _named(self, slots: Ints, *columns: Floats) -> Columns:
+        """Packets of these flows, with the first so many of a packet's fields."""
+        table, listed = self._table, slots.tolist()
+        numbers = dict(zip(Packet._fields, columns, strict=False))
+        flow_ids = [table.flow_ids[slot] for slot in listed]
+        return Columns([table.vehicle_ids[slot] for slot in listed], {"flow_id": flow_ids}, numbers, {})
 
 
 def last_of_each(reports: Columns, timed: Container[str]) -> Columns:
