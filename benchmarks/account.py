@@ -8,13 +8,15 @@ from math import inf
 FLOWS = ("default", "cam", "denm")
 
 
-def draw_episode(episode, windows):
-    """A cell's settings, and for each window those who leave and the reports."""
+def draw_episode(episode, windows, subcarrier_khz=None):
+    """A cell's settings, and for each window those who leave and the reports. With a spacing, it is NR."""
     rng = random.Random(episode)
     period_ms, origin_ms = rng.choice([10, 20, 100]), rng.choice([0, 12_345])
     subframes = rng.choice([3, 10, min(period_ms, 20)])
     pool = {"subframes": subframes, "subchannels": rng.randint(1, 3)}
     pool |= {"contiguous": True, "subchannel_bandwidth_mhz": 1.8}
+    if subcarrier_khz:
+        pool = {"standard": "nr", "subcarrier_khz": subcarrier_khz, "subchannels": pool["subchannels"]}
     solver = {"objective": rng.choice(["sum_rate", "reliability"]), "seed": rng.randrange(99)}
     solver |= {"admission": "strict" if rng.random() < 0.1 else "best_effort"}
     solver |= {"repeats": solver["objective"] == "reliability" and rng.random() < 0.5}
@@ -103,12 +105,14 @@ class Account:
             self._answered.add(key)
             copies = [(got.send_ms[row], got.first_subchannel[row])]
             copies += [(got.repeat_send_ms[row], got.repeat_first_subchannel[row])]
+            copies += [(got.repeat2_send_ms[row], got.repeat2_first_subchannel[row])]
             for send_ms, first in (copy for copy in copies if copy[0] >= 0):
                 in_window = 0 <= send_ms - result.start_ms < self._period_ms
                 self.faults["outside the budget"] += not (in_window and key[2] <= send_ms < end_ms)
                 self.faults["too small a block"] += bool(got.transport_block_bytes[row] < size)
                 sent.append((key[0], send_ms, set(range(first, first + got.width[row]))))
             self.counts["repeats"] += bool(got.repeat_send_ms[row] >= 0)
+            self.counts["third copies"] += bool(got.repeat2_send_ms[row] >= 0)
             turns += [(key, end_ms, got.send_ms[row])] * bool(got.send_ms[row] >= 0)
         waiting = [
             (key, own[0], inf)

@@ -3,6 +3,7 @@
 An episode is a run of a stepped cell's jobs, each with the memory of the last, as a worker solves them.
 Its settings and vehicles are drawn from its number. There is no fallback, so every fault shows.
 Every third episode is a whole cell with flows, whose answers are held against an account of what is owed.
+Half of those are NR, at each spacing in turn.
 """
 
 import argparse
@@ -121,7 +122,9 @@ def play(episode, windows, tally):
 
 def play_flows(episode, windows, tally):
     for first in range(0, windows, FLOW_WINDOWS):
-        settings, steps = draw_episode(episode * EPISODE_WINDOWS + first, min(FLOW_WINDOWS, windows - first))
+        subcarrier_khz = (15, 30, 60)[episode // 6 % 3] if episode // 3 % 2 else None
+        count = min(FLOW_WINDOWS, windows - first)
+        settings, steps = draw_episode(episode * EPISODE_WINDOWS + first, count, subcarrier_khz)
         cell, account = LocalCell(CellSettings(**settings)), Account(settings)
         for leavers, reports in steps:
             for name in leavers:
@@ -129,6 +132,7 @@ def play_flows(episode, windows, tally):
             account.note(leavers, reports, result := cell.step(reports))
             tally.update(["windows", "with flows", result.status, settings["solver"]["objective"]])
             tally["with sites"] += "sites" in settings
+            tally["in NR"] += bool(subcarrier_khz)
         tally.update(account.faults + account.counts)
 
 
@@ -164,7 +168,16 @@ def main():
                     f"{spent_s:.0f} s: {tally['windows']} of {options.windows}, faults: {faults}", flush=True
                 )
     kinds = ("sum_rate", "reliability", "optimal", "feasible", "infeasible", "unknown")
-    flows = ("with flows", "with sites", "packets granted", "packets degraded", "packets denied", "repeats")
+    flows = (
+        "with flows",
+        "with sites",
+        "in NR",
+        "packets granted",
+        "packets degraded",
+        "packets denied",
+        "repeats",
+        "third copies",
+    )
     names = ("windows", *kinds, "grants that send", "of those, packets", *flows, *FAULTS)
     print_table([f"{perf_counter() - began_s:.0f} s", ""], [[name, tally[name]] for name in names])
     if any(tally[name] for name in FAULTS):

@@ -87,10 +87,15 @@ def as_typed(result):
     """What the C++ types must hold, from the other form of the result: the list of grants."""
     for grant in result["grants"]:
         for answer in grant.get("packets", [grant]):
-            copies = [] if answer["status"] == "denied" else [answer, *filter(None, [answer.get("repeat")])]
+            copies = (
+                []
+                if answer["status"] == "denied"
+                else [answer, *filter(None, answer.get("repeats", [answer.get("repeat")]))]
+            )
             transmissions = [
                 {
-                    "send_ms": copy.get("send_ms", result["start_ms"] + answer["offset_ms"]),
+                    "send_ms": int(send_ms := copy.get("send_ms", result["start_ms"] + answer["offset_ms"])),
+                    "send_us": 1000 * send_ms,
                     "subframe": copy["subframe"],
                     "first_subchannel": copy["subchannels"][0],
                     "width": len(copy["subchannels"]),
@@ -106,6 +111,7 @@ def as_typed(result):
                 "since",
                 "sfn",
                 "subframe_number",
+                "slot_number",
             )
             yield (
                 {name: answer.get(name) for name in numbers}
@@ -113,6 +119,7 @@ def as_typed(result):
                 | {"vehicle_id": grant["vehicle_id"], "site_id": grant.get("site_id", "")}
                 | {"riv": answer.get("dci_5a", {}).get("riv"), "transmissions": transmissions}
                 | {"time_gap": answer.get("dci_5a", {}).get("time_gap", 0)}
+                | {name: answer.get("dci_3_0", {}).get(name) for name in ("friv", "triv")}
             )
 
 
@@ -121,7 +128,7 @@ def step_and_compare(call, api, fleet):
     assert "thrown" not in found, found
     served = api.get(f"{CELL}/windows/latest").json()
     assert found["grants"] == list(as_typed(served))
-    left_out = {"handovers": 0, "warnings": [], "expected_prr": None}
+    left_out = {"handovers": 0, "warnings": [], "expected_prr": None, "slot_ms": 1}
     assert found | {"grants": None} == {name: (left_out | served)[name] for name in found} | {"grants": None}
     return found
 
@@ -133,11 +140,12 @@ def step_and_compare(call, api, fleet):
         ({"origin_ms": 3 * 10**12}, "plain", lambda grant: grant["transmissions"]),
         ({}, "flows", lambda grant: grant["arrival_ms"] == 52.5),
         ({"solver": {"repeats": True}}, "flows", lambda grant: len(grant["transmissions"]) == 2),
+        ({"pool": "nr_20mhz", "solver": {"repeats": True}}, "flows", lambda g: len(g["transmissions"]) == 3),
         ({"sites": {"spacing_m": 500}}, "flows", lambda grant: grant["site_id"]),
         ({}, "globe", lambda grant: grant["vehicle_id"] == "east"),
         ({"pool": None, "solver": None}, "rate", lambda g: g["transmissions"][0]["subchannel_mask"] == 0b101),
     ],
-    ids=["plain", "a late origin", "flows", "repeats", "sites", "globe", "a rate with a gap"],
+    ids=["plain", "a late origin", "flows", "repeats", "nr", "sites", "globe", "a rate with a gap"],
 )
 def test_the_typed_result_is_the_services(call, api, url, settings, fleet, shows):
     assert call.open(url + "/", settings) is None

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.endurance import FAULTS, conflicts, run_episode
 
 
-@pytest.mark.parametrize("episode", range(4))
+@pytest.mark.parametrize("episode", range(6))
 def test_an_episode_has_no_fault(episode):
     tally = run_episode((episode, 50))
     assert (tally["windows"], [tally[name] for name in FAULTS]) == (50, [0] * len(FAULTS))

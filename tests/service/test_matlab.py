@@ -218,3 +218,13 @@ def test_a_reset_repeats_the_run_and_a_wrong_time_is_refused(url):
     )
     assert first == again
     assert wrong.startswith("mode3:wrong_time start_ms is 650, but the cell's next window begins at 700")
+
+
+def test_an_nr_cell_gives_fractional_times_and_three_copies(url):
+    (grants,) = octave(
+        url,
+        """road = Mode3Cell(url, 'nr', 'pool', 'nr_20mhz', 'solver', struct('repeats', true));
+        show(road.step(1:2, [0 0; 90 0], 300, 'arrival_ms', [0.3 7], 'delay_budget_ms', 1.5));
+        road.close();""",
+    )
+    assert (grants["send_ms"], grants["repeat2_send_ms"], grants["triv"]) == ([0.5, 7], [1.5, 8], [32, 32])

@@ -15,9 +15,9 @@ from tests.support.problems import mixed_problems
 
 
 @settings(max_examples=60)
-@given(st.integers(0, 10**6))
-def test_every_packet_is_answered_once_in_time_and_without_conflict(episode):
-    cell_settings, steps = draw_episode(episode, windows=25)
+@given(st.integers(0, 10**6), st.sampled_from([None, None, None, 15, 30, 60]))
+def test_every_packet_is_answered_once_in_time_and_without_conflict(episode, subcarrier_khz):
+    cell_settings, steps = draw_episode(episode, 25, subcarrier_khz)
     cell, account = LocalCell(CellSettings(**cell_settings)), Account(cell_settings)
     for leavers, reports in steps:
         for name in leavers:

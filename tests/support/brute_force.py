@@ -15,6 +15,25 @@ _BLOCKS = {
     3: (27, "744 968 1192 1544 1928 2344 2792 3368 3752 4264 4776 "
         "4776 5544 6200 6968 7736 8248 8760 9912 10680 11448"),
 }  # fmt: skip
+# The same bits in NR, and at each MCS the bits of a symbol times the code rate in 1024ths.
+_NR_BLOCKS = {
+    1: (
+        "88 160 224 336 456 576 704 848 1032 1160 1032 1160 1416 1608 1864 2088 2216 2088 2216 2536 2792 "
+        "3104 3368 3624 3904 4224 4480 4736 4864"
+    ),
+    2: (
+        "408 576 736 984 1256 1608 1864 2216 2536 2976 2792 3104 3624 4096 4608 5248 5632 5376 5760 6528 "
+        "7168 7808 8456 9224 9992 10504 11272 11784 12296"
+    ),
+    3: (
+        "704 984 1224 1672 2088 2536 3104 3624 4096 4608 4480 4992 5760 6656 7424 8456 8968 8712 9480 "
+        "10504 11528 12552 13576 14856 15880 16896 17928 18960 19464"
+    ),
+}
+_NR_EFFICIENCY = (
+    "240 314 386 502 616 758 898 1052 1204 1358 1360 1512 1736 1960 2212 2464 2632 2628 2796 3102 "
+    "3402 3696 3996 4314 4632 4932 5238 5460 5688"
+)
 
 
 def capacity_mbps(vehicle, subframe, subchannel, mhz):
@@ -51,11 +70,15 @@ def conflict(problem, one, other, place, other_place):
     return 4 if bridged and set(place[1]) & set(other_place[1]) else None
 
 
-def _mcs(vehicle, width):
+def _is_nr(problem):
+    return problem["pool"].get("standard") == "nr"
+
+
+def _mcs(problem, vehicle, width):
     """The MCS of its packet on this width, or None."""
 
     def holding(width):
-        sizes = map(int, _BLOCKS[width][1].split())
+        sizes = map(int, (_NR_BLOCKS[width] if _is_nr(problem) else _BLOCKS[width][1]).split())
         return [mcs for mcs, bits in enumerate(sizes) if bits >= 8 * vehicle["packet_bytes"]]
 
     if (fixed := vehicle.get("mcs")) is None:
@@ -63,22 +86,33 @@ def _mcs(vehicle, width):
     return fixed if width == min((w for w in _BLOCKS if fixed in holding(w)), default=None) else None
 
 
-def _too_dense(vehicle, width):
-    """At MCS 20, and at 19 on two subchannels, the code rate is above 0.93."""
-    return (width, _mcs(vehicle, width)) in ((1, 20), (2, 19), (2, 20), (3, 20))
+def _too_dense(problem, vehicle, width):
+    """In LTE at MCS 20, and at 19 on two subchannels, the code rate is above 0.93."""
+    return not _is_nr(problem) and (width, _mcs(problem, vehicle, width)) in (
+        (1, 20),
+        (2, 19),
+        (2, 20),
+        (3, 20),
+    )
 
 
 def _avoids(problem, vehicle, width):
     """Whether its packet is too dense on this width, and need not be."""
-    if "packet_bytes" not in vehicle or "mcs" in vehicle or not _too_dense(vehicle, width):
+    if "packet_bytes" not in vehicle or "mcs" in vehicle or not _too_dense(problem, vehicle, width):
         return False
     widths = {len(held) for _, held, _ in choices(problem, vehicle)}
-    return any(_mcs(vehicle, other) is not None and not _too_dense(vehicle, other) for other in widths)
+    return any(
+        _mcs(problem, vehicle, other) is not None and not _too_dense(problem, vehicle, other)
+        for other in widths
+    )
 
 
-def _supports(vehicle, subframe, held, mcs):
+def _supports(problem, vehicle, subframe, held, mcs):
     blocks, sizes = _BLOCKS[len(held)]
-    needed = 2 ** (int(sizes.split()[mcs]) / (180 * blocks) / 0.35) - 1
+    if _is_nr(problem):
+        needed = (2 ** (int(_NR_EFFICIENCY.split()[mcs]) / 1024) - 1) * 10**0.46
+    else:
+        needed = 2 ** (int(sizes.split()[mcs]) / (180 * blocks) / 0.35) - 1
     if "cqi" in vehicle:
         return all(10 ** (_CQI_DB[vehicle["cqi"][subframe][k]] / 10) >= needed for k in held)
     return "sinr_db" not in vehicle or all(
@@ -86,14 +120,15 @@ def _supports(vehicle, subframe, held, mcs):
     )
 
 
-def _worth(vehicle, place, reliability):
+def _worth(problem, vehicle, place, reliability):
     """Whether it is in band there, and what that adds; None if it cannot send there."""
     subframe, held, rate_mbps = place
     if "packet_bytes" in vehicle:
-        if (mcs := _mcs(vehicle, len(held))) is None:
+        if (mcs := _mcs(problem, vehicle, len(held))) is None:
             return None
-        inside = _supports(vehicle, subframe, held, mcs)
-        return inside, inside * (0 if reliability else vehicle["packet_bytes"] * 8 / 1000)
+        inside = _supports(problem, vehicle, subframe, held, mcs)
+        slot_us = 15_000 / problem["pool"].get("subcarrier_khz", 15)
+        return inside, inside * (0 if reliability else vehicle["packet_bytes"] * 8 / slot_us)
     excess_mbps = rate_mbps - vehicle["rate_mbps"]
     if (-excess_mbps if reliability else abs(excess_mbps)) > vehicle["tolerance_mbps"] + 1e-9:
         return False, 0
@@ -112,7 +147,7 @@ def optimum(problem, reliability=False, bonus=lambda vehicle, place: 0):
         tier, found = [vehicle.get("priority", 5) == priority for priority in priorities], []
         for place in choices(problem, vehicle):
             if not _avoids(problem, vehicle, len(place[1])) and (
-                worth := _worth(vehicle, place, reliability)
+                worth := _worth(problem, vehicle, place, reliability)
             ):
                 inside, value = worth
                 found.append(

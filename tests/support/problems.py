@@ -68,10 +68,19 @@ def small_problems(draw, **solver):
 
 
 @st.composite
-def mixed_problems(draw, **solver):
-    """The same, with packets and priorities among the rates."""
+def mixed_problems(draw, subcarrier_khz=None, **solver):
+    """The same, with packets and priorities among the rates. With a spacing, the pool is NR's."""
     document = draw(small_problems(**solver))
     document["pool"] |= {"contiguous": True, "subchannel_bandwidth_mhz": 1.8}
+    if subcarrier_khz:  # whose slots must make whole ms
+        pool, slots = document["pool"], max(document["pool"]["subframes"], subcarrier_khz // 15)
+        slots += slots % (subcarrier_khz // 15)
+        pool |= {"standard": "nr", "subcarrier_khz": subcarrier_khz, "subframes": slots}
+        pool["subchannel_bandwidth_mhz"] *= subcarrier_khz // 15
+        for vehicle in document["vehicles"]:
+            table = vehicle.get("cqi") or vehicle["sinr_db"]
+            table[:] = (table * slots)[:slots]
+            vehicle["rate_mbps"] *= subcarrier_khz // 15
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     for vehicle in document["vehicles"]:
         if rng.random() < 0.5:
@@ -82,7 +91,7 @@ def mixed_problems(draw, **solver):
                 vehicle.pop(name, None)
             vehicle["packet_bytes"] = int(rng.choice([40, 190, 300, 400, 600, 900, 1200]))
             if rng.random() < 0.25:
-                vehicle["mcs"] = int(rng.integers(21))
+                vehicle["mcs"] = int(rng.integers(29 if subcarrier_khz else 21))
     return document
 
 

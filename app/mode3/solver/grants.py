@@ -6,6 +6,7 @@ from mode3.arrays import Ints
 from mode3.model.grants import DEGRADED, DENIED, GRANTED, REASONS, Grants
 from mode3.phy.rates import capacity_mbps
 from mode3.phy.resources import held_by, run_of
+from mode3.schema.grant_columns import REPEATS
 from mode3.solver.problem.capacities import table_mbps
 from mode3.solver.problem.instance import Instance, Resources, Solution
 from mode3.solver.problem.taken import taken_in
@@ -24,8 +25,9 @@ def grants_of(instance: Instance, solution: Solution) -> Grants:
         numbers["mcs"] = np.where(sent, blocks.mcs[cell], -1)
         numbers["transport_block_bytes"] = np.where(sent, blocks.bits[cell] // 8, -1)
     if solution.repeats is not None:
-        numbers["repeat_subframe"] = solution.repeats.subframe
-        numbers["repeat_first_subchannel"] = run_of(solution.repeats.mask)[0]
+        later = np.reshape([solution.repeats.subframe, run_of(solution.repeats.mask)[0]], (2, -1, len(mask)))
+        for name, again, first in zip(REPEATS, *later, strict=False):
+            numbers |= {f"{name}_subframe": again, f"{name}_first_subchannel": first}
     status, reason = np.full(len(mask), GRANTED), np.zeros(len(mask), np.int64)
     if (short := resources.utility < 0).any():
         status[short] = np.where(subframe[short] < 0, DENIED, DEGRADED)

@@ -14,12 +14,13 @@ namespace mode3 {
 NLOHMANN_JSON_SERIALIZE_ENUM(Status, {{Status::granted, "granted"},
                                       {Status::degraded, "degraded"},
                                       {Status::denied, "denied"}})
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Transmission, send_ms, subframe, first_subchannel, width, subchannel_mask)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Transmission, send_ms, subframe, first_subchannel, width, subchannel_mask,
+                                   send_us)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Grant, vehicle_id, flow_id, arrival_ms, status, transmissions, reason,
                                    advice, rate_mbps, mcs, transport_block_bytes, since, sfn, subframe_number,
-                                   riv, time_gap, site_id)
+                                   riv, time_gap, site_id, friv, triv, slot_number)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Result, window, start_ms, grants, status, sum_rate_mbps, gap, solve_ms,
-                                   expected_prr, changed, handovers, warnings)
+                                   expected_prr, changed, handovers, warnings, slot_ms)
 }  // namespace mode3
 
 std::vector<mode3::Report> fleet(const std::string& name);

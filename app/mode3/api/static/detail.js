@@ -1,6 +1,6 @@
 // The selected vehicle.
 
-import { byId, idButtons, render, renderMenu } from "./draw.js";
+import { byId, idButtons, render, renderMenu, repeatsOf } from "./draw.js";
 import { demandText } from "./scene.js";
 
 export function drawVehicle({ cell, result, vehicles, selected }, selectedId) {
@@ -26,10 +26,10 @@ export function drawVehicle({ cell, result, vehicles, selected }, selectedId) {
 
 function summaryOf({ report, answers, siteId }, window, periodMs) {
   const sentences = answers.map((answer) => {
-    const { subchannels: { length: width }, mcs, since, repeat, reason } = answer;
+    const { subchannels: { length: width }, mcs, since, reason } = answer;
     const asked = demandText(answer);
     if (!width) return `${asked}: denied, ${reason}.`;
-    const run = `${mcs != null ? `MCS ${mcs} on ` : ""}${width} subchannel${width > 1 ? "s" : ""}${repeat ? ", sent twice" : ""}`;
+    const run = `${mcs != null ? `MCS ${mcs} on ` : ""}${width} subchannel${width > 1 ? "s" : ""}${["", ", sent twice", ", sent three times"][repeatsOf(answer).length]}`;
     const heldS = ((window - since) * periodMs) / 1000;
     return `${asked}: ${run}, ${heldS ? `held for ${heldS.toFixed(1)} s` : "a new place"}.`;
   });

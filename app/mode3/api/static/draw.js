@@ -109,3 +109,6 @@ export function shorten(text, characters) {
   const letters = [...text];
   return letters.length > characters ? `${letters.slice(0, Math.floor(characters) - 1).join("")}…` : text;
 }
+
+/** The later copies of a packet. Only NR lists them. */
+export const repeatsOf = ({ repeat, repeats }) => repeats ?? (repeat ? [repeat] : []);

@@ -1,6 +1,6 @@
 // The subframe × subchannel grid, and the legend of its colours.
 
-import { byId, label, looks, render, renderChart, renderMenu, selectedLast, shorten } from "./draw.js";
+import { byId, label, looks, render, renderChart, renderMenu, repeatsOf, selectedLast, shorten } from "./draw.js";
 
 const LEFT = 20;
 const AXIS = 18;
@@ -8,6 +8,7 @@ const MOST_IN_LEGEND = 12;
 
 export function drawGrid(scene, width) {
   const { subframes, subchannels } = scene.cell.pool;
+  byId("grid-across").textContent = scene.result.slot_ms ? `slots of ${scene.result.slot_ms} ms` : "subframes";
   // On a narrow screen, the subframes wrap into several strips.
   const strips = Math.ceil((subframes * (subframes <= 32 ? 36 : 9)) / (width - LEFT));
   const columns = Math.ceil(subframes / strips);
@@ -25,7 +26,7 @@ export function drawGrid(scene, width) {
     for (const answer of vehicle.answers) {
       const kind = looks(vehicle, answer.status);
       occupy(answer, vehicle, kind);
-      if (answer.repeat) occupy(answer.repeat, vehicle, `${kind} repeat`);
+      for (const repeat of repeatsOf(answer)) occupy(repeat, vehicle, `${kind} repeat`);
     }
   }
   const [marks, names, axes] = [[], [], []];
@@ -66,7 +67,7 @@ function drawLegend({ cell, named, colours, vehicles, result, selected }) {
     entries.push(["plain", `${Object.keys(result.clusters).length} clusters from positions; colours tell the place on the map`]);
   }
   entries.push(["degraded", "degraded"]);
-  if (cell.solver.repeats) entries.push(["repeat", "pale: a packet's second copy"]);
+  if (cell.solver.repeats) entries.push(["repeat", "pale: a packet's repeat"]);
   if (selected) entries.push(["plain", `Against ${selected.id}: solid is Type II, outlined Type IV, faint no conflict`]);
   render(byId("legend"), entries.map(([kind, text]) => ["li", { class: kind }, text]));
 }

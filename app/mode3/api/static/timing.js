@@ -1,6 +1,6 @@
 // Packets in time: how long they wait, and the selected vehicle's flows.
 
-import { byId, label, line, render, renderChart, scale, shorten, ticks } from "./draw.js";
+import { byId, label, line, render, renderChart, repeatsOf, scale, shorten, ticks } from "./draw.js";
 
 const HEIGHT = 120;
 const LEFT = 40;
@@ -74,14 +74,16 @@ export function drawFlows({ cell, result, selected }, windows, width) {
 }
 
 /** A tick at its arrival and a line to a dot where it is sent, or a cross if it is denied. */
-function drawPacket({ flow_id, arrival_ms, send_ms, status, reason, repeat }, x, y) {
+function drawPacket(packet, x, y) {
+  const { flow_id, arrival_ms, send_ms, status, reason } = packet;
+  const againMs = repeatsOf(packet).map((repeat) => repeat.send_ms);
   const from = x(arrival_ms);
   const dot = (ms, kind) => ["circle", { cx: x(ms), cy: y, r: 3, class: kind }];
   const marks = send_ms == null
     ? [["path", { d: `M${from - 4} ${y - 4}l8 8m0 -8l-8 8`, class: "denied" }]]
     : [["path", { d: `M${from} ${y - 5}v10m0 -5H${x(send_ms)}`, class: "wait" }], dot(send_ms, "sent")];
-  if (repeat) marks.splice(1, 0, dot(repeat.send_ms, "again"));
-  const fate = send_ms == null ? `denied, ${reason}` : `sent at ${send_ms} ms${repeat ? ` and ${repeat.send_ms} ms` : ""}`;
+  marks.splice(1, 0, ...againMs.map((ms) => dot(ms, "again")));
+  const fate = send_ms == null ? `denied, ${reason}` : `sent at ${[send_ms, ...againMs].join(" ms and ")} ms`;
   return ["g", { class: `packet ${status}` }, [["title", {}, `${flow_id}: arrived at ${arrival_ms} ms, ${fate}`], ...marks]];
 }
 

@@ -71,7 +71,7 @@ class Solution(NamedTuple):
     proved: bool  # optimal; or, under strict admission with someone out of band, that there is no answer
     bound: float  # on the optimum's utility
     receptions: Receptions = Receptions()
-    repeats: Resources | None = None  # each row's second copy
+    repeats: Resources | None = None  # each row's second copy, and then any third ones
 
 
 class LpHint(NamedTuple):

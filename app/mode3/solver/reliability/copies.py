@@ -1,9 +1,10 @@
-"""The expected losses when some packets are sent twice, kept up to date as copies come and go.
+"""The expected losses when some packets are repeated, kept up to date as copies come and go.
 
-Of R rows, row r has the transmissions r and R + r. A packet that is sent twice is lost only where both
-copies fail, so harm to one copy costs little while the other is clean.
+Of R rows, row r has the transmissions r, R + r and perhaps 2R + r. A packet is lost only where all its
+copies fail, so harm to one copy costs little while another is clean.
 """
 
+from math import log
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ from mode3.compiled import inline, kernel, routine
 from mode3.schema.settings import Pool
 from mode3.solver.problem.utilities import sets_of
 from mode3.solver.reliability.losses import Combining, Losses, meetings, step_between
-from mode3.solver.reliability.road import AHEAD, ALONG, BEHIND, in_order
+from mode3.solver.reliability.road import AHEAD, ALONG, BEHIND, UNSEEN, in_order
 from mode3.solver.reliability.senders import Senders, enter, leave, senders_of
 from mode3.solver.reliability.tables import STEPS_IN_RANGE
 
-# A packet's transmissions: the subframe and set of the first, and of the second or else -1 and -1.
-Plan = tuple[int, int, int, int]
+# A packet's transmissions, in the order of time: the subframe and set of each, and then -1 for those unused.
+Plan = tuple[int, int, int, int, int, int]
+# Losses to noise fall by a power of the energy, which one repeat doubles and the next raises by half.
+_THIRD_COPY_POWER = log(3 / 2) / log(2)
 
 
 class Copies(NamedTuple):
@@ -29,66 +32,97 @@ class Copies(NamedTuple):
     combining: Combining
     width: Ints  # of each set
     subframe: Ints  # by transmission; -1 for none
-    harm: Floats  # (2R, 2): the share of its receivers behind, and ahead, that other senders cost each
+    harm: (
+        Floats  # by transmission: the share of its receivers behind, and ahead, that other senders cost each
+    )
+    hedged: Floats  # as in `Losses`, for each number of copies from 1
+    most: Ints  # by row: the copies that the search may give it
     longest_gap: int  # from a packet's first copy to its last
 
 
-def doubled(losses: Losses) -> Losses:
-    """With every row a second time, after all the first."""
+def multiplied(losses: Losses, times: int) -> Losses:
+    """With all the rows so many times over, one for each copy."""
     rows = len(losses.link)
-    road = np.vstack([losses.road[:rows], losses.road])
-    twice: dict[str, Any] = {
-        name: np.tile(getattr(losses, name), (2, 1)) for name in ("link", "sent_link", "alone", "hedged")
+    road = np.vstack([*[losses.road[:rows]] * (times - 1), losses.road])
+    tiled: dict[str, Any] = {
+        name: np.tile(getattr(losses, name), (times, 1)) for name in ("link", "sent_link", "alone", "hedged")
     }
-    interval_ms = np.append(losses.interval_ms[:rows], losses.interval_ms)
-    return losses._replace(located=in_order(road[: 2 * rows]), road=road, interval_ms=interval_ms, **twice)
+    interval_ms = np.append(np.tile(losses.interval_ms[:rows], times - 1), losses.interval_ms)
+    return losses._replace(
+        located=in_order(road[: times * rows]), road=road, interval_ms=interval_ms, **tiled
+    )
+
+
+def alone_thrice(losses: Losses, combining: Combining) -> Floats:
+    """As `Losses.alone`, for three copies."""
+    once = losses.alone[: len(combining.alone)].clip(UNSEEN)
+    thrice: Floats = combining.alone * (combining.alone / once).clip(0, 1) ** _THIRD_COPY_POWER
+    return thrice
 
 
 def copies_of(
     pool: Pool, losses: Losses, combining: Combining, subframe: Ints, mask: Ints, previous_mask: Ints
 ) -> tuple[Copies, Floats]:
-    """Of doubled rows with these resources; and the receptions that other senders cost each packet."""
-    senders, count = senders_of(pool, losses, mask, previous_mask), len(mask)
-    copies = Copies(
-        losses,
-        senders,
-        combining,
-        sets_of(pool).width,
-        np.full(count, -1),
-        np.zeros((count, 2)),
-        pool.phy.longest_gap,
-    )
-    _survey(copies, subframe, lost := np.zeros(count // 2))
+    """Of multiplied rows with these resources; and the receptions that other senders cost each packet."""
+    senders, count, rows = senders_of(pool, losses, mask, previous_mask), len(mask), len(combining.alone)
+    hedged = [losses.hedged[:rows], combining.hedged]
+    if count > 2 * rows:
+        saved = combining.alone - alone_thrice(losses, combining)
+        if len(losses.interval_ms):  # by how often each sends in a cycle
+            saved *= (losses.cycle_ms / losses.interval_ms[:rows].clip(losses.cycle_ms))[:, None]
+        hedged.append(combining.hedged - saved)
+    on_air = np.full(count, -1), np.zeros((count, 2))
+    limits = np.full(rows, len(hedged)), pool.phy.longest_gap
+    copies = Copies(losses, senders, combining, sets_of(pool).width, *on_air, np.array(hedged), *limits)
+    _survey(copies, subframe, lost := np.zeros(rows))
     return copies, lost
 
 
 @inline
-def plan_of(copies: Copies, row: int) -> Plan:
-    second, held = row + len(copies.subframe) // 2, copies.senders.held
-    again = copies.subframe[second]
-    return copies.subframe[row], held[row], again, held[second] if again >= 0 else -1
+def count_of(plan: Plan) -> int:
+    return 1 + (plan[2] >= 0) + (plan[4] >= 0)
 
 
 @inline
-def _failing(copies: Copies, row: int, width: int, harm: float, other_harm: float) -> float:
-    """The share of one side's receivers at which both copies fail."""
+def _plan_in(copies: Copies, subframe: Ints, row: int) -> Plan:
+    held, second, third = copies.senders.held, row + len(copies.most), row + 2 * len(copies.most)
+    if subframe[second] < 0:
+        return subframe[row], held[row], -1, -1, -1, -1
+    if third >= len(subframe) or subframe[third] < 0:
+        return subframe[row], held[row], subframe[second], held[second], -1, -1
+    return subframe[row], held[row], subframe[second], held[second], subframe[third], held[third]
+
+
+@inline
+def plan_of(copies: Copies, row: int) -> Plan:
+    return _plan_in(copies, copies.subframe, row)
+
+
+@routine
+def _failing(
+    copies: Copies, row: int, width: int, count: int, first: float, second: float, third: float
+) -> float:
+    """The share of one side's receivers at which two or three copies all fail, given the harm to each."""
     share, overlap = copies.combining.share[row, width], copies.combining.overlap[row, width]
-    a, b = share + harm, share + other_harm
-    return float(a * b / (overlap + (1 - overlap) * max(a, b)))
+    a, b, c = share + first, share + second, share + third
+    if count == 2:
+        return float(a * b / (overlap + (1 - overlap) * max(a, b)))
+    worst, middle = max(a, b, c), max(min(a, b), min(max(a, b), c))
+    return float(a * b * c / ((overlap + (1 - overlap) * worst) * (overlap + (1 - overlap) * middle)))
 
 
 @inline
 def _growth(copies: Copies, one: int, side: int, more: float) -> float:
     """The receptions that a packet loses when one of its transmissions takes more harm on one side."""
-    rows = len(copies.subframe) // 2
-    row, twin = (one, one + rows) if one < rows else (one - rows, one - rows)
-    if one >= 0 and copies.subframe[twin] >= 0:  # of a fixed one, the other copy is not in view
-        width, harm, other = (
-            copies.width[copies.senders.held[one]],
-            copies.harm[one, side],
-            copies.harm[twin, side],
-        )
-        more = _failing(copies, row, width, harm + more, other) - _failing(copies, row, width, harm, other)
+    rows, harm = len(copies.most), copies.harm
+    row = one - rows * (one >= rows) - rows * (one >= 2 * rows)
+    if one >= 0 and copies.subframe[row + rows] >= 0:  # of a fixed one, the other copies are not in view
+        width, third = copies.width[copies.senders.held[one]], row + 2 * rows
+        count = 3 if third < len(harm) and copies.subframe[third] >= 0 else 2
+        other = harm[row + rows if one == row else row, side]
+        last = harm[row + rows if one == third else third, side] if count == 3 else 0.0
+        before = _failing(copies, row, width, count, harm[one, side], other, last)
+        more = _failing(copies, row, width, count, harm[one, side] + more, other, last) - before
     return float(copies.losses.road[one, BEHIND + side] * more)
 
 
@@ -120,22 +154,22 @@ def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasti
 
 
 @inline
-def interfered(copies: Copies, row: int, width: int, twice: bool) -> float:
-    """The receptions that other senders cost a packet, by the harm noted for its transmissions."""
-    second, lost = row + len(copies.subframe) // 2, 0.0
+def interfered(copies: Copies, row: int, width: int, count: int) -> float:
+    """The receptions that other senders cost a packet, by the harm noted for so many of its transmissions."""
+    rows, harm, lost = len(copies.most), copies.harm, 0.0
     for side in range(AHEAD - BEHIND + 1):
-        share = copies.harm[row, side]
-        if twice:
-            both = _failing(copies, row, width, share, copies.harm[second, side])
-            share = both - _failing(copies, row, width, 0.0, 0.0)
+        share = harm[row, side]
+        if count > 1:
+            others = harm[row + rows, side], harm[row + (count - 1) * rows, side]
+            share = _failing(copies, row, width, count, share, others[0], others[1])
+            share -= _failing(copies, row, width, count, 0.0, 0.0, 0.0)
         lost += copies.losses.road[row, BEHIND + side] * share
     return lost
 
 
 @inline
-def own_loss(copies: Copies, row: int, width: int, twice: bool) -> float:
-    noise = copies.combining.hedged[row, width] if twice else copies.losses.hedged[row, width]
-    return float(noise + interfered(copies, row, width, twice))
+def own_loss(copies: Copies, row: int, width: int, count: int) -> float:
+    return float(copies.hedged[count - 1, row, width] + interfered(copies, row, width, count))
 
 
 @inline
@@ -150,18 +184,18 @@ def _add(copies: Copies, one: int, subframe: int, held: int) -> float:
 @routine
 def add_packet(copies: Copies, row: int, plan: Plan) -> float:
     """Returns what that adds to the losses of all."""
-    cost = _add(copies, row, plan[0], plan[1])
-    if plan[2] >= 0:
-        cost += _add(copies, row + len(copies.subframe) // 2, plan[2], plan[3])
-    return cost + own_loss(copies, row, copies.width[plan[1]], plan[2] >= 0)
+    cost, count = 0.0, count_of(plan)
+    for copy in range(count):
+        cost += _add(copies, row + copy * len(copies.most), plan[2 * copy], plan[2 * copy + 1])
+    return cost + own_loss(copies, row, copies.width[plan[1]], count)
 
 
 @routine
 def remove_packet(copies: Copies, row: int) -> float:
     """Likewise; so it is below 0."""
-    second, senders = row + len(copies.subframe) // 2, copies.senders
-    cost = -own_loss(copies, row, copies.width[senders.held[row]], copies.subframe[second] >= 0)
-    for one in range(row, second + 1, second - row):
+    senders = copies.senders
+    cost = -own_loss(copies, row, copies.width[senders.held[row]], count_of(plan_of(copies, row)))
+    for one in range(row, len(copies.subframe), len(copies.most)):
         subframe = copies.subframe[one]
         if subframe >= 0:
             leave(senders, one, subframe)
@@ -173,12 +207,12 @@ def remove_packet(copies: Copies, row: int) -> float:
 @kernel
 def _survey(copies: Copies, subframe: Ints, lost: Floats) -> None:
     """Enter the transmissions in these subframes, and give each row what others cost it."""
-    rows, held = len(lost), copies.senders.held
     for t in range(len(copies.senders.sizes)):
         copies.senders.sizes[t] = 0
     for row in copies.losses.located:
-        if row < rows and subframe[row] >= 0:
-            add_packet(copies, row, (subframe[row], held[row], subframe[rows + row], held[rows + row]))
-    for row in range(rows):
+        if row < len(lost) and subframe[row] >= 0:
+            add_packet(copies, row, _plan_in(copies, subframe, row))
+    for row in range(len(lost)):
         if copies.subframe[row] >= 0:
-            lost[row] = interfered(copies, row, copies.width[held[row]], subframe[rows + row] >= 0)
+            plan = plan_of(copies, row)
+            lost[row] = interfered(copies, row, copies.width[plan[1]], count_of(plan))

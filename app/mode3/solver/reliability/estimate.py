@@ -8,7 +8,7 @@ from mode3.model.grants import Grants
 from mode3.solver.problem.demands import blocks_of
 from mode3.solver.problem.instance import Receptions
 from mode3.solver.problem.previous import Memory
-from mode3.solver.reliability.copies import copies_of, doubled
+from mode3.solver.reliability.copies import alone_thrice, copies_of, multiplied
 from mode3.solver.reliability.losses import Combining, Losses, losses_of
 from mode3.solver.reliability.road import BEHIND, road_of
 from mode3.solver.reliability.senders import across_borders, senders_of, survey
@@ -19,7 +19,7 @@ def estimate(
 ) -> tuple[Receptions, bool]:
     """The receptions that are due and that should succeed, and whether any sender harms another.
 
-    With `combining`, the resources of the second copies follow those of the first.
+    With `combining`, the resources of the second copies follow those of the first, and then any third ones.
     """
     pool, count = fleet.settings.pool, len(fleet.rows)
     losses = losses._replace(link=losses.sent_link, interval_ms=losses.interval_ms[:0])
@@ -28,8 +28,10 @@ def estimate(
     shared: Floats = np.zeros(count)
     across = 0.0  # what the neighbours of a site cost it, which `copies_of` counts itself
     if combining:
-        shared = copies_of(pool, doubled(losses), combining, subframe, mask, mask)[1]
-        noise = np.where(subframe[count:] >= 0, combining.alone[widths], noise)
+        shared = copies_of(pool, multiplied(losses, len(mask) // count), combining, subframe, mask, mask)[1]
+        noise = np.where(subframe[count : 2 * count] >= 0, combining.alone[widths], noise)
+        if len(third := subframe[2 * count :]):
+            noise = np.where(third >= 0, alone_thrice(losses, combining)[widths], noise)
     else:
         survey(losses, senders := senders_of(pool, losses, mask, mask), subframe, shared)
         across = across_borders(losses, senders, subframe) if fleet.neighbours else 0.0

@@ -1,4 +1,4 @@
-"""The moves that choose which packets are sent twice, and where. None lowers a row's utility."""
+"""The moves that choose which packets are repeated, and where. None lowers a row's utility."""
 
 from math import log
 
@@ -12,6 +12,7 @@ from mode3.solver.reliability.copies import (
     Copies,
     Plan,
     add_packet,
+    count_of,
     own_loss,
     plan_of,
     radiate,
@@ -21,57 +22,73 @@ from mode3.solver.reliability.copies import (
 _NEIGHBOURS = 30  # on each side
 # Of 64 moves, those below each number: swap one copy; swap packets; change the width. The rest choose a copy.
 _SWAP_COPY, _SWAP, _RESIZE = 44, 56, 62
-_SCAN, _DRAWS = 8, 32  # a look at every resource for a copy counts as 8 tries, and 32 draws as one
+_SCAN, _DRAWS = 8, 32  # a look for a copy within 15 subframes counts as 8 tries, and 32 draws as one
 
 
 @inline
-def _ordered(t: int, held: int, other_t: int, other_held: int) -> Plan:
-    return (other_t, other_held, t, held) if 0 <= other_t < t else (t, held, other_t, other_held)
+def _lone(t: int, held: int) -> Plan:
+    return t, held, -1, -1, -1, -1
+
+
+@routine
+def _with(plan: Plan, t: int, held: int) -> Plan:
+    """A plan of at most two transmissions, and one more."""
+    if plan[0] < 0 or t < plan[0]:
+        return t, held, plan[0], plan[1], plan[2], plan[3]
+    if plan[2] < 0 or t < plan[2]:
+        return plan[0], plan[1], t, held, plan[2], plan[3]
+    return plan[0], plan[1], plan[2], plan[3], t, held
+
+
+@routine
+def _without(plan: Plan, copy: int) -> Plan:
+    first, second = 2 * (copy == 0), 2 + 2 * (copy < 2)
+    return plan[first], plan[first + 1], plan[second], plan[second + 1], -1, -1
 
 
 @routine
 def _allows(demands: Demands, copies: Copies, row: int, plan: Plan, least: float) -> bool:
     """Whether a row may send so, whoever else does."""
     sets = demands.sets
-    if plan[2] >= 0:
-        if not (0 < plan[2] - plan[0] <= copies.longest_gap and sets.width[plan[1]] == sets.width[plan[3]]):
+    for at in range(2, 2 * count_of(plan), 2):
+        in_time = plan[at - 2] < plan[at] <= plan[0] + copies.longest_gap
+        if not (in_time and sets.width[plan[1]] == sets.width[plan[at + 1]]):
             return False
-        if (
-            not demands.by_weakest[row]
-            or least < 0
-            or utility_of(demands, row, plan[2], sets.mask[plan[3]]) < least
-        ):
+        if not demands.by_weakest[row] or least < 0:
+            return False
+        if utility_of(demands, row, plan[at], sets.mask[plan[at + 1]]) < least:
             return False
     return bool(utility_of(demands, row, plan[0], sets.mask[plan[1]]) >= least)
 
 
-@inline
+@routine
 def _price(demands: Demands, copies: Copies, row: int, plan: Plan) -> float:
-    second, masks = row + len(copies.subframe) // 2, demands.sets.mask
-    again = is_previous(demands, second, plan[2], masks[plan[3]] if plan[2] >= 0 else 0)
-    return float(
-        0.0 if again and is_previous(demands, row, plan[0], masks[plan[1]]) else copies.senders.price[row]
-    )
+    for copy in range(len(copies.hedged)):
+        t, held = plan[2 * copy], plan[2 * copy + 1]
+        if not is_previous(
+            demands, row + copy * len(copies.most), t, demands.sets.mask[held] if t >= 0 else 0
+        ):
+            return float(copies.senders.price[row])
+    return 0.0
 
 
 @routine
-def _settle(demands: Demands, grid: ResourceGrid, row: int, plan: Plan) -> bool:
+def _settle(demands: Demands, grid: ResourceGrid, copies: Copies, row: int, plan: Plan) -> bool:
     """Give a released row its transmissions on the grid, if they are free."""
-    second, masks = row + len(grid.resources.mask) // 2, demands.sets.mask
-    if not is_free(grid, row, plan[0], masks[plan[1]]):
-        return False
-    if plan[2] >= 0 and not is_free(grid, second, plan[2], masks[plan[3]]):
-        return False
+    rows, masks = len(copies.most), demands.sets.mask
+    for copy in range(count_of(plan)):
+        if not is_free(grid, row + copy * rows, plan[2 * copy], masks[plan[2 * copy + 1]]):
+            return False
     utility = utility_of(demands, row, plan[0], masks[plan[1]])
-    occupy(grid, row, plan[0], masks[plan[1]], utility)
-    occupy(grid, second, plan[2], masks[plan[3]], utility)
+    for copy in range(count_of(plan)):
+        occupy(grid, row + copy * rows, plan[2 * copy], masks[plan[2 * copy + 1]], utility)
     return True
 
 
 @routine
-def _unsettle(grid: ResourceGrid, row: int) -> None:
-    release(grid, row)
-    release(grid, row + len(grid.resources.mask) // 2)
+def _unsettle(grid: ResourceGrid, copies: Copies, row: int) -> None:
+    for one in range(row, len(copies.subframe), len(copies.most)):
+        release(grid, one)
 
 
 @routine
@@ -93,14 +110,16 @@ def _try(
         cost += _price(demands, copies, b, b_plan) - _price(demands, copies, b, b_was)
     cost += add_packet(copies, a, a_plan)
     if cost < slack:
-        _unsettle(grid, a)
-        _unsettle(grid, b)
-        if _settle(demands, grid, a, a_plan) and (a == b or _settle(demands, grid, b, b_plan)):
+        _unsettle(grid, copies, a)
+        _unsettle(grid, copies, b)
+        if _settle(demands, grid, copies, a, a_plan) and (
+            a == b or _settle(demands, grid, copies, b, b_plan)
+        ):
             return
-        _unsettle(grid, a)
-        _settle(demands, grid, a, a_was)
+        _unsettle(grid, copies, a)
+        _settle(demands, grid, copies, a, a_was)
         if b != a:
-            _settle(demands, grid, b, b_was)
+            _settle(demands, grid, copies, b, b_was)
     remove_packet(copies, a)
     if b != a:
         remove_packet(copies, b)
@@ -109,46 +128,57 @@ def _try(
 
 
 @routine
-def _best_with(
-    demands: Demands, grid: ResourceGrid, copies: Copies, row: int, t: int, held: int, least: float
+def _extended(
+    demands: Demands, grid: ResourceGrid, copies: Copies, row: int, plan: Plan, least: float
 ) -> Plan:
-    """The best plan that has this transmission, with or without another, for a row that is off the air."""
-    second, width, first_set = row + len(copies.subframe) // 2, copies.width[held], copies.senders.first_set
-    best: Plan = (t, held, -1, -1)
-    radiate(copies, row, t, held, 1, False)
-    lowest = own_loss(copies, row, width, False) + _price(demands, copies, row, best)
-    for other_t in range(
-        max(t - copies.longest_gap, 0), min(t + copies.longest_gap + 1, len(copies.senders.sizes))
-    ):
-        for other in range(first_set[width], first_set[width + 1]):
-            plan = _ordered(t, held, other_t, other)
-            if _allows(demands, copies, row, plan, least):
-                cost = radiate(copies, second, other_t, other, 1, False) + own_loss(copies, row, width, True)
-                cost += _price(demands, copies, row, plan)
-                if cost < lowest and is_free(grid, second, other_t, demands.sets.mask[other]):
-                    best, lowest = plan, cost
+    """The best plan that has these transmissions, with or without another, for a row that is off the air."""
+    count, width, first_set = count_of(plan), copies.width[plan[1]], copies.senders.first_set
+    for copy in range(count):
+        radiate(copies, row + copy * len(copies.most), plan[2 * copy], plan[2 * copy + 1], 1, False)
+    best, lowest = plan, own_loss(copies, row, width, count) + _price(demands, copies, row, plan)
+    new, end = (
+        row + count * len(copies.most),
+        min(plan[0] + copies.longest_gap + 1, len(copies.senders.sizes)),
+    )
+    for t in range(max(plan[2 * count - 2] - copies.longest_gap, 0), end):
+        for held in range(first_set[width], first_set[width + 1]):
+            longer = _with(plan, t, held)
+            if _allows(demands, copies, row, longer, least):
+                cost = radiate(copies, new, t, held, 1, False) + own_loss(copies, row, width, count + 1)
+                cost += _price(demands, copies, row, longer)
+                if cost < lowest and is_free(grid, new, t, demands.sets.mask[held]):
+                    best, lowest = longer, cost
     return best
 
 
+@routine
+def _best_with(
+    demands: Demands, grid: ResourceGrid, copies: Copies, row: int, plan: Plan, least: float
+) -> Plan:
+    """Adds transmissions one at a time, for as long as they gain."""
+    for count in range(count_of(plan), copies.most[row]):
+        if count_of(plan) == count:
+            plan = _extended(demands, grid, copies, row, plan, least)
+    return plan
+
+
 @kernel
-def assign_pairs(
+def assign_copies(
     demands: Demands, grid: ResourceGrid, copies: Copies, rows: Ints, widths: Ints, best: Floats
 ) -> None:
-    """Give each released row the cheapest free resource of its width, and the best repeat to go with that."""
+    """Give each released row the cheapest free resource of its width, and the best repeats to go with it."""
     first_set = copies.senders.first_set
     for row in rows:
         t, held, lowest, width = -1, -1, np.inf, widths[row]
         for other_t in range(len(copies.senders.sizes)):
             for other in range(first_set[width], first_set[width + 1]):
-                if _allows(demands, copies, row, (other_t, other, -1, -1), best[row]):
-                    cost = radiate(copies, row, other_t, other, 1, False) + own_loss(
-                        copies, row, width, False
-                    )
+                if _allows(demands, copies, row, _lone(other_t, other), best[row]):
+                    cost = radiate(copies, row, other_t, other, 1, False) + own_loss(copies, row, width, 1)
                     if cost < lowest and is_free(grid, row, other_t, demands.sets.mask[other]):
                         t, held, lowest = other_t, other, cost
         if t >= 0:
-            plan = _best_with(demands, grid, copies, row, t, held, best[row])
-            _settle(demands, grid, row, plan)
+            plan = _best_with(demands, grid, copies, row, _lone(t, held), best[row])
+            _settle(demands, grid, copies, row, plan)
             add_packet(copies, row, plan)
 
 
@@ -156,17 +186,23 @@ def assign_pairs(
 def keep_repeats(
     demands: Demands, grid: ResourceGrid, rows: Ints, subframe: Ints, mask: Ints, longest_gap: int
 ) -> None:
-    """Give these rows the repeats listed for them, where those still go with the first copy and are free."""
+    """Give these rows the repeats listed for them, where those still go with the first copy and are free.
+
+    The lists have all the second copies, and then any third ones.
+    """
     first = grid.resources
+    count = len(first.mask) - len(mask)
     for row in rows:
-        second, gap, utility = row + len(subframe), subframe[row] - first.subframe[row], first.utility[row]
-        alike = first.mask[row] // max(first.mask[row] & -first.mask[row], 1) == mask[row] // (
-            mask[row] & -mask[row]
-        )
-        if demands.by_weakest[row] and alike and 0 < gap <= longest_gap and utility >= 0:
-            in_band = utility_of(demands, row, subframe[row], mask[row]) >= utility
-            if in_band and is_free(grid, second, subframe[row], mask[row]):
-                occupy(grid, second, subframe[row], mask[row], utility)
+        last, utility = row, first.utility[row]
+        run = first.mask[row] // max(first.mask[row] & -first.mask[row], 1)
+        for at in range(row, len(mask), count):
+            t, held = subframe[at], mask[at]
+            in_time = first.subframe[last] < t <= first.subframe[row] + longest_gap
+            if demands.by_weakest[row] and in_time and utility >= 0 and run == held // (held & -held):
+                in_band = utility_of(demands, row, t, held) >= utility
+                if in_band and is_free(grid, last + count, t, held):
+                    last += count
+                    occupy(grid, last, t, held, utility)
 
 
 @inline
@@ -192,27 +228,31 @@ def anneal_repeats(
         i, kind = (turn, _RESIZE) if in_turn else (draw(grid, len(rows)), draw(grid, 64))
         a = b = rows[i]
         a_plan = b_plan = was = plan_of(copies, a)
-        mine = 2 * draw(grid, 2) * (was[2] >= 0)  # where one of its copies stands in its plan
+        mine = draw(grid, count_of(was))  # one of its copies
         if kind < _SWAP:
             b = rows[min(max(i + draw(grid, 2 * _NEIGHBOURS + 1) - _NEIGHBOURS, 0), len(rows) - 1)]
             a_plan = other = plan_of(copies, b)
             if b == a or max(was[2], other[2]) < 0:
                 continue
             if kind < _SWAP_COPY:
-                theirs = 2 * draw(grid, 2) * (other[2] >= 0)
-                a_plan = _ordered(other[theirs], other[theirs + 1], was[2 - mine], was[3 - mine])
-                b_plan = _ordered(was[mine], was[mine + 1], other[2 - theirs], other[3 - theirs])
+                theirs = draw(grid, count_of(other))
+                a_plan = _with(_without(was, mine), other[2 * theirs], other[2 * theirs + 1])
+                b_plan = _with(_without(other, theirs), was[2 * mine], was[2 * mine + 1])
         elif kind < _RESIZE:
             if was[2] < 0:
                 continue
             width = copies.width[was[1]] if draw(grid, 2) else 1 + draw(grid, copies.width[-1])
-            a_plan = was[0], _any_set(grid, copies, width), was[2], _any_set(grid, copies, width)
+            a_plan = _lone(was[0], _any_set(grid, copies, width))
+            for at in range(2, 2 * count_of(was), 2):
+                a_plan = _with(a_plan, was[at], _any_set(grid, copies, width))
         else:
             remove_packet(copies, a)
-            _unsettle(grid, a)
+            _unsettle(grid, copies, a)
             least = utility_of(demands, a, was[0], demands.sets.mask[was[1]])
-            a_plan, work = _best_with(demands, grid, copies, a, was[mine], was[mine + 1], least), work + _SCAN
-            _settle(demands, grid, a, was)
+            kept = _without(was, mine) if was[4] >= 0 else _lone(was[2 * mine], was[2 * mine + 1])
+            a_plan = _best_with(demands, grid, copies, a, kept, least)
+            work += _SCAN * (copies.longest_gap + 1) // 16
+            _settle(demands, grid, copies, a, was)
             add_packet(copies, a, was)
         if (
             a_plan != was

@@ -1,4 +1,4 @@
-"""The search for `reliability` with `solver.repeats`: which packets are sent twice, and where."""
+"""The search for `reliability` with `solver.repeats`: which packets are repeated, and where."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +10,10 @@ from mode3.solver.budget import Budget, Work
 from mode3.solver.problem.grid import ResourceGrid, move
 from mode3.solver.problem.instance import Instance, Resources, Solution
 from mode3.solver.problem.utilities import Demands
-from mode3.solver.reliability.copies import Copies, copies_of, doubled
+from mode3.solver.reliability.copies import Copies, copies_of, multiplied
 from mode3.solver.reliability.estimate import estimate
 from mode3.solver.reliability.losses import SENSITIVITY, Losses
-from mode3.solver.reliability.repeating import anneal_repeats, assign_pairs, keep_repeats
+from mode3.solver.reliability.repeating import anneal_repeats, assign_copies, keep_repeats
 from mode3.solver.reliability.road import ALONG, BEHIND
 from mode3.solver.reliability.search import (
     FORESIGHT_WINDOWS,
@@ -27,25 +27,29 @@ from mode3.solver.reliability.tables import STEPS_IN_RANGE
 # By the packets in range for each subframe. Below the first, a newcomer begins with two copies on its best
 # width; below the second, on about half the pool's; beyond that, no repeat is looked for. The losses decide.
 _LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
+_LOAD_FOR_THREE = 0.25  # above it, a third copy would take the room of another packet's second
 _SPAN = 4.0  # ranges on each side, over which that load is a mean
 _WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
 _MOVES_EACH = 30  # tried for a packet that may be repeated. Each costs three times an ordinary move.
 
 
 class RepeatSearch(ReliabilitySearch):
-    """Works on a grid with every row twice. `grid` is a view of its first half."""
+    """Works on a grid with a row for each copy. `grid` is a view of the first copies."""
 
     def __init__(self, instance: Instance, grid: ResourceGrid) -> None:
         super().__init__(instance, grid)
-        count = len(instance.rows)
-        self._twice, self._losses = np.tile(instance.everyone, 2), doubled(self.losses)
-        resources = Resources._make(map(np.append, grid.resources, Resources.empty(count)))
-        reach = grid.reach.of(self._twice)
-        self._grid = ResourceGrid(resources, grid.holder, reach, np.tile(grid.found, 2), grid.rng_state)
+        count, self._load = len(instance.rows), _load_of(instance, self.losses)
+        self._most = np.where(self._load < _LOAD_FOR_THREE, instance.pool.phy.most_copies, 2)
+        held = 1 + np.count_nonzero(instance.memory.places.repeat_gap.any(axis=0))
+        times = min(int(max(self._most.max(), held)), instance.pool.phy.most_copies)
+        self._row, self._losses = np.tile(instance.everyone, times), multiplied(self.losses, times)
+        resources = Resources._make(map(np.append, grid.resources, Resources.empty((times - 1) * count)))
+        reach = grid.reach.of(self._row)
+        self._grid = ResourceGrid(resources, grid.holder, reach, np.tile(grid.found, times), grid.rng_state)
         self.grid = grid._replace(resources=Resources._make(column[:count] for column in resources))
-        self._second = Resources._make(column[count:] for column in resources)
-        self._demands = _doubled_demands(instance)
-        self._load = _load_of(instance, self.losses)
+        self._repeats = Resources._make(column[count:] for column in resources)
+        self._second = self._repeats.subframe[:count]
+        self._demands = _multiplied_demands(instance, self._row)
         self._keep(self._demands.previous_subframe[count:], self._demands.previous_mask[count:])
 
     def assign_newcomers(self, budget: Budget) -> None:
@@ -59,29 +63,29 @@ class RepeatSearch(ReliabilitySearch):
             width, copies = cost.argmin(axis=1).clip(1), self._copies(NEWCOMER_FORESIGHT_WINDOWS)[0]
             while len(waiting) and budget.left_ms > 0:
                 some, waiting = waiting[:ROUND_NEWCOMERS], waiting[ROUND_NEWCOMERS:]
-                assign_pairs(self._demands, self._grid, copies, some, width, instance.best_utility)
+                assign_copies(self._demands, self._grid, copies, some, width, instance.best_utility)
                 budget.count(Work.PAIR, 3 * len(some) * (copies.senders.sizes + 4).sum())
         super().assign_newcomers(budget)
 
     @contextmanager
     def counting(self) -> Iterator[None]:
         """The repeats stand aside, so that none costs another packet its grant."""
-        count, subframe, mask = len(self._load), self._second.subframe.copy(), self._second.mask.copy()
-        move(self._grid, count + self.instance.everyone, Resources.empty(count))
+        count, subframe, mask = len(self._load), self._repeats.subframe.copy(), self._repeats.mask.copy()
+        move(self._grid, count + np.arange(len(mask)), Resources.empty(len(mask)))
         yield
-        self._demands = _doubled_demands(self.instance)
+        self._demands = _multiplied_demands(self.instance, self._row)
         self._keep(subframe, mask)
 
     def improve(self, budget: Budget) -> None:
         super().improve(budget.share(0.8))
         located, settled = self.losses.located, self._settled()
         sends = self.grid.resources.subframe >= 0
-        rows = located[(sends & ((self._load < _MOST_LOAD) | (self._second.subframe >= 0)))[located]]
+        rows = located[(sends & ((self._load < _MOST_LOAD) | (self._second >= 0)))[located]]
         if not len(rows):
             return
         copies, lost = self._copies(FORESIGHT_WINDOWS)
         heat = self._set_prices(copies.senders.price, lost[rows].mean())
-        self._offer_repeats(copies, rows[(~settled & (self._second.subframe < 0))[rows]], heat, budget)
+        self._offer_repeats(copies, rows[(~settled & (self._second < 0))[rows]], heat, budget)
         wanted, done = _MOVES_EACH * len(rows), 0
         moves = int(min(ROUND_MOVES, wanted / 4 + 1))
         while budget.left_ms > 0 and done < wanted:
@@ -91,18 +95,18 @@ class RepeatSearch(ReliabilitySearch):
             budget.count(Work.REPEAT, work)
 
     def conclude(self, counted: Solution) -> Solution:
-        """It is proved only if every packet that is sent has a repeat, and none harms another."""
+        """It is proved only if every packet that is sent has all its repeats, and none harms another."""
         subframe, mask, _ = self._grid.resources
         receptions, harmed = estimate(self.instance.fleet, self.losses, self.combining, subframe, mask)
         lone = (
             (self.grid.resources.subframe >= 0)
-            & (self._second.subframe < 0)
+            & ((subframe >= 0).reshape(-1, len(self._load)).sum(axis=0) < self.instance.pool.phy.most_copies)
             & self.instance.demands.by_weakest
         )
         found = super().conclude(counted)
         refuted = self.instance.strict and (self.grid.resources.utility < 0).any()
         proved = found.proved and (refuted or not (harmed or lone[self.losses.located].any()))
-        return found._replace(proved=bool(proved), receptions=receptions, repeats=self._second)
+        return found._replace(proved=bool(proved), receptions=receptions, repeats=self._repeats)
 
     def _offer_repeats(self, copies: Copies, rows: Ints, heat: Floats, budget: Budget) -> None:
         """A turn for each of these, where the annealing might pass one over."""
@@ -129,18 +133,20 @@ class RepeatSearch(ReliabilitySearch):
             self._losses._replace(foresight_windows=foresight_windows),
             self._grid.resources,
         )
-        return copies_of(
+        copies, lost = copies_of(
             self.instance.pool, losses, self.combining, subframe, mask, self._demands.previous_mask
         )
+        copies.most[:] = self._most
+        return copies, lost
 
     def _movable(self) -> Ints:
         located = self.losses.located
-        return located[self._second.subframe[located] < 0]
+        return located[self._second[located] < 0]
 
     def _world(self) -> tuple[Demands, Losses, ResourceGrid]:
         """For the moves of lone packets, the others are held where they are."""
         demands, (subframe, mask, _) = self._demands, self._grid.resources
-        if not len(held := (self._second.subframe >= 0)[self._twice].nonzero()[0]):
+        if not len(held := (self._second >= 0)[self._row].nonzero()[0]):
             return demands, self._losses, self._grid
         blocked = np.zeros((len(mask), self.instance.pool.subframes), np.int32)
         blocked[:, : demands.blocked.shape[1]] = demands.blocked
@@ -173,18 +179,14 @@ def _load_of(instance: Instance, losses: Losses) -> Floats:
     return load
 
 
-def _doubled_demands(instance: Instance) -> Demands:
-    """A second copy's previous resource lies where it did from the first's."""
-    demands, places, twice = instance.demands, instance.memory.places, np.tile(instance.everyone, 2)
-    subframe = demands.previous_subframe + places.repeat_gap[:, 0]
-    mask = places.repeat_mask[:, 0]
-    had = (
-        (demands.previous_subframe >= 0)
-        & (places.repeat_gap[:, 0] > 0)
-        & (subframe < instance.pool.subframes)
-    )
+def _multiplied_demands(instance: Instance, row: Ints) -> Demands:
+    """With an entry for each copy. A repeat's previous resource lies where it did from the first copy's."""
+    demands, places, repeats = instance.demands, instance.memory.places, len(row) // len(instance.rows) - 1
+    gap, mask = places.repeat_gap.T[:repeats], places.repeat_mask.T[:repeats]
+    subframe = demands.previous_subframe + gap
+    had = (demands.previous_subframe >= 0) & (gap > 0) & (subframe < instance.pool.subframes)
     had &= mask >> instance.pool.subchannels == 0
-    return demands.of(twice)._replace(
+    return demands.of(row)._replace(
         previous_subframe=np.append(demands.previous_subframe, np.where(had, subframe, -1)),
         previous_mask=np.append(demands.previous_mask, had * mask),
     )

@@ -66,7 +66,7 @@ private:
             const uint32_t car = std::stoul(grant.vehicle_id);
             if (grant.transmissions.empty()) Print(grant.reason, car, *grant.arrival_ms) << ",,,\n";
             for (const mode3::Transmission& copy : grant.transmissions) {
-                const Time wait = MilliSeconds(copy.send_ms) - Simulator::Now();
+                const Time wait = MicroSeconds(copy.send_us) - Simulator::Now();
                 Simulator::ScheduleWithContext(car, wait, &Freeway::Send, this, car, grant, copy);
             }
         }
@@ -78,7 +78,7 @@ private:
 
     // This is where your PHY takes over.
     void Send(uint32_t car, mode3::Grant grant, mode3::Transmission copy) {
-        const bool first = copy.send_ms == grant.transmissions.front().send_ms;
+        const bool first = copy.send_us == grant.transmissions.front().send_us;
         Print(first ? "sent" : "repeated", car, *grant.arrival_ms)
             << ',' << copy.first_subchannel << ',' << copy.width << ',' << *grant.mcs << '\n';
     }

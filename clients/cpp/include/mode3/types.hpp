@@ -41,10 +41,11 @@ struct Report {
 
 // One copy of a packet on the air. Subframes and subchannels count from 0.
 struct Transmission {
-    std::int64_t send_ms = 0;  // on the cell's clock
+    std::int64_t send_ms = 0;  // on the cell's clock; in NR rounded down, so use send_us there
     int subframe = 0;
     int first_subchannel = 0, width = 0;  // its run, in a contiguous pool
     std::uint32_t subchannel_mask = 0;    // in any pool: bit k stands for subchannel k
+    std::int64_t send_us = 0;             // the same time, exactly
 };
 
 enum class Status { granted, degraded, denied };
@@ -55,7 +56,7 @@ struct Grant {
     std::string flow_id;               // empty for a vehicle without flows
     std::optional<double> arrival_ms;  // likewise
     Status status = Status::denied;
-    std::vector<Transmission> transmissions;  // none if it is denied, and two if it has a repeat
+    std::vector<Transmission> transmissions;  // none if it is denied, and up to three with repeats
     std::string reason, advice;               // why it is degraded or denied, and what would help
     double rate_mbps = 0;
     std::optional<int> mcs, transport_block_bytes;
@@ -63,7 +64,9 @@ struct Grant {
     std::optional<int> sfn, subframe_number;  // of the first copy
     std::optional<int> riv;                   // of DCI format 5A, as is time_gap
     int time_gap = 0;
-    std::string site_id;  // empty in a cell without sites
+    std::string site_id;             // empty in a cell without sites
+    std::optional<int> friv, triv;   // in NR: of DCI format 3_0
+    std::optional<int> slot_number;  // in NR: of the first copy, in its frame
 };
 
 struct Result {
@@ -74,6 +77,7 @@ struct Result {
     std::optional<double> expected_prr;
     int changed = 0, handovers = 0;
     std::vector<std::string> warnings;
+    double slot_ms = 1;  // how long a subframe, or NR's slot, lasts
 };
 
 // A refusal. what() gives the cause and the cure, and code() a stable name such as "invalid_input".

@@ -92,22 +92,32 @@ private:
     std::size_t index_;
 };
 
+inline void set_time(Transmission& copy, double send_ms) {
+    copy.send_us = std::llround(1000 * send_ms);
+    copy.send_ms = copy.send_us / 1000;
+}
+
 inline std::vector<Transmission> transmissions_in(const Row& row, std::int64_t start_ms) {
     if (!row.optional<int>("subframe")) return {};
     Transmission first;
-    first.send_ms = start_ms + row.required<std::int64_t>("offset_ms");
+    set_time(first, static_cast<double>(start_ms) + row.required<double>("offset_ms"));
     first.subframe = row.required<int>("subframe");
     first.first_subchannel = row.required<int>("first_subchannel");
     first.width = row.required<int>("width");
     first.subchannel_mask = row.required<std::uint32_t>("subchannel_mask");
-    if (!row.optional<int>("repeat_subframe")) return {first};
 
-    Transmission repeat = first;
-    repeat.send_ms = row.required<std::int64_t>("repeat_send_ms");
-    repeat.subframe = row.required<int>("repeat_subframe");
-    repeat.first_subchannel = row.required<int>("repeat_first_subchannel");
-    repeat.subchannel_mask = first.subchannel_mask >> first.first_subchannel << repeat.first_subchannel;
-    return {first, repeat};
+    std::vector<Transmission> copies{first};
+    for (const std::string name : {"repeat", "repeat2"}) {
+        const auto subframe = row.optional<int>((name + "_subframe").c_str());
+        if (!subframe) break;
+        Transmission repeat = first;
+        set_time(repeat, row.required<double>((name + "_send_ms").c_str()));
+        repeat.subframe = *subframe;
+        repeat.first_subchannel = row.required<int>((name + "_first_subchannel").c_str());
+        repeat.subchannel_mask = first.subchannel_mask >> first.first_subchannel << repeat.first_subchannel;
+        copies.push_back(repeat);
+    }
+    return copies;
 }
 
 inline Grant grant_in(const Row& row, std::int64_t start_ms) {
@@ -129,6 +139,9 @@ inline Grant grant_in(const Row& row, std::int64_t start_ms) {
     grant.subframe_number = row.optional<int>("subframe_number");
     grant.riv = row.optional<int>("riv");
     grant.time_gap = row.optional<int>("time_gap").value_or(0);
+    grant.friv = row.optional<int>("friv");
+    grant.triv = row.optional<int>("triv");
+    grant.slot_number = row.optional<int>("slot_number");
     grant.site_id = row.optional<std::string>("site_id").value_or("");
     return grant;
 }
@@ -142,6 +155,7 @@ inline Result result_in(const Json& fields) {
     fields.at("gap").get_to(result.gap);
     fields.at("solve_ms").get_to(result.solve_ms);
     fields.at("changed").get_to(result.changed);
+    result.slot_ms = fields.value("slot_ms", 1.0);
     result.handovers = fields.value("handovers", 0);
     if (fields.contains("expected_prr")) result.expected_prr = fields["expected_prr"].get<double>();
     if (fields.contains("warnings")) fields["warnings"].get_to(result.warnings);
