@@ -4,7 +4,7 @@ import atexit
 import gc
 from contextlib import ExitStack
 from functools import cache
-from time import perf_counter
+from time import perf_counter, process_time
 
 import psutil
 
@@ -69,3 +69,27 @@ def _client():
     atexit.register(stack.close)
     url, _ = stack.enter_context(local_service())
     return stack.enter_context(Client(url, "bench"))
+
+
+_local_cells = {}
+
+
+def open_local(settings):
+    from mode3.cell.local import LocalCell
+
+    _local_cells["bench"] = LocalCell(mode3.CellSettings(**settings))
+    gc.freeze()  # as the service and its workers do
+
+
+def steps_local(steps):
+    """The processor's milliseconds for these steps with no server, and the delay of each warning sent."""
+    cell, began_s, results = _local_cells["bench"], process_time(), []
+    for leavers, reports in steps:
+        for name in leavers:
+            cell.leave(name)
+        results.append(cell.step(reports).grants)
+    elapsed_ms = (process_time() - began_s) * 1000
+    delays_ms = [
+        (got.send_ms - got.arrival_ms)[(got.flow_id == "warning") & (got.send_ms >= 0)] for got in results
+    ]
+    return elapsed_ms, [float(ms) for each in delays_ms for ms in each]
