@@ -176,3 +176,15 @@ def test_the_services_own_grants_fail_if_they_are_out_of_order(monkeypatch):
     monkeypatch.setattr(allocation, "reorder", lambda *_: None)
     with pytest.raises(VerificationError, match="before the one of"):
         cell_of(solver=RELIABLE).step(PIECES)
+
+
+@pytest.mark.parametrize(("budget_ms", "window"), [(40, 5), (20, 6)])
+def test_a_warning_waits_for_lower_priorities_only_to_save_one_of_them(budget_ms, window):
+    """Their flows fill its first window."""
+    cams = [
+        flow(i, arrival_ms=0, interval_ms=100, delay_budget_ms=budget_ms, clusters="c") for i in range(20)
+    ]
+    warning = single(100, name=0, flow_id="denm", priority=1, clusters="c")
+    found = answers(cell_of(period_ms=20, solver=RELIABLE), cams, *[[]] * 4, [warning], [])
+    assert (window, "denm", 100, 300) in found
+    assert [row[3] for row in found] == [300] * 41

@@ -15,9 +15,10 @@ from mode3.compiled import inline, kernel, routine
 # Costs are shares of a packet's receptions.
 _FLOW_DELAY_PRICE = 1e-9  # a reservation lasts, so its delay only decides between equal places
 _REPEAT_GAIN = 0.02  # about what a repeat saves. A window with few slots in the budget may have none for it.
-# Divided by a window's slots in the budget. Higher sends more new flows to the wider side.
+# A flow's budget may span two windows. The higher this is, the more a new flow prefers the one that holds
+# more of its budget, where it has more slots to move among.
 _CHOICE_PRICE = 10.0
-_CROSSING = 1e3  # into another window than that of the reservation, which only a full one is worth
+_CROSSING = 1e3  # so high that a reservation changes windows only if its own is full
 _UNSEEN, _DEAD_END = -1, -2  # in place of the entry that wants an entry's slot
 
 
@@ -78,7 +79,7 @@ def book(calendar: Calendar, crowding: Crowding, order: Ints) -> None:
         lead = entry
         while calendar.slot[entry] < 0 and (entry == lead or entries.reserved[entry] < 0):
             wanted = entries.reserved[entry]
-            if entry != lead:  # a new flow's later packets inherit the place of the first that had a choice
+            if entry != lead:  # a new flow's later packets get the delay of its first, unless that is late
                 wanted = calendar.slot[lead] + entries.first[entry] - entries.first[lead]
             _place(calendar, crowding, entry, wanted if wanted < entries.end[entry] else -1)
             entry += 1
@@ -99,21 +100,21 @@ def _place(calendar: Calendar, crowding: Crowding, entry: int, wanted: int) -> N
     if wanted >= 0 and _survey(calendar, crowding, entry, wanted)[0] == 0:
         _enter(calendar, crowding, entry, wanted)
         return
-    entries, in_window = calendar.entries, len(crowding.offset_ms)
+    entries, per_window = calendar.entries, len(crowding.offset_ms)
     first, end, periodic = entries.first[entry], entries.end[entry], entries.periodic[entry]
     # A new flow goes by the crowd around its second packet, as the first slots are emptier than later ones.
     shift = entries.first[entry + 1] - first if _continues(entries, entry, entry + 1) else 0
     shift = shift if wanted < 0 < shift and end + shift < len(calendar.head) else 0
     best, least, first = -1, np.inf, max(first, 0)
-    for window in range(first // in_window, (end - 1) // in_window + 1 if first < end else 0):
-        low, high = max(first, window * in_window), min(end, (window + 1) * in_window)
+    for window in range(first // per_window, (end - 1) // per_window + 1 if first < end else 0):
+        low, high = max(first, window * per_window), min(end, (window + 1) * per_window)
         if _waiting(entries, crowding, entry, low) >= least:
             break
         slot, cost, summed = _cheapest(calendar, crowding, entry, low, high, shift)
         if periodic and crowding.busy:  # it will often have to move, and can do so only within its window
             cost = (summed + _CHOICE_PRICE) / (high - low)
         cost += _REPEAT_GAIN * crowding.repeats / (high - low) ** 2
-        cost += _CROSSING * (wanted >= 0 and wanted // in_window != window)
+        cost += _CROSSING * (wanted >= 0 and wanted // per_window != window)
         if slot >= 0 and cost < least:
             best, least = slot, cost
     if best >= 0:
@@ -133,7 +134,7 @@ def _cheapest(
         if shift:
             lost = _survey(calendar, crowding, entry, slot + shift)[2]
         summed += lost
-        if crowding.repeats:  # a packet is taken to fill a pair of slots
+        if crowding.repeats:  # the slot beside it stands in for that of its repeat
             lost += _survey(calendar, crowding, entry, min((slot + shift) ^ 1, len(calendar.head) - 1))[2]
         cost = lost + _waiting(calendar.entries, crowding, entry, slot)
         if not blockers and cost < least:
@@ -227,19 +228,19 @@ def _make_room(calendar: Calendar, crowding: Crowding, seed: int) -> None:
 
 
 @routine
-def _keep_order(calendar: Calendar, in_window: int) -> None:
-    """Where a flow's packet would wait while a later one is sent in this window, the two change places."""
+def _keep_order(calendar: Calendar, per_window: int) -> None:
+    """If a flow's packet would wait while a later one is sent now, the later one waits instead."""
     entries, slot = calendar.entries, calendar.slot
     for one in range(len(slot)):
-        if max(slot[one], entries.reserved[one] if slot[one] < 0 else -1) < in_window:
+        if max(slot[one], entries.reserved[one] if slot[one] < 0 else -1) < per_window:
             continue
         later = one + 1
         while (
             later < len(slot)
             and entries.flow[later] == entries.flow[one]
-            and entries.first[later] < in_window
+            and entries.first[later] < per_window
         ):
-            if slot[later] < in_window and entries.deadline_ms[one] <= entries.deadline_ms[later]:
-                slot[one], slot[later] = max(slot[later], 0), in_window
+            if slot[later] < per_window and entries.deadline_ms[one] <= entries.deadline_ms[later]:
+                slot[one], slot[later] = max(slot[later], 0), per_window
                 break
             later += 1

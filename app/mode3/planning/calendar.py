@@ -23,7 +23,7 @@ from mode3.traffic.packets import SAME_MS
 
 _LEAST_LOOK_MS = 100  # past the last deadline in question: one cycle of the usual flows
 _MOST_FORESEEN = 20_000  # packets. One long budget beside many quick flows would otherwise list millions.
-_MOST_STRETCHES = 64  # further ones share their lists, which only costs time
+_MOST_STRETCHES = 64  # of road, each with its own lists. On a longer road the lists are shared, and longer.
 # What a single packet pays, as a share of its receptions, for waiting to the end of its budget. Later slots
 # look emptier than they will be if packets keep coming, so that costs more than it does in a lone burst.
 _BURST_DELAY_PRICE, _STEADY_DELAY_PRICE = 0.1, 1.3
@@ -42,10 +42,10 @@ def held_back(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
         look_ms = min(look_ms, max(_MOST_FORESEEN, 3 * len(later)) / per_ms)
     source, packets = _foreseen(backlog, vehicles, period, period.end_ms + look_ms)
     entries, crowding = _entries(packets, period), _crowding(backlog, vehicles, settings, period)
-    # Reservations first, then new flows, then single packets. Equals go in order along the road.
+    # By priority. Within one: reservations, new flows, then single packets. Equals go along the road.
     kind = np.where(entries.reserved >= 0, 0, 2 - entries.periodic)
     along_m = crowding.position_m[entries.vehicle, longer_axis(crowding.position_m)]
-    order = np.lexsort((along_m, entries.end * (kind == 2), entries.priority, kind))
+    order = np.lexsort((along_m, entries.end * (kind == 2), kind, entries.priority))
     calendar = Calendar.empty(entries, int(crowding.stretch.max()) + 1)
     book(calendar, crowding, order)
     planned = np.where(calendar.slot >= 0, calendar.slot, entries.reserved)
@@ -58,7 +58,8 @@ def _foreseen(backlog: Backlog, vehicles: Columns, period: Period, until_ms: flo
     """The packets that wait and those that flows will bring until then, by flow, and where each is from."""
     if len(plain := (~vehicles.timed).nonzero()[0]):  # each is a flow with one packet in every window
         times_ms = period.start_ms, period.length_ms, period.length_ms
-        more = plain, ~plain, *times_ms, vehicles["priority"][plain], np.nan, True, -np.inf
+        flow, priority, delay_ms, is_next = -1 - plain, vehicles["priority"][plain], np.nan, True
+        more = plain, flow, *times_ms, priority, delay_ms, is_next, -np.inf
         backlog = Backlog._make(map(np.append, backlog, np.broadcast_arrays(*more)))
     if not backlog.is_next.any():
         return np.arange(len(backlog.flow)), backlog
@@ -110,7 +111,7 @@ def _crowding(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
 
 
 def _delay_price(backlog: Backlog, period: Period) -> float:
-    """Packets are taken to keep coming if those of the last period wait beside about as many older ones."""
+    """In a burst, the packets that wait are all of one age. A mix of new and old shows steady traffic."""
     age_ms = period.start_ms - backlog.arrival_ms[backlog.interval_ms == 0]
     older = np.count_nonzero(age_ms > period.length_ms)
     steadiness = 2 * min(older, len(age_ms) - older) / max(len(age_ms), 1)
@@ -119,5 +120,5 @@ def _delay_price(backlog: Backlog, period: Period) -> float:
 
 @lru_cache(maxsize=16)
 def _losses(radio: RadioSettings, bandwidth_mhz: float) -> Floats:
-    """Of two packets on the whole pool, which at that width need about 0 dB. The search then does better."""
-    return np.array(loss_table(radio, bandwidth_mhz, 0.0).beside[0])
+    """By distance, what a packet loses to another in its slot, if both take all the subchannels."""
+    return np.array(loss_table(radio, bandwidth_mhz, needed_db=0.0).beside[0])  # as 300 bytes then need

@@ -9,7 +9,7 @@ import numpy as np
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
-from mode3.planning.reservations import absent_from, intervals_ms, with_rest
+from mode3.planning.reservations import absent_from, intervals_ms, mark_resting
 from mode3.schema.report import DEFAULT_FLOW, LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS
 from mode3.solver.problem.previous import Memory, Motion, Places, Table, take
 from mode3.traffic.packets import SAME_MS
@@ -60,7 +60,7 @@ def recall(memory: Memory | None, fleet: Fleet) -> Memory:
     )
     if not known.places.interval_ms.any():
         return known
-    return absent_from(with_rest(known, places, fleet), old.places, fleet)
+    return absent_from(mark_resting(known, places, fleet), old.places, fleet)
 
 
 def issued(before: Places, fleet: Fleet, grants: Grants, window: int) -> tuple[Places, int]:

@@ -1,7 +1,7 @@
 """Shows a window the reservations that send in other windows, so that its flows take places that last.
 
 Two reservations meet only if their times agree modulo the greatest common divisor of their intervals. One
-every 200 ms from 30 and one every 300 ms from 130 never share a window at first, but meet at 430.
+every 200 ms from 30 and one every 300 ms from 130 begin in different windows, but meet at 430.
 """
 
 from itertools import repeat
@@ -31,8 +31,11 @@ def intervals_ms(rows: Rows, period: Period) -> Ints:
     return np.where(in_each, length_ms, interval_ms * spaced).astype(np.int64)
 
 
-def with_rest(known: Memory, before: Places, fleet: Fleet) -> Memory:
-    """Marks the reservations around which no vehicle has moved lately, and no flow has begun or grown."""
+def mark_resting(known: Memory, before: Places, fleet: Fleet) -> Memory:
+    """Marks the reservations around which no vehicle has moved lately, and no flow has begun or grown.
+
+    `known` is the memory as recalled for this window, and `before` has the same rows as they last were.
+    """
     settings, places, now_ms = fleet.settings, known.places, fleet.period.start_ms
     solver, vehicle, stirred_ms = settings.solver, fleet.rows.vehicle, known.motion.stirred_ms
     terms = [
@@ -42,7 +45,9 @@ def with_rest(known: Memory, before: Places, fleet: Fleet) -> Memory:
         solver.change_price,
     ]
     changed = (places.interval_ms != before.interval_ms) | (places.room_bytes > before.room_bytes)
-    stirred_ms[vehicle[changed & (places.interval_ms > 0)] if terms == known.terms else ...] = now_ms
+    stirred_ms[vehicle[changed & (places.interval_ms > 0)]] = now_ms
+    if terms != known.terms:  # new settings bear on everyone
+        stirred_ms[:] = now_ms
     if not (stirred := abs(now_ms - stirred_ms) < _SETTLING_MS).all():
         position_m = np.nan_to_num(fleet.position_m)
         along_m = position_m[:, longer_axis(position_m)]
@@ -53,7 +58,7 @@ def with_rest(known: Memory, before: Places, fleet: Fleet) -> Memory:
 
 
 def absent_from(known: Memory, old: Places, fleet: Fleet) -> Memory:
-    """The memory with each of the `old` reservations, in every subframe where some row could meet it."""
+    """Lists each reservation of the cell (`old`) in every subframe where some row could meet it one day."""
     period, own_ms = fleet.period, known.places.interval_ms
     # A reservation that has missed its turn has ended.
     last_ms = old.arrival_ms + old.delay_ms
@@ -80,7 +85,7 @@ def absent_from(known: Memory, old: Places, fleet: Fleet) -> Memory:
     # Where it really is on air, it is one of the window's rows.
     listed = (subframe_ms[subframe] == turns_ms) & (offset_ms % sends.interval_ms[:, None] != 0)
     absent = sends.take(listed.nonzero()[0])._replace(subframe=subframe[listed], offset_ms=offset_ms[listed])
-    # The reservations give a steadier figure than one window does, once every flow has sent.
+    # The load decides on repeats, and must not swing with who happens to send in this window.
     reserved = (own_ms > 0) & (known.places.delay_ms >= 0)
     packets = np.count_nonzero(~reserved) + (period.length_ms / places.interval_ms).sum()
     if not reserved[own_ms > 0].all():

@@ -30,6 +30,7 @@ def optimise(instance: Instance, budget: Budget, use_cpsat: bool) -> Solution:
     repeats = instance.fleet.settings.solver.repeats and instance.blocks is not None
     search = (RepeatSearch if repeats else ReliabilitySearch)(instance, grid)
     search.assign_newcomers(budget.share(_FOR_NEWCOMERS))
+    # First settle who sends. If not all can, each row becomes worth its receptions, and that is done again.
     with search.counting():
         share = budget.share(_FOR_COUNTS)
         _fill(instance, search.grid, share)
@@ -71,7 +72,7 @@ def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat:
         else:
             others.append(rows)
     insist, whole = use_cpsat and instance.always_cpsat, budget
-    if insist:  # a component that may be proved reaches CP-SAT on the way, so that needs little in reserve
+    if insist:  # keep time for CP-SAT; little will do if every component is about to be given to it anyway
         budget = budget.at_most(max(budget.left_ms - (KEPT_MS if others else 1), budget.left_ms / 2))
     for components, patience in ((provable, _HASTY), (others, _THOROUGH)):
         if components:
@@ -81,6 +82,7 @@ def _maximise(instance: Instance, grid: ResourceGrid, budget: Budget, use_cpsat:
 
     improvable, waiting = instance.improvable(grid.resources.utility), sum(map(len, provable))
     for index, rows in enumerate(provable + others):
+        # Most proofs end early, so each may take twice its share, by size, of the time that is left.
         share = budget.share(min(1, 2 * len(rows) / (len(rows) + max(waiting, len(rows)))))
         waiting -= len(rows)
         if improvable[rows].any():
