@@ -5,14 +5,15 @@ Only the distributions nearest to the last two are solved.
 """
 
 import argparse
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from mode3.terminal import print_table
+from mode3_sim.campaign import Job, campaign
 from mode3_sim.paper import published
 from mode3_sim.paper.assumptions import Assumptions, RandomWidth, Spread
-from mode3_sim.paper.campaign import local_executor
 from mode3_sim.paper.random_allocation import random_allocation
 from mode3_sim.paper.runs import is_feasible
 from mode3_sim.paper.scenarios import BANDWIDTH_MHZ, SCENARIOS
@@ -64,8 +65,8 @@ def main():
         for sinr in sorted(figures, key=lambda sinr: error(figures[sinr], target[:2]))[:KEPT]:
             for spread in Spread:
                 near[Assumptions(sinr=sinr, spread=spread, random_width=width)] = figures[sinr]
-    with local_executor(None) as executor:
-        found = executor.map(success, near, [runs] * len(near))
+    with campaign(len(near), journal=None, workers=None, dask=None, quiet=False) as running:
+        found = running.run([Job({}, partial(success, tried, runs)) for tried in near])
         fits = {tried: near[tried] + rates for tried, rates in zip(near, found, strict=True)}
 
     rows = [["published", "", "", *target.round(2), ""]]

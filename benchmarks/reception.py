@@ -21,7 +21,7 @@ from mode3.schema.parse import read
 from mode3.terminal import parse_changes, print_table, progress
 from mode3_sim import output
 from mode3_sim.radio.settings import Radio
-from mode3_sim.study.comparison import BASELINES, compare, confidence
+from mode3_sim.study.comparison import BASELINES, Point, confidence, race
 from mode3_sim.study.simulation import Setting
 from mode3_sim.traces.options import TraceOptions
 from mode3_sim.traces.trace import Trace
@@ -67,9 +67,8 @@ def simulated(case, names, copies, seeds, windows, changes):
     source, range_m = source_of(case.traffic, (WARM_UP_WINDOWS + windows) / 10)
     radio = read(Radio, case.radio)
     setting = Setting(radio, radio.pool(100), range_m, WARM_UP_WINDOWS, case.load, copies)
-    outcomes = compare(
-        lambda seed: islice(source(seed), WARM_UP_WINDOWS + windows), setting, names, seeds, changes=changes
-    )
+    point = Point(lambda seed: islice(source(seed), WARM_UP_WINDOWS + windows), setting, changes)
+    (outcomes,) = race([point], {name: name for name in names}, seeds)
     results = {}
     for name, outcome in outcomes.items():
         if any(outcome.faults.values()):

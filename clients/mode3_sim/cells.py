@@ -1,8 +1,9 @@
 """The stepped cell that a study runs on: in this process, or on a service."""
 
 import secrets
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, Protocol
 
 from mode3 import CellSettings
@@ -35,7 +36,7 @@ class _Remote:
 def own_cell(settings: CellSettings, url: str | None, token: str | None, label: str) -> Iterator[SteppedCell]:
     """On a service, it is one that nobody else is using, and is removed afterwards."""
     if url is None:
-        with nothing_to_save():
+        with nullcontext() if hasattr(sys, "ps1") else nothing_to_save():  # a notebook has much to lose
             from mode3.cell.local import LocalCell  # slow to load, and `--help` needs none of it
 
             cell = LocalCell(settings)

@@ -2,6 +2,8 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from functools import partial
+from io import BytesIO
 from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,7 +39,14 @@ def write_json(path: Path, document: Any) -> None:
 def new_figure(width_in: float, height_in: float) -> "Figure":
     from matplotlib.figure import Figure  # slow to load, and most commands draw nothing
 
-    return Figure((width_in, height_in), dpi=130, layout="constrained")
+    figure = Figure((width_in, height_in), dpi=130, layout="constrained")
+    vars(figure)["_repr_png_"] = partial(_png, figure)  # a notebook shows it, even without pyplot
+    return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(image := BytesIO(), format="png")
+    return image.getvalue()
 
 
 def tidy(axes: Any) -> None:

@@ -15,7 +15,8 @@ PINNED_BY_THEIR_OWNERS = {"llvmlite", "pydantic_core"}
 
 def test_every_library_that_is_imported_is_declared_with_a_lowest_version():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = map(Requirement, project["dependencies"] + project["optional-dependencies"]["dask"])
+    extras = project["optional-dependencies"]
+    declared = map(Requirement, project["dependencies"] + extras["dask"] + extras["gym"])
     bounded = {canonicalize_name(each.name) for each in declared if ">=" in str(each.specifier)}
     sources = "\n".join(
         file.read_text() for part in ("app", "clients") for file in (ROOT / part).rglob("*.py")

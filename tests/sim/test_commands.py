@@ -63,7 +63,9 @@ def test_vehicles_whose_reports_are_late_lose_their_first_packets(url, trace):
 
 
 def test_compare_writes_a_table_csv_and_a_plot(url, trace, tmp_path):
-    done = command("mode3_sim", "compare", trace, "--url", url, "--seeds", 2, "--out", tmp_path / "out")
+    done = command(
+        "mode3_sim", "compare", trace, "--url", url, "--seeds", 2, "--out", tmp_path / "out", "--workers", 1
+    )
     assert done.returncode == 0, done.stderr
     assert "±" in done.stdout
     assert "packets of 300, 190, 190, 190, 190 bytes" in done.stdout
@@ -122,6 +124,10 @@ def test_a_radio_option_that_packets_would_ignore_selects_vehicles_with_a_rate(t
         (["compare", "jam", "--cams", "--subframes", "12"], "a multiple of 5"),
         (["compare", "jam", "--set", "solver.repeats=true"], "use --repeats"),
         (["compare", "jam", "--repeats", "--packet-bytes", "none"], "give --packet-bytes"),
+        (["compare", "jam", "--density", "60,x"], "several with commas"),
+        (["compare", "jam", "--density", "60,0"], "density: should be greater than or equal to 0.1"),
+        (["compare", "jam", "--schedulers", "mine.py"], "as in mine.py:schedule"),
+        (["compare", "jam", "--schedulers", "mine.py:schedule"], "mine.py: No such file"),
         (["run", "missing.xml", "--repeats"], "needs --objective reliability"),
         (["run", "missing.xml"], "missing.xml: No such file"),
         (["paper", "--sinr", "gauss:3"], "normal:MEAN,DEVIATION"),

@@ -4,11 +4,13 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mode3 import verify
+from mode3_sim import compare
 from mode3_sim.paper.assumptions import Assumptions, RandomWidth, Spread
 from mode3_sim.paper.random_allocation import random_allocation
 from mode3_sim.paper.scenarios import SCENARIOS
@@ -83,23 +85,54 @@ def test_an_interrupted_campaign_resumes_to_the_same_result(local, tmp_path):
     assert (lines()[: len(kept)], len(lines())) == (kept, 7)
 
 
-@pytest.mark.slow
-def test_a_dask_run_equals_the_local_one(local, tmp_path):
+@pytest.fixture
+def dask(tmp_path):
+    """Its `start` starts a scheduler and two workers at its `address`, and returns the scheduler."""
     address = f"tcp://127.0.0.1:{free_port()}"
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     scheduler = ["distributed.cli.dask_scheduler", "--host", address, *quiet]
-    worker = [
-        "distributed.cli.dask_worker",
-        address,
-        "--host",
-        "127.0.0.1",
-        "--nthreads",
-        "1",
-        "--no-nanny",
-        *quiet,
-    ]
+    worker = ["distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
+
+    def process(*arguments):
+        started = stack.enter_context(subprocess.Popen([sys.executable, "-m", *arguments], cwd=tmp_path))
+        stack.callback(started.kill)
+        return started
+
+    def start():
+        for _ in range(2):
+            process(*worker, *quiet)
+        return process(*scheduler)
+
     with ExitStack() as stack:
-        for arguments in (scheduler, worker, worker):
-            process = stack.enter_context(subprocess.Popen([sys.executable, "-m", *arguments], cwd=tmp_path))
-            stack.callback(process.kill)
-        assert json_of(*CAMPAIGN, "--out", tmp_path / "out", "--dask", address) == local[1]
+        yield SimpleNamespace(address=address, start=start)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM], ids=["killed", "stopped"])
+def test_a_campaign_that_loses_its_dask_scheduler_says_so_and_resumes_to_the_local_result(
+    local, dask, stop, tmp_path
+):
+    flags = "--out", tmp_path, "--dask", dask.address
+    scheduler, longer = dask.start(), [sys.executable, "-m", *CAMPAIGN, *flags, "--runs", "500"]
+    with subprocess.Popen(longer, stderr=subprocess.PIPE, text=True) as first:
+        eventually(lambda: any(file.read_text().count("\n") > 1 for file in tmp_path.glob("runs-*.jsonl")))
+        scheduler.send_signal(stop)
+        scheduler.wait()
+        dask.start()
+        said = first.communicate(timeout=120)[1]
+    assert (first.returncode, "Traceback" in said) == (2, False), said
+    assert "Dask scheduler restarted or went away" in said
+    assert json_of(*CAMPAIGN, *flags) == local[1]
+
+
+@pytest.mark.slow
+def test_a_sweep_on_dask_equals_the_local_one(dask, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def schedule(w):\n    for p in w.packets: w.send(p, w.rng.choice(w.slots_ms), 0, 5)"
+    )
+    dask.start()
+    sweep = "freeway", [f"{tmp_path}/mine.py:schedule", "mrd", "reliability"]
+    options = {"density": [10, 20], "seeds": 2, "duration": 0.5}
+    np.testing.assert_equal(
+        compare(*sweep, dask=dask.address, **options).rows, compare(*sweep, workers=1, **options).rows
+    )

@@ -13,33 +13,37 @@ from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
-from mode3_sim.schedulers.baselines import MaximumReuseDistance, Ordered
 from mode3_sim.schedulers.mode4 import Mode4
 from mode3_sim.schedulers.served import Served
 from mode3_sim.study.cell import cell_settings
-from mode3_sim.study.comparison import BASELINES, OBJECTIVES, compare, confidence
+from mode3_sim.study.comparison import BASELINES, OBJECTIVES, Point, baseline, confidence, race
 from mode3_sim.study.simulation import Setting, simulate
-from mode3_sim.study.summary import document
 from mode3_sim.traffic.frame import Frame
 from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.packets import Applications
 from mode3_sim.traffic.scenarios import Freeway
 
 
-def placed(baseline, position_m, subframes, width, seed=0, subchannels=5):
+def compare(frames_of, setting, names, seeds, url=None, changes=None):
+    return race([Point(frames_of, setting, changes)], {name: name for name in names}, seeds, url=url)[0]
+
+
+def placed(name, position_m, subframes, width, seed=0, subchannels=5):
     """Each vehicle's subframe and start, with the paper's traffic."""
     radio = Radio(subchannels=subchannels)
     frame = Frame(0, [f"v{i}" for i in range(len(position_m))], position_m)
     packets = Applications(Load(), 0).advance(frame)
     links = Channel(radio, 0).advance(frame, packets)
-    sends = baseline(radio, Subframes(subframes), seed, width).allocate(frame, packets, links)
+    sends = baseline(name, Setting(radio, radio.pool(subframes), 320), seed, width).allocate(
+        frame, packets, links
+    )
     return sends.subframe[0], sends.start[0]
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_mrd_uses_every_subframe_before_it_reuses_one_and_then_another_subchannel(seed):
     position_m = np.random.default_rng(seed).uniform(0, 1000, (6, 2))
-    subframe, start = placed(MaximumReuseDistance, position_m, 4, 1, seed, subchannels=3)
+    subframe, start = placed("mrd", position_m, 4, 1, seed, subchannels=3)
     assert set(subframe.tolist()) == {0, 1, 2, 3}
     assert len(set(zip(subframe, start, strict=True))) == 6
 
@@ -47,9 +51,9 @@ def test_mrd_uses_every_subframe_before_it_reuses_one_and_then_another_subchanne
 @pytest.mark.parametrize("width", [1, 2, 3])
 def test_each_choice_of_mrd_is_the_farthest_from_those_made_before(width):
     position_m = np.random.default_rng(width).uniform(0, 1000, (60, 2))
-    subframe, start = placed(MaximumReuseDistance, position_m, 7, width)
+    subframe, start = placed("mrd", position_m, 7, width)
     nearest_m = np.full((7, 5, 60), np.inf)
-    for i in np.random.default_rng([0, 3]).permutation(60).argsort():
+    for i in np.random.default_rng([0, 3]).permutation(60):
         row = nearest_m[subframe[i], :, i]
         assert row.min() == nearest_m[:, :, i].min(axis=1).max()
         assert row[start[i] : start[i] + width].min() == max(
@@ -67,7 +71,7 @@ def test_ordered_deals_along_the_road_whichever_way_that_runs(heading, width, st
     rng = np.random.default_rng(0)
     rank = rng.permutation(15)
     position_m = np.outer(50 * rank, heading) + rng.uniform(-10, 10, (15, 2))
-    subframe, start = placed(Ordered, position_m, 3, width)
+    subframe, start = placed("ordered", position_m, 3, width)
     dealt = list(zip(subframe[rank.argsort()], start[rank.argsort()], strict=True))
     assert [(i % 3, starts[i // 3]) for i in range(15)] in (dealt, dealt[::-1])
 
@@ -94,7 +98,7 @@ def test_a_baseline_runs_at_the_width_and_copies_that_lose_least():
         return islice(road.frames(seed), 3)
 
     def prr(name, variant, seed):
-        alone = {name: BASELINES[name](radio, setting.subframes(seed), seed, *variant)}
+        alone = {name: baseline(name, setting, seed, *variant)}
         return simulate(frames_of(seed), setting, alone, seed)[name].figures()["prr"]
 
     for name, outcome in compare(frames_of, setting, list(BASELINES), seeds, None).items():
@@ -115,14 +119,14 @@ def test_a_baseline_runs_at_the_width_and_copies_that_lose_least():
     ids=str,
 )
 def test_a_baseline_sends_each_packet_once_in_its_budget_and_not_before_it_knows_of_it(name, copies, load):
-    radio, subframes = Radio(), Subframes(100, load.period_ms)
-    baseline = BASELINES[name](radio, subframes, 0, 2, copies)
+    radio = Radio()
+    scheduler = baseline(name, Setting(radio, radio.pool(100), 320, load=load), 0, 2, copies)
     applications, channel, times_sent = Applications(load, 0), Channel(radio, 0, 2), np.zeros(0, int)
     for frame in islice(Freeway(60, length_m=1000).frames(0), 12):
         packets = applications.advance(frame)
         links = channel.advance(frame, packets)
-        sends = baseline.allocate(frame, packets, links)
-        baseline.listen(ReceivedPower(radio, 100, links, packets, sends))
+        sends = scheduler.allocate(frame, packets, links)
+        scheduler.listen(ReceivedPower(radio, 100, links, packets, sends))
         sent, send_ms = sends.subframe >= 0, sends.subframe
         ready_ms = np.maximum(packets.arrival_ms, packets.told_ms * (name in ("ordered", "mrd")))
         assert ((ready_ms <= send_ms) & (send_ms < packets.deadline_ms))[sent].all()
@@ -170,7 +174,7 @@ def test_a_cell_in_this_process_grants_what_a_services_does(url, load):
     here, there = (compare(frames, setting, OBJECTIVES, [1], at, changes=changes) for at in (None, url))
     for name in OBJECTIVES:
         assert 0 < here[name].figures[0]["lost_no_grant"] < 1
-        np.testing.assert_equal(document(here), document(there))
+        np.testing.assert_equal(here[name].runs, there[name].runs)
 
 
 def test_a_conflict_is_counted_and_felt_in_every_window_that_has_one():

@@ -6,10 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mode3 import InputError
-from mode3.terminal import err, warn
-from mode3_sim.traces.options import TIME_UNITS_S, Format, TraceOptions, Unit
-from mode3_sim.traces.trace import Trace
+from mode3_sim.traces.options import TIME_UNITS_S, Format, Unit
 
 
 def finite(value: float | None) -> float | None:
@@ -24,6 +21,8 @@ def _about_trace(flag: str, text: str, **more: Any) -> Any:
 
 Url = Annotated[str | None, typer.Option(help="A running service, to use in place of a cell of its own.")]
 Token = Annotated[str | None, typer.Option(envvar="MODE3_TOKEN", help="That service's token.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**30, help="The same seed gives the same draws.")]
 Start = Annotated[
     float | None, typer.Option(callback=finite, help="Begin here, in seconds on the file's clock.")
@@ -58,41 +57,3 @@ MaxGap = Annotated[
 AllowImplausible = Annotated[
     bool, _about_trace("--allow-implausible", "Go on even if the trace does not move as traffic does.")
 ]
-
-
-def open_trace(
-    path: Path,
-    kind: Format | None,
-    columns: str | None,
-    unit: Unit | None,
-    time_unit: str | None,
-    max_gap_s: float | None,
-    quiet: bool,
-    allow_implausible: bool,
-) -> Trace:
-    """Open it, and say what was assumed."""
-    trace = Trace(path, TraceOptions(kind, columns, unit, _seconds(time_unit), max_gap_s))
-    if not quiet:
-        err.print(f"Assumed: {'; '.join(trace.assumed)}.", style="dim", soft_wrap=True)
-    if trace.doubt and not allow_implausible:
-        raise InputError(
-            f"{path}: {trace.doubt}. Correct the reading with --columns, --unit or --time-unit "
-            "(`mode3-sim trace` shows it), or overrule this check with --allow-implausible"
-        )
-    for warning in trace.warnings:
-        warn(warning)
-    return trace
-
-
-def _seconds(time_unit: str | None) -> float | None:
-    if time_unit is None:
-        return None
-    try:
-        seconds = TIME_UNITS_S.get(time_unit) or float(time_unit)
-    except ValueError:
-        seconds = 0
-    if not 0 < seconds < 1e6:
-        raise InputError(
-            f"--time-unit takes {', '.join(TIME_UNITS_S)} or seconds per unit, not {time_unit!r}"
-        )
-    return seconds

@@ -1,21 +1,23 @@
 """`mode3-sim paper`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mode3.schema.parse import read
-from mode3.terminal import JsonFlag, err, out, print_json, print_table, progress
+from mode3.terminal import JsonFlag, out, print_json, print_table
 from mode3_sim import output
+from mode3_sim.campaign import Job, Journal, campaign, digest
 from mode3_sim.cli import options
 from mode3_sim.paper.assumptions import Assumptions, RandomWidth, Spread
-from mode3_sim.paper.campaign import Journal, dask_executor, local_executor, run_tasks
 from mode3_sim.paper.published import STATISTICS
-from mode3_sim.paper.runs import Record, Task
+from mode3_sim.paper.runs import Task, perform
 from mode3_sim.paper.tables import PaperTables
 
 _USUAL = Assumptions()
+_FORMAT = {"format": "mode3-campaign", "version": 1}
 
 
 def paper(
@@ -37,8 +39,8 @@ def paper(
     folder: Annotated[Path, typer.Option("--out", help="For results and finished runs.")] = Path(
         "results/paper"
     ),
-    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")] = None,
-    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    workers: options.Workers = None,
+    dask: options.Dask = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Reproduce the paper's Scenarios 1, 2a and 2b. Run it again to resume after an interruption."""
@@ -48,24 +50,11 @@ def paper(
     )
     slow_runs = min(runs, -(-runs // 50) if slow_runs is None else slow_runs)
     tasks = [Task("slow", run) for run in range(slow_runs)] + [Task("fast", run) for run in range(runs)]
-    folder.mkdir(parents=True, exist_ok=True)
-    journal = Journal(folder, assumptions, seed)
-    waiting = [task for task in tasks if task not in journal.records]
-    if len(waiting) < len(tasks):
-        err.print(
-            f"Resuming: {len(tasks) - len(waiting)} of {len(tasks)} tasks are in {journal.path}",
-            soft_wrap=True,
-        )
-
-    def keep(task: Task, record: Record) -> None:
-        journal.add(task, record)
-        bar.advance(line)
-
-    with dask_executor(dask) if dask else local_executor(workers) as executor, progress(as_json) as bar:
-        line = bar.add_task("Runs", total=len(tasks), completed=len(tasks) - len(waiting))
-        run_tasks(executor, assumptions, seed, waiting, keep)
-
-    tables = PaperTables(journal.records, tasks)
+    settings = assumptions.model_dump(mode="json") | {"seed": seed}
+    journal = Journal(folder / f"runs-{digest(settings)}.jsonl", _FORMAT | settings)
+    jobs = [Job(task._asdict(), partial(perform, assumptions, seed, task)) for task in tasks]
+    with campaign(len(jobs), journal, workers, dask, as_json) as running:
+        tables = PaperTables(dict(zip(tasks, running.run(jobs), strict=True)), tasks)
     document = {"runs": runs, "slow_runs": slow_runs, "seed": seed, **assumptions.model_dump(mode="json")}
     document |= {"out_of_band": tables.out_of_band(), "rates": tables.rates(), "success": tables.success()}
     document["formulations"] = tables.formulations()

@@ -19,7 +19,9 @@ from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.audit import IN_WORDS
 from mode3_sim.schedulers.served import Served
 from mode3_sim.study.cell import cell_settings
+from mode3_sim.study.packet_options import NONE, STANDARD, PacketOptions, check_load
 from mode3_sim.study.simulation import Setting, simulate
+from mode3_sim.study.trace_options import open_trace
 from mode3_sim.tally import grants_in_words
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
 from mode3_sim.traffic.load import Load
@@ -47,15 +49,15 @@ def run(
     time_limit_ms: Annotated[
         float | None, typer.Option(callback=options.finite, help="Work for each window. Default: 80% of it.")
     ] = None,
-    packet_bytes: Annotated[str | None, packets.sizes_option(packets.NONE)] = None,
+    packet_bytes: Annotated[str | None, packets.sizes_option(NONE)] = None,
     offsets: packets.Offsets = False,
     cams: packets.Cams = False,
-    delay_budget_ms: packets.Budget = Load.delay_budget_ms,
-    warnings_per_s: packets.Warnings = 0,
-    warning_bytes: packets.WarningBytes = Load.warning_bytes,
-    warning_budget_ms: packets.WarningBudget = Load.warning_budget_ms,
-    listeners: packets.Listeners = 0,
-    period_ms: packets.Period = None,
+    delay_budget_ms: Annotated[int, packets.BUDGET] = Load.delay_budget_ms,
+    warnings: Annotated[float, packets.WARNINGS] = 0,
+    warning_bytes: Annotated[int, packets.WARNING_BYTES] = Load.warning_bytes,
+    warning_budget_ms: Annotated[int, packets.WARNING_BUDGET] = Load.warning_budget_ms,
+    listeners: Annotated[float, packets.LISTENERS] = 0,
+    period_ms: Annotated[int | None, packets.PERIOD] = None,
     repeats: packets.Repeats = False,
     cell_changes: options.CellChanges = None,
     radio_changes: options.RadioChanges = None,
@@ -71,19 +73,17 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Replay a mobility trace through a stepped cell, and check its grants. Exits with 1 on a fault."""
+    sent = read(
+        PacketOptions, {name: value for name, value in locals().items() if name in PacketOptions.model_fields}
+    )
     radio = read(Radio, parse_changes(radio_changes))
-    load = Load(
-        (), offsets, cams, delay_budget_ms, warnings_per_s, warning_bytes, warning_budget_ms, listeners
-    )
-    load = packets.completed(
-        load, packet_bytes, period_ms, radio, packets.STANDARD if repeats else packets.NONE
-    )
+    load = sent.load(radio, STANDARD if repeats else NONE)
     if repeats and objective is not Objective.RELIABILITY:
         raise InputError("--repeats needs --objective reliability")
-    trace = options.open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible)
+    trace = open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible)
     enough = PERIOD_MS if load.is_timed or repeats else 10 * ceil(max(1, trace.most_at_once) / 10)
     pool = radio.pool(subframes or min(PERIOD_MS, enough))
-    packets.check(load, pool.subframes, repeats)
+    check_load(load, pool.subframes, repeats)
     seen: set[str] = set()
     windows = 0
 

@@ -7,6 +7,7 @@ import typer
 from mode3.schema.fields import counted
 from mode3.terminal import JsonFlag, out, print_json, print_table
 from mode3_sim.cli import options
+from mode3_sim.study.trace_options import open_trace
 
 
 def trace(
@@ -23,7 +24,7 @@ def trace(
     as_json: JsonFlag = False,
 ) -> None:
     """Show how a mobility trace is understood."""
-    found = options.open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible=True)
+    found = open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible=True)
     names = ("format", "vehicles", "first_s", "last_s", "most_at_once", "assumed", "warnings")
     summary: dict[str, Any] = {name: getattr(found, name) for name in names}
     if at is not None:

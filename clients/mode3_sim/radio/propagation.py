@@ -1,6 +1,6 @@
 """WINNER+ B1 around corners (TR 36.885, A.1.4), and correlated shadowing and fading."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from math import inf, log, log10, prod
 
@@ -41,6 +41,7 @@ class Links:
 
     distance_m: Floats  # (N, N)
     received_mw: Floats  # (copies, P, N): of each packet's whole power; 0 at its own sender
+    path_loss_db: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (N, N): without the shadowing
 
 
 @lru_cache(maxsize=8)
@@ -68,17 +69,18 @@ class Channel:
         radio, sight, before = self._radio, frame.line_of_sight, self._ids
         distance_m = distances_m(frame.position_m)
         shadow = self._shadowing(frame.ids, distance_m)
-        loss_db = los_loss_db(distance_m, radio.path_loss) + radio.shadowing_db * shadow
+        loss_db, shadow_db = los_loss_db(distance_m, radio.path_loss), radio.shadowing_db * shadow
         if sight is not None:
             x_m, y_m = (abs(along_m[:, None] - along_m) for along_m in frame.position_m.T.astype(np.float32))
             hidden_db = nlos_loss_db(x_m, y_m)
             if frame.detours is not None:
                 one, other, legs_m = frame.detours
                 hidden_db[one, other] = hidden_db[other, one] = detour_loss_db(legs_m)
-            loss_db = np.where(sight, loss_db, hidden_db + radio.nlos_shadowing_db * shadow)
-        mean_mw = np.exp((radio.radiated_dbm - loss_db) * (log(10) / 10))
+            loss_db = np.where(sight, loss_db, hidden_db)
+            shadow_db = np.where(sight, shadow_db, radio.nlos_shadowing_db * shadow)
+        mean_mw = np.exp((radio.radiated_dbm - (loss_db + shadow_db)) * (log(10) / 10))
         np.fill_diagonal(mean_mw, 0)
-        return Links(distance_m, mean_mw[packets.vehicle] * self._fading(packets, before, frame.ids))
+        return Links(distance_m, mean_mw[packets.vehicle] * self._fading(packets, before, frame.ids), loss_db)
 
     def _fading(self, packets: Offered, before: list[str], ids: list[str]) -> Floats:
         """A packet keeps its draw while it waits, so that every scheduler meets the same luck."""

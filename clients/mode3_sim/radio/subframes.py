@@ -14,8 +14,8 @@ class Subframes:
         self.count, self.period_ms, self.in_window = count, period_ms, count * period_ms // PERIOD_MS
         starts_ms = np.arange(0, PERIOD_MS, period_ms)
         self.time_ms: Ints = np.add.outer(starts_ms, pool_slots(self.in_window, period_ms, seed)).ravel()
-        self._two_frames_ms = np.concatenate([self.time_ms, self.time_ms + PERIOD_MS])
+        self.two_frames_ms = np.concatenate([self.time_ms, self.time_ms + PERIOD_MS])
 
     def first_from(self, time_ms: Ints) -> Ints:
         """The first at or after each time. The next frame's are numbered on from this one's."""
-        return self._two_frames_ms.searchsorted(time_ms)
+        return self.two_frames_ms.searchsorted(time_ms)

@@ -1,1 +1,1 @@
-"""The schedulers that a study can run: the service, and the baselines."""
+"""The schedulers that a study can run: the service, the baselines, and a user's own."""

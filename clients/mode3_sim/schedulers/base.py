@@ -1,6 +1,5 @@
-"""What a study asks of a scheduler, and what the baselines share."""
+"""What a study asks of a scheduler, and the book in which all but mode3 enter their choices."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from mode3.arrays import Bools, Ints
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
-from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
 from mode3_sim.traffic.frame import Frame
 from mode3_sim.traffic.packets import Offered
@@ -24,17 +22,21 @@ class Scheduler(Protocol):
         """Take in what the vehicles sensed while that was on the air."""
 
 
-@dataclass(frozen=True)
 class Bookings:
-    """Where a frame's packets go. The next frame's subframes are numbered on from this one's."""
+    """Where a frame's packets go. One may go in the next frame, whose subframes are numbered on."""
 
-    packets: Offered
-    count: int  # of subframes in a frame
-    first: Ints  # each packet's first subframe
-    end: Ints  # and the first that is too late
-    waiting: Bools  # neither sent nor booked in an earlier frame
-    subframe: Ints  # (copies, P); -1 for none
-    start: Ints
+    def __init__(self, packets: Offered, subframes: Subframes, copies: int, last: "Bookings | None") -> None:
+        before = last.places if last else Sends.silence(0, copies)
+        subframe = packets.carry(before.subframe, -1)
+        self.packets, self.count = packets, subframes.count
+        self.first: Ints = subframes.first_from(packets.arrival_ms)  # each packet's first subframe
+        self.end: Ints = subframes.first_from(packets.deadline_ms)  # and the first that is too late
+        self.waiting: Bools = (subframe[0] < 0) & (self.first < self.end)  # not booked in an earlier frame
+        self.places: Sends = Sends(
+            np.maximum(subframe - self.count, -1),
+            packets.carry(before.start, 0),
+            packets.carry(before.width, 1),
+        )
 
     def beside(self, subframe: Ints, first: Ints, end: Ints) -> tuple[Ints, Ints]:
         """Narrows `first` and `end` to the subframes that can hold the other copy of one sent in these."""
@@ -43,34 +45,9 @@ class Bookings:
         high = np.minimum(frame_start + self.count, subframe + LONGEST_GAP + 1)
         return np.maximum(first, low), np.minimum(end, high)
 
-
-class Baseline:
-    """Gives every packet the same width and number of copies, all in one frame. It may book in the next."""
-
-    def __init__(self, radio: Radio, subframes: Subframes, seed: int, width: int, copies: int = 1) -> None:
-        self._radio, self._subframes, self._width, self._copies = radio, subframes, width, copies
-        self._rng, self._starts = np.random.default_rng([seed, 3]), radio.subchannels - width + 1
-        self._booked: Ints = np.zeros((2, copies, 0), np.int64)
-
-    def allocate(self, frame: Frame, packets: Offered, links: Links) -> Sends:
-        count, self._booked = self._subframes.count, packets.carry(self._booked, -1)
-        subframe, start = self._booked
-        first, end = map(self._subframes.first_from, (self._ready_ms(packets), packets.deadline_ms))
-        waiting = (subframe[0] < 0) & (first < end)
-        subframe[:] = np.maximum(subframe - count, -1)
-        self._book(frame, links, Bookings(packets, count, first, end, waiting, subframe, start))
+    def sends(self) -> Sends:
+        """Those of this frame, with the earlier copy first."""
+        subframe, start = self.places.subframe, self.places.start
         swapped = (subframe[-1] >= 0) & (subframe[-1] < subframe[0])
-        self._booked[:, :, swapped] = self._booked[:, ::-1, swapped]
-        sends = Sends(subframe, np.maximum(start, 0), np.full(len(packets), self._width))
-        return sends.only(subframe < count)
-
-    def listen(self, air: ReceivedPower) -> None:
-        """Most sense nothing."""
-
-    def _ready_ms(self, packets: Offered) -> Ints:
-        """A vehicle knows of its own packet at once."""
-        return packets.arrival_ms
-
-    def _book(self, frame: Frame, links: Links, bookings: Bookings) -> None:
-        """Fill in the subframes and starts of the waiting packets, or let them wait on."""
-        raise NotImplementedError
+        subframe, start = (np.where(swapped, each[::-1], each) for each in (subframe, start))
+        return Sends(subframe, start, self.places.width).only(subframe < self.count)

@@ -1,130 +1,126 @@
-"""The baselines that sense nothing. Each keeps to the packets' budgets."""
+"""The baselines that sense nothing, written as a user's scheduler is. Each gives every packet one width."""
 
-from dataclasses import replace
-from functools import cached_property
+from collections import defaultdict
+from math import inf
 
 import numpy as np
 
-from mode3 import CellSettings
-from mode3.arrays import Bools, Floats, Ints
-from mode3_sim.radio.propagation import Links
-from mode3_sim.radio.reporting import Uplink
-from mode3_sim.radio.settings import Radio
-from mode3_sim.radio.subframes import Subframes
-from mode3_sim.schedulers.base import Baseline, Bookings
-from mode3_sim.schedulers.reuse import farthest_runs, spread, turns
-from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry, distances_m
-from mode3_sim.traffic.packets import Kind, Offered
-
-_TTL_WINDOWS = CellSettings().report_ttl_ms / PERIOD_MS
+from mode3.arrays import Floats
+from mode3_sim.schedulers.reuse import Plan
+from mode3_sim.schedulers.window import Packet, Window
+from mode3_sim.traffic.frame import PERIOD_MS
 
 
-class Random(Baseline):
+class Random:
     """Each vehicle draws a new resource for every packet."""
 
-    def _book(self, frame: Frame, links: Links, bookings: Bookings) -> None:
-        rows = np.flatnonzero(bookings.waiting)
-        first, end = bookings.first[rows], bookings.end[rows]
-        bookings.subframe[0, rows] = drawn = self._rng.integers(first, end)
-        bookings.start[:, rows] = self._rng.integers(self._starts, size=(self._copies, len(rows)))
-        if self._copies > 1:
-            low, high = bookings.beside(drawn, first, end)
-            other = self._rng.integers(low, np.maximum(high - 1, low + 1))
-            bookings.subframe[1, rows] = np.where(high - low > 1, other + (other >= drawn), -1)
+    on_board = True
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+
+    def __call__(self, window: Window) -> None:
+        starts = window.subchannels - self.width + 1
+        for packet in window.packets:
+            for when, where in window.rng.random((window.max_copies, 2)).tolist():
+                if len(times_ms := window.times_ms(packet)):
+                    window.send(packet, times_ms[int(when * len(times_ms))], int(where * starts), self.width)
 
 
-class _ByPosition(Baseline):
-    """An eNodeB, which knows the packets and positions that have been reported to it."""
+class MaximumReuseDistance:
+    """In random order, each packet takes the slot whose nearest user is farthest, and then the run."""
 
-    def __init__(self, radio: Radio, subframes: Subframes, seed: int, width: int, copies: int = 1) -> None:
-        super().__init__(radio, subframes, seed, width, copies)
-        self._uplink = Uplink(radio, seed)
-        self._ids: list[str] = []
-        self._heard_in: Floats = np.zeros(0)  # the frame of each vehicle's last report
-        self._position_m: Floats = np.zeros((0, 2))
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self._plan: Plan | None = None
+        self._users: dict[
+            float, list[tuple[complex, int]]
+        ] = {}  # by time: where each is, and its run's start
 
-    def _hear(self, frame: Frame, packets: Offered, links: Links) -> tuple[Bools, Floats]:
-        """Which packets it knows of by the frame's end, and the distances as it believes them."""
-        self._heard_in = carry(self._heard_in, self._ids, frame.ids, -np.inf)
-        self._position_m, self._ids = carry(self._position_m, self._ids, frame.ids, 0), frame.ids
-        heard, (position_m,) = self._uplink.carry(frame, frame.position_m)
-        self._heard_in[heard], self._position_m[heard] = frame.window, position_m
-        told = (packets.told_ms >= 0) & (packets.told_ms < PERIOD_MS)
-        asking = packets.vehicle[told & (packets.kind != Kind.PERIODIC)]
-        self._heard_in[asking], self._position_m[asking] = frame.window, frame.position_m[asking]
-        present = frame.window - self._heard_in < _TTL_WINDOWS
-        true = np.array_equal(self._position_m, frame.position_m)
-        known = present[packets.vehicle] & (packets.told_ms < PERIOD_MS)
-        return known, links.distance_m if true else distances_m(self._position_m)
+    def __call__(self, window: Window) -> None:
+        self._plan = plan = Plan(window, self._plan)
+        self._users = {at_ms: users for at_ms, users in self._users.items() if at_ms >= window.start_ms}
+        shuffled = [window.packets[i] for i in window.rng.permutation(len(window.packets))]
+        ties = window.rng.random(plan.slots)
+        for packet in sorted(shuffled, key=lambda packet: packet not in plan.times_ms):
+            if packet not in plan.times_ms:
+                plan.give_farthest(packet, window.times_ms(packet), ties)
+            for at_ms in plan.due_ms(packet):
+                start = self._take_run(window, at_ms, complex(plan.place_m[packet.vehicle]))
+                window.send(packet, at_ms, start, self.width)
 
-    def _ready_ms(self, packets: Offered) -> Ints:
-        return np.maximum(packets.arrival_ms, packets.told_ms)
+    def _take_run(self, window: Window, at_ms: float, place_m: complex) -> int:
+        users, nearest_m = self._users.setdefault(at_ms, []), [inf] * (window.subchannels - self.width + 1)
+        for user_m, theirs in users:
+            for start in range(max(0, theirs - self.width + 1), min(len(nearest_m), theirs + self.width)):
+                nearest_m[start] = min(nearest_m[start], abs(user_m - place_m))
+        best = [start for start, distance_m in enumerate(nearest_m) if distance_m == max(nearest_m)]
+        users.append((place_m, best[int(window.rng.random() * len(best))]))
+        return users[-1][1]
 
 
-class Ordered(_ByPosition):
-    """Goes along the fleet's longer axis and deals out the subframes in turn, each lap on another run."""
+class Ordered:
+    """Goes along the fleet's longer axis and deals out the slots in turn, each lap on another run."""
 
-    _axis: Floats = np.array([1.0, 0.0])
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self._axis: Floats = np.array([1.0, 0.0])
+        self._plan: Plan | None = None
 
-    def _book(self, frame: Frame, links: Links, bookings: Bookings) -> None:
-        packets = bookings.packets
-        known, distance_m = self._hear(frame, packets, links)
-        if not known.any():
+    def __call__(self, window: Window) -> None:
+        self._plan = plan = Plan(window, self._plan)
+        if not window.packets:
             return
-        along_m = self._along_m(np.unique(packets.vehicle[known]))
-        # A budget of a whole period holds the vehicle's turn, in this frame or in the next.
-        periodic = packets.kind == Kind.PERIODIC
-        patient = known & periodic & (packets.deadline_ms - packets.arrival_ms == PERIOD_MS)
-        turn = self._turn(along_m, np.unique(packets.vehicle[patient]))[:, packets.vehicle]
-        fits = patient & bookings.waiting & (turn >= bookings.first) & (turn < bookings.end)
-        now, later = fits.any(axis=0), patient & (bookings.end > bookings.count)
-        # Where the budget ends between the two copies of a turn, the packet goes once.
-        turn = np.where(fits[0], turn, turn[::-1])
-        turn[1:, ~fits.all(axis=0)] = -1
-        bookings.subframe[:, now] = turn[:, now]
+        along_m = self._along_m(window.positions_m)
+        packets = sorted(window.packets, key=lambda packet: along_m[packet.vehicle])
+        if window.start_ms % PERIOD_MS == 0:
+            self._deal(window, list(filter(_has_turn, packets)), plan)
 
-        # The others take what has been unused for longest along the road, in the window that hears of them.
-        window_end = self._subframes.first_from(np.maximum(packets.told_ms, 0) + self._subframes.period_ms)
-        end = np.where(periodic, bookings.end, np.minimum(bookings.end, window_end))
-        order = np.lexsort((along_m[packets.vehicle], packets.told_ms))
-        rows = order[(known & bookings.waiting & ~now & ~later)[order]]
-        spread(replace(bookings, end=end), rows, distance_m, ties=-np.arange(2 * bookings.count))
-        copy, row, lap = turns(bookings, along_m[packets.vehicle].argsort(kind="stable"))
-        bookings.start[copy, row] = self._lap_starts[lap % len(self._lap_starts)]
+        # The others take what has been unused for longest along the road; a CAM or a warning, in this window.
+        period_end_ms, earliest = (
+            (window.start_ms // PERIOD_MS + 1) * PERIOD_MS,
+            -np.arange(float(plan.slots)),
+        )
+        for packet in (packet for packet in packets if packet not in plan.times_ms):
+            times_ms = window.times_ms(packet)
+            if packet.flow_id != "periodic":
+                plan.give_farthest(packet, times_ms[times_ms < window.end_ms], earliest)
+            elif not (_has_turn(packet) and times_ms[-1] >= period_end_ms):
+                plan.give_farthest(packet, times_ms, earliest)
+        self._send(window, along_m, plan)
 
-    def _along_m(self, senders: Ints) -> Floats:
-        offset_m = self._position_m - self._position_m[senders].mean(axis=0)
-        axis = np.linalg.eigh(offset_m[senders].T @ offset_m[senders])[1][:, -1]
+    def _along_m(self, positions_m: Floats) -> list[float]:
+        known_m = positions_m[~np.isnan(positions_m[:, 0])]
+        offset_m = known_m - known_m.mean(axis=0)
+        axis = np.linalg.eigh(offset_m.T @ offset_m)[1][:, -1]
         self._axis = axis if axis @ self._axis >= 0 else -axis  # a flip would move everyone
-        along_m: Floats = offset_m @ self._axis
+        along_m: list[float] = (positions_m @ self._axis).tolist()
         return along_m
 
-    def _turn(self, along_m: Floats, senders: Ints) -> Ints:
-        """(copies, N): the subframes that fall to each of these vehicles; -1 for the others."""
-        rank = along_m[senders].argsort(kind="stable").argsort()
-        turn = np.full((self._copies, len(along_m)), -1)
-        if places := self._subframes.count // self._copies:
-            turn[:, senders] = rank % places * self._copies + np.arange(self._copies)[:, None]
-        return turn
+    def _deal(self, window: Window, packets: list[Packet], plan: Plan) -> None:
+        """Gives each vehicle its turn in this period: as many slots in a row as a packet has copies."""
+        later_ms, copies = np.arange(0, PERIOD_MS, window.end_ms - window.start_ms), window.max_copies
+        slots_ms = np.add.outer(later_ms, window.slots_ms).ravel()
+        turns_ms = slots_ms[: len(slots_ms) // copies * copies].reshape(-1, copies).tolist() or [[]]
+        rank = {vehicle: i for i, vehicle in enumerate(dict.fromkeys(packet.vehicle for packet in packets))}
+        for packet in packets:
+            for at_ms in turns_ms[rank[packet.vehicle] % len(turns_ms)]:
+                if packet.arrival_ms <= at_ms < packet.deadline_ms:
+                    plan.give(packet, at_ms)
 
-    @cached_property
-    def _lap_starts(self) -> Ints:
-        """As many runs as fit, or else the band's two ends. Every second comes first, so laps leak little."""
-        starts = np.linspace(0, self._starts - 1, max(2, self._radio.subchannels // self._width)).round()
-        return np.concatenate([starts[::2], starts[1::2]]).astype(np.int64)
+    def _send(self, window: Window, along_m: list[float], plan: Plan) -> None:
+        """Laps use as many runs as fit, or else the band's two ends. They skip one, so as to leak less."""
+        runs = np.linspace(0, window.subchannels - self.width, max(2, window.subchannels // self.width))
+        starts = [round(start) for start in (*runs[::2], *runs[1::2])]
+        users: dict[float, list[int]] = defaultdict(list)
+        for at_ms, vehicle in sorted(plan.uses, key=lambda use: along_m[use[1]]):
+            users[at_ms].append(vehicle)
+        for packet in window.packets:
+            for at_ms in plan.due_ms(packet):
+                lap = users[at_ms].index(packet.vehicle)
+                window.send(packet, at_ms, starts[lap % len(starts)], self.width)
 
 
-class MaximumReuseDistance(_ByPosition):
-    """In random order, each packet takes the subframe whose nearest user is farthest, and then the run."""
-
-    def _book(self, frame: Frame, links: Links, bookings: Bookings) -> None:
-        packets = bookings.packets
-        known, distance_m = self._hear(frame, packets, links)
-        order = np.lexsort((self._rng.permutation(len(packets)), packets.told_ms))
-        rows = order[(known & bookings.waiting)[order]]
-        spread(bookings, rows, distance_m, ties=self._rng.permutation(2 * bookings.count))
-        copy, row, turn = turns(bookings, order)
-        users = np.zeros((bookings.count, turn.max(initial=0) + 1), np.int64)
-        users[bookings.subframe[copy, row], turn] = packets.vehicle[row]
-        starts = farthest_runs(users, distance_m, self._radio.subchannels, self._width, self._rng)
-        bookings.start[copy, row] = starts[bookings.subframe[copy, row], turn]
+def _has_turn(packet: Packet) -> bool:
+    """A budget of a whole period holds the vehicle's turn, in this period or in the next."""
+    return packet.flow_id == "periodic" and packet.deadline_ms - packet.arrival_ms == PERIOD_MS

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mode3.arrays import Bools, Floats, Ints
-from mode3_sim.radio.air import ReceivedPower
+from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
-from mode3_sim.schedulers.base import Baseline, Bookings
+from mode3_sim.schedulers.base import Bookings
 from mode3_sim.traffic.frame import Frame, carry, earlier_index
-from mode3_sim.traffic.packets import Kind
+from mode3_sim.traffic.packets import Kind, Offered
 
 _HISTORY_WINDOWS = 10
 _CANDIDATE_SHARE = 0.2
@@ -35,11 +35,13 @@ class _Sensed(NamedTuple):
     rssi_mw: Floats  # (L, K, N)
 
 
-class Mode4(Baseline):
+class Mode4:
     """Sensing-based semi-persistent scheduling. Resources are numbered by subframe, and then by start."""
 
     def __init__(self, radio: Radio, subframes: Subframes, seed: int, width: int, copies: int = 1) -> None:
-        super().__init__(radio, subframes, seed, width, copies)
+        self._radio, self._subframes, self._width, self._copies = radio, subframes, width, copies
+        self._rng, self._starts = np.random.default_rng([seed, 3]), radio.subchannels - width + 1
+        self._bookings: Bookings | None = None
         self._history: deque[_Sensed] = deque(maxlen=_HISTORY_WINDOWS)
         self._air: ReceivedPower | None = None
         self._ids: list[str] = []
@@ -47,8 +49,9 @@ class Mode4(Baseline):
         self._packets_left: Ints = np.zeros(0, np.int64)  # -1 before a vehicle's first
         self._reserves: Bools = np.zeros(0, bool)  # whether each packet says that its resource will recur
 
-    def _book(self, frame: Frame, links: Links, bookings: Bookings) -> None:
-        packets, rows = bookings.packets, np.flatnonzero(bookings.waiting)
+    def allocate(self, frame: Frame, packets: Offered, links: Links) -> Sends:
+        self._bookings = bookings = Bookings(packets, self._subframes, self._copies, self._bookings)
+        rows = np.flatnonzero(bookings.waiting)
         vehicle, regular = packets.vehicle[rows], packets.kind[rows] != Kind.WARNING
         held = carry(self._resources, self._ids, frame.ids, -1)
         left = carry(self._packets_left, self._ids, frame.ids, -1)
@@ -57,8 +60,8 @@ class Mode4(Baseline):
             names = [frame.ids[i] for i in vehicle[choosing].tolist()]
             resources[choosing] = self._choose(names, bookings, rows[choosing])
         subframe = self._next(resources.T // self._starts, bookings.first[rows])
-        bookings.subframe[:, rows] = np.where(resources.T >= 0, subframe, -1)
-        bookings.start[:, rows] = resources.T % self._starts
+        bookings.places.subframe[:, rows] = np.where(resources.T >= 0, subframe, -1)
+        bookings.places.start[:, rows], bookings.places.width[rows] = resources.T % self._starts, self._width
 
         held[vehicle[regular]], renewed = resources[regular], vehicle[regular & choosing]
         # A newcomer's counter starts part-way, or a whole fleet would choose together.
@@ -67,6 +70,7 @@ class Mode4(Baseline):
         self._reserves = packets.carry(self._reserves, False)
         self._reserves[rows] = regular & (left[vehicle] > 0)
         self._ids, self._resources, self._packets_left = frame.ids, held, left
+        return bookings.sends()
 
     def listen(self, air: ReceivedPower) -> None:
         self._history.append(_Sensed(self._ids, air.deaf, air.heard_mw.astype(np.float32)))

@@ -1,66 +1,68 @@
-"""Keeps the users of a resource far apart, one choice at a time."""
+"""Keeps the users of a slot far apart, one choice at a time."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from mode3.arrays import Floats, Ints
-from mode3_sim.schedulers.base import Bookings
+from mode3.arrays import Floats
+from mode3_sim.schedulers.base import LONGEST_GAP
+from mode3_sim.schedulers.window import Packet, Window
+from mode3_sim.traffic.frame import PERIOD_MS
 
-_UNUSED_M = 1e7  # farther than any user, and whole metres are still exact in single precision
-_OWN_M = -1  # a vehicle cannot send twice at once
+_UNUSED_M = 1e7  # farther than any user
 
 
-def spread(bookings: Bookings, rows: Ints, distance_m: Floats, ties: Ints) -> None:
-    """In turn, each copy of these packets takes the subframe in its budget whose nearest user is farthest.
+class Plan:
+    """The slots that a baseline has given out, from this window on. It takes over the last window's.
 
-    Of unused subframes it takes the one that is highest in `ties`.
+    A packet is sent only in the window of its slot, so that its run is chosen with all its rivals known.
     """
-    if not len(rows):
-        return
-    vehicle = bookings.packets.vehicle.tolist()
-    nearest_m = np.repeat((_UNUSED_M + ties[:, None]).astype(np.float32), len(distance_m), axis=1)
 
-    def take(subframe: int, sender: int) -> None:
-        np.minimum(nearest_m[subframe], distance_m[sender], out=nearest_m[subframe])
-        nearest_m[subframe, sender] = _OWN_M
+    def __init__(self, window: Window, last: "Plan | None") -> None:
+        self._window, self.place_m = window, window.positions_m @ np.array([1, 1j])
+        self.uses: list[tuple[float, int]] = []  # a time and a vehicle
+        self.times_ms: dict[Packet, list[float]] = {}  # of the packets not yet sent
+        size = len(window.packets) * window.max_copies + (len(last.uses) if last else 0)
+        self._slot, self._user_m = np.zeros(size, np.intp), np.zeros(size, complex)
+        self._slots_of: dict[int, list[int]] = {}  # by vehicle
+        if last:
+            self.times_ms = {p: last.times_ms[p] for p in window.packets if p in last.times_ms}
+            index = {name: vehicle for vehicle, name in enumerate(window.vehicle_ids)}
+            for at_ms, vehicle in last.uses:
+                if at_ms >= window.start_ms and (name := last._window.vehicle_ids[vehicle]) in index:
+                    self._use(at_ms, index[name])
+        latest_ms = max((packet.deadline_ms for packet in window.packets), default=window.end_ms)
+        self.slots = max(self._slot_at(latest_ms), self._slot.max(initial=0)) + 1
 
-    for copy, row in np.argwhere(bookings.subframe >= 0).tolist():
-        take(bookings.subframe[copy, row], vehicle[row])
-    for row in rows.tolist():
-        sender, first, end = vehicle[row], bookings.first[row], bookings.end[row]
-        for copy in range(len(bookings.subframe)):
+    def give(self, packet: Packet, at_ms: float) -> None:
+        self.times_ms.setdefault(packet, []).append(at_ms)
+        self._use(at_ms, packet.vehicle)
+
+    def give_farthest(self, packet: Packet, times_ms: Floats, ties: Floats) -> None:
+        """Each copy gets the time whose nearest user is farthest; of unused slots, the highest in `ties`."""
+        window, count, nearest_m = self._window, len(self.uses), _UNUSED_M + ties
+        apart_m = abs(self._user_m[:count] - self.place_m[packet.vehicle])
+        np.minimum.at(nearest_m, self._slot[:count], apart_m)
+        for slot in self._slots_of.get(packet.vehicle, ()):
+            nearest_m[slot] = -1  # it cannot send twice at once
+        nearest_m = nearest_m[np.rint((times_ms - window.start_ms) / window.slot_ms).astype(int)]
+        for copy in range(window.max_copies):
             if copy:
-                first, end = bookings.beside(bookings.subframe[0, row], first, end)
-            chosen = first + nearest_m[first:end, sender].argmax()
-            if nearest_m[chosen, sender] == _OWN_M:
-                break
-            bookings.subframe[copy, row] = chosen
-            take(chosen, sender)
+                first_ms = self.times_ms[packet][0]
+                near = (times_ms != first_ms) & (abs(times_ms - first_ms) <= LONGEST_GAP * window.slot_ms)
+                nearest_m[~near | (times_ms // PERIOD_MS != first_ms // PERIOD_MS)] = -1
+            if not len(times_ms) or nearest_m[best := nearest_m.argmax()] < 0:
+                return
+            self.give(packet, float(times_ms[best]))
 
+    def due_ms(self, packet: Packet) -> list[float]:
+        """The times of its copies, if it is to be sent in this window."""
+        times_ms = self.times_ms.get(packet, [])
+        return times_ms if times_ms and min(times_ms) < self._window.end_ms else []
 
-def turns(bookings: Bookings, order: Ints) -> tuple[Ints, Ints, Ints]:
-    """This frame's transmissions: the copy, the packet, and its rank by `order` in its subframe."""
-    subframe = bookings.subframe[:, order].T
-    place, copy = ((subframe >= 0) & (subframe < bookings.count)).nonzero()
-    by_subframe = subframe[place, copy].argsort(kind="stable")
-    place, copy = place[by_subframe], copy[by_subframe]
-    return (
-        copy,
-        order[place],
-        np.arange(len(copy)) - subframe[place, copy].searchsorted(subframe[place, copy]),
-    )
+    def _use(self, at_ms: float, vehicle: int) -> None:
+        slot = self._slot[len(self.uses)] = self._slot_at(at_ms)
+        self._user_m[len(self.uses)] = self.place_m[vehicle]
+        self._slots_of.setdefault(vehicle, []).append(slot)
+        self.uses.append((at_ms, vehicle))
 
-
-def farthest_runs(
-    users: Ints, distance_m: Floats, subchannels: int, width: int, rng: np.random.Generator
-) -> Ints:
-    """Each user's start. A row is a subframe, which bears on no other, so a column chooses at once."""
-    starts = np.zeros_like(users)
-    for n in range(users.shape[1]):
-        offset = np.arange(subchannels) - starts[:, :n, None]
-        apart_m = distance_m[users[:, n, None], users[:, :n], None]
-        nearest_m = np.where((offset >= 0) & (offset < width), apart_m, np.inf)
-        by_run_m = sliding_window_view(nearest_m.min(axis=1, initial=np.inf), width, 1).min(axis=2)
-        farthest = by_run_m == by_run_m.max(axis=1, keepdims=True)
-        starts[:, n] = (farthest * (1 + rng.random(farthest.shape))).argmax(axis=1)
-    return starts
+    def _slot_at(self, at_ms: float) -> int:
+        return round((at_ms - self._window.start_ms) / self._window.slot_ms)

@@ -12,8 +12,13 @@ from mode3_sim.radio.subframes import Subframes
 from mode3_sim.study.pairs import BAND_M, Pairs, farthest_m
 from mode3_sim.study.times import Awareness, Times, ratio
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry
-from mode3_sim.traffic.packets import Kind, Offered
+from mode3_sim.traffic.packets import FLOW_IDS, Kind, Offered
 
+LOG_HEADINGS = (
+    *("vehicle_id", "flow_id", "size_bytes", "arrival_ms", "deadline_ms"),
+    *("send_ms", "first_subchannel", "width", "repeat_send_ms", "repeat_first_subchannel"),
+    *("receivers", "received"),
+)
 _BUSY_MW = 10 ** (-94 / 10)  # a subchannel with more power than this is busy (ETSI TS 103 574, 5.2)
 _FATES = len(Fate)
 _NEVER = -1
@@ -32,7 +37,8 @@ class Scene(NamedTuple):
 class Measures:
     """Adds up one scheduler's frames."""
 
-    def __init__(self, range_m: float, subframes: Subframes) -> None:
+    def __init__(self, range_m: float, subframes: Subframes, packet_log: bool = False) -> None:
+        self.log: list[list[object]] | None = [] if packet_log else None  # by LOG_HEADINGS
         self._time_ms = subframes.time_ms
         self._by_band = np.zeros((farthest_m(range_m) // BAND_M + 1, _FATES), np.int64)
         self._in_range = np.zeros((len(Kind), _FATES), np.int64)
@@ -100,6 +106,28 @@ class Measures:
             _count(self._by_band, pairs.band[senders] * _FATES + fate)
             _count(self._in_range, (packets.kind[rows, None].astype(np.int8) * _FATES + fate)[near])
             self.delays.add(heard_ms - born_ms)
+            if self.log is not None:
+                self.log += self._logged(scene, air.sends, rows, near.sum(axis=1), received.sum(axis=1))
+
+    def _logged(self, scene: Scene, sends: Sends, rows: Ints, due: Ints, made: Ints) -> list[list[object]]:
+        packets, start_ms = scene.packets, scene.frame.window * PERIOD_MS
+        columns = [
+            np.array(scene.frame.ids)[packets.vehicle],
+            FLOW_IDS[packets.kind],
+            packets.size_bytes,
+            start_ms + packets.arrival_ms,
+            start_ms + packets.deadline_ms,
+        ]
+        for copy in (0, -1):
+            sent = (sends.subframe[copy] >= 0) & (copy == 0 or len(sends.subframe) > 1)
+            place = start_ms + self._time_ms[sends.subframe[copy]], sends.start[copy], sends.width
+            columns += [np.where(sent, each, np.array(None)) for each in (place if copy == 0 else place[:2])]
+        listed = [column[rows].tolist() for column in columns]
+        return list(map(list, zip(*listed, due.tolist(), made.tolist(), strict=True)))
+
+    def receptions(self) -> Ints:
+        """How many have been made so far, and how many were due."""
+        return np.array([self._in_range[:, Fate.RECEIVED].sum(), self._in_range.sum()])
 
     def prr_by_distance(self) -> list[float]:
         """For each band of 20 m; NaN where there was no pair."""

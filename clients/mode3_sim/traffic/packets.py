@@ -23,6 +23,7 @@ class Kind(IntEnum):
 
 
 FLOW_IDS = np.array([kind.name.lower() for kind in Kind])
+PRIORITIES = np.array([5, 5, 2])  # by kind: ETSI's for a CAM, and for an urgent warning
 
 
 @dataclass(frozen=True)

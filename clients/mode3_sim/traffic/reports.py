@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from mode3.arrays import Bools
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
-from mode3_sim.traffic.packets import FLOW_IDS, Kind, Offered
+from mode3_sim.traffic.packets import FLOW_IDS, PRIORITIES, Kind, Offered
 
 NamedColumns = dict[str, NDArray[Any]]
-_PRIORITIES = np.array([5, 5, 2])  # by kind: ETSI's for a CAM, and for an urgent warning
 
 
 def packet_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColumns:
@@ -24,7 +23,7 @@ def packet_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColumn
         "arrival_ms": packets.arrival_ms + float(start_ms),
         "interval_ms": np.where(kind == Kind.PERIODIC, PERIOD_MS, 0),
         "delay_budget_ms": packets.deadline_ms - packets.arrival_ms,
-        "priority": _PRIORITIES[kind],
+        "priority": PRIORITIES[kind],
     }
 
 
@@ -39,7 +38,7 @@ def regular_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColum
         "arrival_ms": np.full(count, float(start_ms)),
         "interval_ms": np.full(count, PERIOD_MS),
         "delay_budget_ms": np.full(count, PERIOD_MS),
-        "priority": np.full(count, _PRIORITIES[Kind.PERIODIC]),
+        "priority": np.full(count, PRIORITIES[Kind.PERIODIC]),
     }
     for name, column in packet_reports(frame, packets, start_ms).items():
         reports[name][packets.vehicle[born]] = column[born]
