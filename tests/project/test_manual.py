@@ -146,7 +146,7 @@ def test_the_settings_file_of_the_manual_is_understood(tmp_path):
         ("api", Grant.model_fields),
         ("model", Reason.__args__),
         ("operation", [f"--{name.replace('_', '-')}" for name in Config.model_fields]),
-        ("reception", Radio.model_fields),
+        ("simulation", Radio.model_fields),
     ],
 )
 def test_a_reference_page_leaves_nothing_out(page, names):
