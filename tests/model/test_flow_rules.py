@@ -71,7 +71,7 @@ def random_report(rng, now_ms):
     """On a coarse grid of times, so that arrivals, deadlines and the ends of windows often meet."""
     arrival_ms = now_ms + 10 * rng.randint(-20, 20) + rng.choice([0, 0, 0.0004, 1])
     interval_ms, budget_ms = rng.choice([0, 0, 10, 33.3, 100, 250]), rng.choice([1, 20, 100, 300])
-    return Packet(arrival_ms, interval_ms, budget_ms, rng.choice([0, 190, 190, 300]), 7, 5)
+    return Packet(arrival_ms, interval_ms, budget_ms, rng.choice([0, 190, 190, 300]), 7, 5, 1000)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -40,6 +40,22 @@ def test_a_stepped_cell_replays_to_the_same_grants(recording):
     assert (found["windows"], found["same_grants"], found["results"][0]["cell"]) == (4, 4, "../a/b")
 
 
+def test_a_thinned_cell_replays_to_the_same_grants(recorder):
+    api, folder = recorder
+    solver = {"objective": "reliability", "congestion_control": True, "repeats": True}
+    pool = {"subframes": 10, "subchannels": 5, "subchannel_bandwidth_mhz": 1.8, "contiguous": True}
+    kinds = [{"packet_bytes": 300}, {"packet_bytes": 300, "arrival_ms": 30}, {"rate_mbps": 2, "cqi": 12}]
+    reports = [{"vehicle_id": i, "position_m": [20 * i, 0]} | kinds[i % 3] for i in range(40)]
+    with Client(api.url, "thinned") as client:
+        client.configure(clock="stepped", pool=pool, solver=solver)
+        reasons = {grant.reason for _ in range(8) for grant in client.step(reports).grants}
+        client.delete()
+    assert "congestion" in reasons
+    windows = list(replay(next(folder.glob("thinned*")), {}, print))
+    assert [each.same_grants for each in windows] == [True] * 8
+    assert all(each.replayed.expected_prr == each.recorded.expected_prr for each in windows)
+
+
 def test_it_replays_under_other_settings(recording):
     found = json_of("mode3", "replay", recording, "--set", "solver.admission=strict")
     assert [window["replayed"]["status"] for window in found["results"]] == ["infeasible"] * 4

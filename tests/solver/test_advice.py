@@ -71,7 +71,8 @@ CASES = {
         },
     ),
 }
-ONLY_IN_A_CELL = {"too_large", "solver_fault", "vehicle_left"}  # a fault asks nothing but to go on
+# A fault asks nothing but to go on, and test_congestion.py follows the advice on `congestion`.
+ONLY_IN_A_CELL = {"too_large", "solver_fault", "vehicle_left", "congestion"}
 
 
 def changed(document, changes):

@@ -1,5 +1,6 @@
 """What a cell does from one window to the next, whether it is served or local. It waits for nothing."""
 
+from functools import partial
 from time import perf_counter, time
 
 import numpy as np
@@ -16,13 +17,16 @@ from mode3.model.grants import Grants
 from mode3.model.packets import keys_of
 from mode3.model.period import Period
 from mode3.planning import Scheduled
+from mode3.planning.busy import SENSED_MS, Sensing
 from mode3.planning.calendar import held_back
-from mode3.planning.warnings import doubts_on_settings
+from mode3.planning.congestion import Congestion, Control, would_help
+from mode3.planning.warnings import CONGESTED, doubts_on_settings
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.settings import CellSettings
 from mode3.solver import Memory
 from mode3.workers.jobs import WindowJob
 
+_ASKED_MS = 1000  # how often a cell without congestion control asks whether that would help
 _NOBODY = "No vehicle is attached, so there are no grants; send reports with the step, or before it."
 
 
@@ -35,6 +39,7 @@ class Core:
         self._elapsed_ms = 0  # the periods before that window, which may have differed
         self._memory = Memory()
         self.announced: list[str] = []  # under `notice_ms`: the keys of the packets known in the last window
+        self._congestion, self._sensing = Congestion(), Sensing()
         self.timetable = Timetable(settings.period_ms)  # only a real-time cell goes by it
 
     def report(self, reports: Columns, field: str = "") -> int:
@@ -50,6 +55,8 @@ class Core:
         if settings.period_ms != self.settings.period_ms:
             # A plain grant is stated anew in each window, so only packets need the old ones to run out.
             self.timetable.change_period(settings.period_ms, self.next_window, bool(self.roster.flows))
+        if settings.pool != self.settings.pool or settings.solver.objective != "reliability":
+            self._sensing = Sensing()
         self.settings = settings
 
     def skip(self, windows: int) -> None:
@@ -62,9 +69,11 @@ class Core:
         self.roster.follow(self.settings)
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         announced, self.announced = frozenset(self.announced), []
-        packets, orphans = flows.due(
-            period, reports, lambda backlog: held_back(backlog, reports, settings, period), announced
-        )
+        control = None
+        if settings.solver.congestion_control:
+            control = Control(self._congestion, reports, settings, period)
+        calendar = partial(held_back, vehicles=reports, settings=settings, period=period)
+        packets, orphans = flows.due(period, reports, control.held_back if control else calendar, announced)
         if period.notice_ms:
             known = (
                 reports.take((~reports.timed).nonzero()[0]),
@@ -72,30 +81,57 @@ class Core:
             )
             self.announced = [key for part in known for key in keys_of(part, period.end_ms)]
         self.skip(1)
-        fleet = Fleet.in_window(settings, period, reports, packets, announced)
+        if control:
+            fleet, packets = control.fleet(packets, announced)
+        else:
+            fleet = Fleet.in_window(settings, period, reports, packets, announced)
         for kind, warning in doubts_on_settings(fleet, self.roster.doubts.said):
             self.roster.doubts.say(kind, warning)
         self.doubted = self.roster.doubts.take()
         limit_ms = settings.limit_ms_for(len(fleet.rows))
-        self._begun = settings, period, limit_ms, reports, packets, fleet.rows.interval_ms, orphans
+        self._begun = settings, limit_ms, reports, packets, orphans, fleet, control
         self._announced_before = announced
         return WindowJob(number, settings, fleet, self._memory, limit_ms, deadline_s)
 
     def finish(self, solved: Scheduled) -> Window:
         summary, grants, self._memory = solved.summary, solved.grants, solved.memory
-        settings, period, _, reports, _, _, orphans = self._begun
-        summary.start_ms = period.start_ms
+        settings, limit_ms, reports, packets, unseen, fleet, control = self._begun
+        period, summary.start_ms = fleet.period, fleet.period.start_ms
+        if settings.solver.objective == "reliability" and settings.pool == self.settings.pool:
+            self._sense(fleet, reports, solved)
         for warning in self.doubted:
             summary.warn(warning)
         if not reports and self._stepped:
             summary.warn(_NOBODY)
-        if orphans:
-            grants = _with_denials(grants, orphans)
+        if unseen:
+            denials = Grants.denying(unseen.ids, "vehicle_left")
+            grants = grants.beside(denials.naming(unseen.names["flow_id"], unseen["arrival_ms"]))
+        if control:
+            grants, unseen = control.answer(grants), Columns.join([unseen, control.thinned])
+        self._congestion = control.state if control else Congestion()
         self.roster.flows.answer(grants)
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
         answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site
-        return Window(self.next_window - 1, *self._begun, *answer, announced=self._announced_before)
+        begun = settings, period, limit_ms, reports, packets, fleet.pacing, unseen
+        return Window(
+            self.next_window - 1, *begun, *answer, self._sensing.probes, announced=self._announced_before
+        )
+
+    def _sense(self, fleet: Fleet, reports: Columns, solved: Scheduled) -> None:
+        """Give the result its busy ratio, and now and then see whether congestion control would help."""
+        grants, settings, doubts = solved.grants, fleet.settings, self.roster.doubts
+        vehicle = np.fromiter(map(reports.row_of.__getitem__, grants.ids), np.int64, len(grants.ids))
+        heard = self._sensing = self._sensing.hearing(fleet, vehicle, *grants.with_repeats())
+        if (span_ms := heard.windows * settings.window_ms) >= SENSED_MS:
+            self._sensing = Sensing(probes=heard.ratios(fleet))
+            asks = not settings.solver.congestion_control and fleet.period.start_ms % _ASKED_MS < span_ms
+            if asks and "congestion" not in doubts.said and would_help(fleet, heard.offered_m, span_ms):
+                doubts.say("congestion", CONGESTED)
+        elif not len(heard.probes):
+            self._sensing = heard._replace(probes=heard.ratios(fleet))
+        if len(self._sensing.probes):
+            solved.summary.busy_ratio = round(float(self._sensing.probes[:, 2].max()), 3)
 
     @property
     def next_start_ms(self) -> int:
@@ -121,11 +157,3 @@ class Core:
 
     def _now_ms(self) -> float:
         return self._elapsed_ms if self._stepped else perf_counter() * 1000
-
-
-def _with_denials(grants: Grants, orphans: Columns) -> Grants:
-    """The packets of vehicles that have left get their answers too, in the order of the ids."""
-    denials = Grants.denying(orphans.ids, "vehicle_left").adding({"send_ms": np.full(len(orphans), -1)})
-    joined = Grants.join([grants, denials.naming(orphans.names["flow_id"], orphans["arrival_ms"])])
-    ids = np.array(joined.ids)
-    return joined.take(np.lexsort((joined.arrival_ms, ids, np.strings.str_len(ids))))

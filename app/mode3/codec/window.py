@@ -12,6 +12,7 @@ from pydantic_core import to_json
 from mode3.arrays import Floats, Ints
 from mode3.codec.encoding import Encoded
 from mode3.model.columns import Columns
+from mode3.model.fleet import Pacing
 from mode3.model.layout import layout_of
 from mode3.model.packets import as_reports, keys_of
 from mode3.model.period import Period
@@ -35,11 +36,12 @@ class Window:
     limit_ms: float
     reports: Columns  # one for each vehicle
     packets: Columns  # of the timed vehicles: those that were due, whether or not they were answered
-    interval_ms: Floats  # of each row's flow, which the window's problem does not tell
-    orphans: Columns  # the packets of vehicles that have left
+    pacing: Pacing
+    unseen: Columns  # the packets that the solver never saw: thinned ones, and those of vehicles that left
     encoded: Encoded
     site_ids: Sequence[str]  # the sites that served anyone
     site: Ints  # with sites: each vehicle's, as an index into those
+    busy: Floats  # (P, 3): a position, and the busy ratio there
     step_key: str | None = None  # of the step that asked for it by number
     announced: Container[str] = ()  # the keys of the packets that need no notice
 
@@ -55,8 +57,10 @@ class Window:
         """The problem that it solved, with the cell's time limit written out."""
         settings = self.settings.model_dump(include=set(Settings.model_fields))
         settings["solver"]["time_limit_ms"] = self.limit_ms
-        reports = as_reports(self.reports, self.packets, self.period)
-        if self.settings.solver.repeats or self.reports.timed.any():
+        thinned = np.isin(np.arange(len(self.reports)), self.pacing.thinned)
+        vehicles_asking = self.reports.listening(thinned)
+        reports = as_reports(vehicles_asking, self.packets, self.period)
+        if self.settings.solver.repeats or vehicles_asking.timed.any():
             settings |= {"period_ms": self.period.length_ms, "start_ms": self.period.start_ms}
         if self.period.notice_ms:
             keys = keys_of(reports, self.period.start_ms)
@@ -91,13 +95,15 @@ class Window:
             vehicles[row]["flows"] = flows.view(reports.ids[row])
         for vehicle, site in zip(vehicles, self.site.tolist() if self.settings.sites else (), strict=False):
             vehicle["site_id"] = self.site_ids[site]
+        busy = [{"position_m": (x, y), "busy_ratio": round(ratio, 3)} for x, y, ratio in self.busy.tolist()]
         info = cell.model_copy(update=dict(self.settings))
-        return b'{"cell":%b,"vehicles":%b,"packets":%b,"result":%b%b}' % (
+        return b'{"cell":%b,"vehicles":%b,"packets":%b,"result":%b%b%b}' % (
             to_json(info),
             to_json(vehicles),
-            to_json([*_packet_views(self.packets), *_packet_views(self.orphans)]),
+            to_json([*_packet_views(self.packets), *_packet_views(self.unseen)]),
             self.encoded.result_json(),
             b',"sites":%b' % to_json(self._sites()) if self.settings.sites else b"",
+            b',"busy":%b' % to_json(busy) if busy else b"",
         )
 
     def _sites(self) -> list[dict[str, Any]]:

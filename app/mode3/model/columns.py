@@ -115,7 +115,7 @@ class Columns:
             return self
         numbers = {name: values for name, values in self.numbers.items() if name not in FLOW_FIELDS}
         numbers["packet_bytes"] = np.where(chosen, 0, self["packet_bytes"])
-        for name in numbers.keys() & {"mcs", "priority"}:
+        for name in numbers.keys() & {"mcs", "priority", "max_interval_ms", "rate_mbps", "tolerance_mbps"}:
             if count < len(chosen):
                 numbers[name] = np.where(chosen, np.nan, numbers[name])
             else:

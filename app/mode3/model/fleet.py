@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,14 @@ from mode3.schema.table import SINR
 
 if TYPE_CHECKING:
     from mode3.links.clustering import Clustering
+
+
+class Pacing(NamedTuple):
+    """What a cell knows of a window that its problem does not tell. A recording keeps it."""
+
+    interval_ms: Floats  # of each row's flow, as thinned
+    congested: Ints = np.zeros(0, np.int64)  # the rows on a stretch that is thinned
+    thinned: Ints = np.zeros(0, np.int64)  # the vehicle of each packet that was
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,7 @@ class Fleet:
     doubts: Sequence[str] = ()  # in a problem: the warnings about its reports
     named_sites: Sequence[str | None] = ()  # empty if nobody names one
     neighbours: Neighbours | None = None  # of one site's fleet, whose clustering then covers them too
+    thinned: Sequence[int] = ()  # in a cell: as in `Pacing`
 
     @classmethod
     def in_window(
@@ -75,6 +84,17 @@ class Fleet:
     def senders(self) -> list[str]:
         """The vehicle of each row."""
         return [self.ids[i] for i in self.rows.vehicle.tolist()] if self.timed else self.ids
+
+    @property
+    def pacing(self) -> Pacing:
+        return Pacing(
+            self.rows.interval_ms, self.rows.congested.nonzero()[0], np.array(self.thinned, np.int64)
+        )
+
+    def paced(self, pacing: Pacing) -> "Fleet":
+        congested = np.isin(np.arange(len(self.rows)), pacing.congested)
+        rows = replace(self.rows, interval_ms=pacing.interval_ms, congested=congested)
+        return replace(self, rows=rows, thinned=pacing.thinned.tolist())
 
     def on(self, chosen: Ints | Bools) -> "Fleet":
         """The same vehicles and clusters, with only some of the rows."""

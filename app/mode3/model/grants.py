@@ -39,6 +39,8 @@ ADVICE: dict[Reason | None, str] = {
     "delay_budget_ms, give the pool a subframe for each ms of period_ms, or under notice_ms report sooner.",
     "vehicle_left": "Its vehicle detached before it was sent; stay attached until every packet is answered, "
     "and report at least once in report_ttl_ms.",
+    "congestion": "The road is so busy that fewer packets keep the neighbours better informed; make one in "
+    "each advised_interval_ms, lower max_interval_ms, or give an urgent packet priority 1 or 2.",
 }
 _DEFAULTS = dict.fromkeys(Grant.model_fields)
 _GIVEN = {"vehicle_id", "status", "subframe", "subchannels", "rate_mbps", "reason", "advice"}
@@ -112,6 +114,12 @@ class Grants:
             for name in REPEATS
             if f"{name}_subframe" in numbers
         }
+
+    def beside(self, denials: "Grants") -> "Grants":
+        """With these denials of packets that the solver never saw, all in the order of the ids."""
+        joined = Grants.join([self, denials.adding({"send_ms": np.full(len(denials.ids), -1)})])
+        ids = np.array(joined.ids)
+        return joined.take(np.lexsort((joined.arrival_ms, ids, np.strings.str_len(ids))))
 
     def repeats(self) -> tuple[Ints, Ints]:
         """(N, 2): for each, the subframes from it to its repeats, and their masks; 0 and 0 for none."""

@@ -32,6 +32,7 @@ class Rows:
     interval_ms: Floats  # of a periodic flow, or else 0
     untimely: Bools  # whether its budget holds no subframe of this window
     heard_ms: Floats  # from when its notice counts
+    congested: Bools  # whether packets are thinned around it, so that it gets no repeat
 
     def __len__(self) -> int:
         return len(self.vehicle)
@@ -58,7 +59,7 @@ class Rows:
         arrival_ms, count = demands["arrival_ms"], len(demands)
         deadline_ms = arrival_ms + demands["delay_budget_ms"]
         blocked, flow_id = np.zeros((count, 0), np.int32), np.full(count, "", object)
-        slack, (patient, untimely) = np.zeros(count, np.int64), np.zeros((2, count), bool)
+        slack, (patient, untimely, congested) = np.zeros(count, np.int64), np.zeros((3, count), bool)
         interval_ms: Floats = np.zeros(count)
         heard_ms = heard_ms_of(demands, period, announced)
         if "flow_id" in demands.names or period.notice_ms:
@@ -80,6 +81,7 @@ class Rows:
             demands.whole("mcs", -1),
             demands.whole("priority"),
             *(blocked, flow_id, arrival_ms, deadline_ms, slack, patient, interval_ms, untimely, heard_ms),
+            congested,
         )
 
     def take(self, chosen: Ints | Bools) -> "Rows":

@@ -56,11 +56,7 @@ def held_back(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
 
 def _foreseen(backlog: Backlog, vehicles: Columns, period: Period, until_ms: float) -> tuple[Ints, Backlog]:
     """The packets that wait and those that flows will bring until then, by flow, and where each is from."""
-    if len(plain := (~vehicles.timed).nonzero()[0]):  # each is a flow with one packet in every window
-        times_ms = period.start_ms, period.length_ms, period.length_ms
-        flow, priority, delay_ms, is_next = -1 - plain, vehicles["priority"][plain], np.nan, True
-        more = plain, flow, *times_ms, priority, delay_ms, is_next, -np.inf
-        backlog = Backlog._make(map(np.append, backlog, np.broadcast_arrays(*more)))
+    backlog = backlog.with_plain(vehicles, period, -1 - (~vehicles.timed).nonzero()[0])
     if not backlog.is_next.any():
         return np.arange(len(backlog.flow)), backlog
     by_flow = backlog.flow.argsort(kind="stable")
@@ -87,10 +83,7 @@ def _entries(packets: Backlog, period: Period) -> Entries:
 
 
 def _crowding(backlog: Backlog, vehicles: Columns, settings: Settings, period: Period) -> Crowding:
-    pool, position_m = settings.pool, positions_m(vehicles, settings)
-    losses, step_m = _NO_LOSSES, settings.radio.range_m / STEPS_IN_RANGE
-    if settings.solver.objective == "reliability":
-        losses = _losses(settings.radio, pool.subchannels * pool.subchannel_bandwidth_mhz)
+    position_m, (losses, step_m) = positions_m(vehicles, settings), pair_losses(settings)
     named = vehicles.has("clusters")
     starts: Ints = np.zeros(len(vehicles) + 1, np.int64)
     clusters = stretch = starts[1:]
@@ -116,6 +109,14 @@ def _delay_price(backlog: Backlog, period: Period) -> float:
     older = np.count_nonzero(age_ms > period.length_ms)
     steadiness = 2 * min(older, len(age_ms) - older) / max(len(age_ms), 1)
     return float(_BURST_DELAY_PRICE + steadiness * _STEADY_DELAY_PRICE)
+
+
+def pair_losses(settings: Settings) -> tuple[Floats, float]:
+    """What a packet loses to another in its slot, by steps of distance; and the length of a step."""
+    pool, step_m = settings.pool, settings.radio.range_m / STEPS_IN_RANGE
+    if settings.solver.objective != "reliability":
+        return _NO_LOSSES, step_m
+    return _losses(settings.radio, pool.subchannels * pool.subchannel_bandwidth_mhz), step_m
 
 
 @lru_cache(maxsize=16)

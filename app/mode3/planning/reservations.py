@@ -22,7 +22,10 @@ _NEAR_RANGES = 3  # how far from a reservation a change still counts, in ranges 
 
 def intervals_ms(rows: Rows, period: Period) -> Ints:
     """After how long each row's place comes round again, or 0 if it is no reservation."""
-    interval_ms, length_ms = np.where(rows.timed, rows.interval_ms, period.length_ms), period.length_ms
+    interval_ms, length_ms = (
+        np.where(rows.timed | rows.periodic, rows.interval_ms, period.length_ms),
+        period.length_ms,
+    )
     if not interval_ms.any():
         return 0 * rows.vehicle
     # A flow with several packets in each window has a row for each, and every row recurs with the window.

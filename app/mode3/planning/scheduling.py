@@ -9,7 +9,7 @@ from mode3.model.airtime import sending, signalled
 from mode3.model.fleet import Fleet
 from mode3.model.grants import REASONS, Grants
 from mode3.planning.memory import issued, merged, recall
-from mode3.planning.warnings import doubts_on_settings, warnings_of
+from mode3.planning.warnings import NOTHING_TO_THIN, doubts_on_settings, warnings_of
 from mode3.rules.verifier import check
 from mode3.schema.grant_columns import REPEATS
 from mode3.schema.result import Result
@@ -66,7 +66,7 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
             grants, places, answered = grants.take(rows), take(places, rows), fleet.on(rows)
         if allocated.status in ("optimal", "feasible") and (grants.subframe < 0).any():
             # Every packet that is denied here is lost, even if it had time left or the search never saw it.
-            receptions = receptions._replace(due=receptions_due(answered, np.ones(len(rows), bool)))
+            receptions = receptions._replace(due=receptions_due(answered, answered.rows.vehicle))
     verdict = check(fleet, grants)
     if not verdict.valid:
         raise VerificationError("; ".join(verdict.messages()[:5]))
@@ -78,6 +78,8 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
     warnings = [*warnings_of(fleet, allocated.cut_short, len(known.site_ids))]
     if not memory:
         warnings += [warning for _, warning in doubts_on_settings(fleet)]
+    if fleet.thinned:
+        receptions = receptions._replace(due=receptions.due + receptions_due(fleet, np.array(fleet.thinned)))
     summary = Result(
         status=allocated.status,
         sum_rate_mbps=total_mbps,
@@ -94,6 +96,8 @@ def issue(fleet: Fleet, allocated: Allocated, known: Memory, memory: Memory | No
         slot_ms=phy.slot_ms if phy.name == "nr" else None,
         changed=changed if memory else None,
     )
+    if fleet.settings.solver.congestion_control and not memory:
+        summary.warn(NOTHING_TO_THIN)
     if derived := fleet.clustering.derived:
         summary.clusters = derived.listed(fleet.ids)
         summary.cluster_range_m = fleet.clustering.range_m

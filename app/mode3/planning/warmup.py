@@ -9,10 +9,13 @@ from scipy.sparse import csc_array
 
 from mode3.codec.problem import fleet_of, read_problem
 from mode3.compiled import compiling
+from mode3.model.columns import Columns
 from mode3.model.latest import LatestReports
 from mode3.model.neighbours import NO_TRANSMISSIONS, Neighbours
 from mode3.model.period import Period
+from mode3.planning.busy import Sensing
 from mode3.planning.calendar import held_back
+from mode3.planning.congestion import Congestion, Control
 from mode3.planning.memory import recall
 from mode3.planning.scheduling import schedule
 from mode3.solver.allocation import Effort
@@ -39,6 +42,7 @@ def prepare(effort: Effort = Effort.FULL) -> None:
         rehearse_reliability()
         _rehearse_neighbours()
         _rehearse_calendar()
+        _rehearse_congestion()
 
 
 def rehearse_chains(effort: Effort) -> None:
@@ -73,6 +77,16 @@ def _rehearse_calendar() -> None:
     flows, period = Flows(), Period.of(settings, 0)
     vehicles = flows.accept(reports, LatestReports(), period, 0)
     flows.due(period, vehicles, lambda backlog: held_back(backlog, vehicles, settings, period))
+
+
+def _rehearse_congestion() -> None:
+    """A crowd that must be thinned."""
+    crowd = {"vehicle_id": [0, 1, 2], "rate_mbps": 1, "cqi": 9, "position_m": [[0, 0], [9, 0], [99, 0]]}
+    solver = {"objective": "reliability", "congestion_control": True}
+    pool = {"subframes": 2, "subchannels": 1}
+    settings, reports = read_problem({"pool": pool, "solver": solver, "vehicles": {"columns": crowd}})
+    fleet = Control(Congestion(), reports, settings, Period.of(settings, 0)).fleet(Columns([], {}, {}, {}))[0]
+    Sensing(windows=1).ratios(fleet)
 
 
 def _solve_twice(objective: str, vehicles: list[dict[str, Any]], effort: Effort, **changes: Any) -> None:

@@ -20,6 +20,11 @@ _NO_OBJECTIVE = (
     "No solver.objective is named, so packets take the narrowest run under 'sum_rate', which does not carry "
     "far. Set it to 'reliability' to lose far fewer receptions, or to 'sum_rate' to go without this warning."
 )
+CONGESTED = (
+    "The road is so busy that some neighbours keep losing each other's packets. Set "
+    "solver.congestion_control to true: fewer packets would keep them better informed."
+)
+NOTHING_TO_THIN = "A problem is one window, so congestion control thins none of its packets; use a cell."
 
 
 def warnings_of(fleet: Fleet, cut_short: int, sites: int) -> Iterator[str]:

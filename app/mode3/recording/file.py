@@ -45,7 +45,9 @@ class Recorder:
         return wanted
 
     def write(self, window: Window) -> None:
-        flows = {"interval_ms": window.interval_ms.tolist()} if window.interval_ms.any() else {}
+        flows = {name: each.tolist() for name, each in window.pacing._asdict().items() if len(each)}
+        if not window.pacing.interval_ms.any():
+            flows.pop("interval_ms", None)
         head = to_json({"window": window.number, "clock": window.settings.clock} | flows)[:-1]
         line = b'%b,"problem":%b,"result":%b}\n' % (
             head,
@@ -98,6 +100,8 @@ class RecordedWindow(BaseModel):
     window: int
     clock: str
     interval_ms: list[float] = []  # of the flow of each packet or rate, if any is periodic
+    congested: list[int] = []  # these two as in `Pacing`
+    thinned: list[int] = []
     problem: Any  # its settings, with its reports as Columns
     result: Result
 

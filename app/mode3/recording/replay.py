@@ -1,7 +1,7 @@
 """Solves a recording's windows again."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Literal
@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mode3.codec.problem import fleet_of, overridden, read_problem
+from mode3.model.fleet import Pacing
 from mode3.planning import prepare
 from mode3.recording.file import SOLVER_REVISION, read_recording
 from mode3.schema.errors import InputError
@@ -45,8 +46,10 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
         limit_ms = settings.time_limit_ms
         deadline_s = None if record.clock == "stepped" else perf_counter() + limit_ms / 1000
         fleet = fleet_of(settings, reports)
-        if len(record.interval_ms) == len(fleet.rows) > 0:
-            fleet = replace(fleet, rows=replace(fleet.rows, interval_ms=np.array(record.interval_ms)))
+        known = len(record.interval_ms) == len(fleet.rows)
+        thinned = np.array([vehicle for vehicle in record.thinned if 0 <= vehicle < len(fleet)], np.int64)
+        interval_ms = np.array(record.interval_ms) if known else fleet.rows.interval_ms
+        fleet = fleet.paced(Pacing(interval_ms, np.array(record.congested, np.int64), thinned))
         scheduled = allocate(fleet, memory, limit_ms, deadline_s, window=record.window)
         result, memory = scheduled.result(), scheduled.memory
         same = _places(result) == _places(record.result)
@@ -63,7 +66,7 @@ def replay(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) 
 
 
 def _places(result: Result) -> dict[object, object]:
-    """A denial to a vehicle that has left comes from the cell, and is not replayed."""
+    """The cell itself denies thinned packets and those of vehicles that left, so they are not replayed."""
     return {
         (grant.vehicle_id, each.flow_id, each.arrival_ms): (
             each.subframe,
@@ -72,5 +75,5 @@ def _places(result: Result) -> dict[object, object]:
         )
         for grant in result.grants
         for each in grant.packets or (grant,)
-        if each.reason != "vehicle_left"
+        if each.reason not in ("vehicle_left", "congestion")
     }

@@ -11,6 +11,7 @@ _ALIKE = 0.8
 _MEANINGS = {
     "priority": r"pppp|prio",
     "delay_budget_ms": r"latenc|deadline|budget|delay|pdb",
+    "max_interval_ms": r"silen|max\w* ?(period|interval|itt)",
     "interval_ms": r"period|interval|\brri\b|\bhz\b",
     "arrival_ms": r"arriv|offset|phase|birth|generat|time\b|timestamp",
     "power_dbm": r"power|eirp",

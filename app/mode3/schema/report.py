@@ -17,17 +17,19 @@ from mode3.schema.settings import LATEST_MS, CellSettings, Pool, Tolerance
 from mode3.schema.table import CQI, SINR, CqiTable, SinrTable, Table, misfit
 
 TABLE_FIELDS = {"sinr_db": SINR, "cqi": CQI}
-DEFAULT_PRIORITY = 5
+DEFAULT_PRIORITY, LOWEST_PRIORITY = 5, 8
+URGENT_PRIORITY = 2  # congestion control never thins this one, or a higher
 DEFAULT_FLOW = "default"
 FLOW_FIELDS = ("flow_id", "arrival_ms", "interval_ms", "delay_budget_ms")
 SHORTEST_INTERVAL_MS, LONGEST_INTERVAL_MS = 10, 10_000
 USUAL_BUDGET_MS, LONGEST_BUDGET_MS = 100, 1000
+USUAL_MAX_INTERVAL_MS = 1000
 
 _MOTION = re.compile(r"speed|velocity|heading|bearing|direction|accel", re.I)
 
 Priority = Annotated[
     int,
-    Field(ge=1, le=8),
+    Field(ge=1, le=LOWEST_PRIORITY),
     NUMBER,
     BeforeValidator(lambda value: DEFAULT_PRIORITY if value is None else value),
 ]
@@ -48,6 +50,7 @@ def _once_or_spaced(interval_ms: float) -> float:
 
 Arrival = Annotated[float, Field(ge=-LATEST_MS, le=LATEST_MS), NUMBER]
 Interval = Annotated[float, Field(ge=0, le=LONGEST_INTERVAL_MS), NUMBER, AfterValidator(_once_or_spaced)]
+MaxInterval = Annotated[float, Field(ge=SHORTEST_INTERVAL_MS, le=LONGEST_INTERVAL_MS), NUMBER]
 DelayBudget = Annotated[float, Field(ge=1, le=LONGEST_BUDGET_MS), NUMBER]
 
 
@@ -113,6 +116,9 @@ class Report(Input):
     )
     delay_budget_ms: DelayBudget | None = optional(
         "It goes on air before this has passed. Default: the interval, at most 100; 100 for one packet."
+    )
+    max_interval_ms: MaxInterval | None = optional(
+        "With `solver.congestion_control`: the longest silence that thinning may cause it. Default: 1000."
     )
     site_id: Id | None = optional("With `sites`: the one that serves it. Default: the nearest.")
     clusters: ClusterIds | None = Field(None, description="Without them, a position is needed.")

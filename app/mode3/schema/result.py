@@ -24,7 +24,9 @@ Reason = Literal[
     "deadline_passed",
     "no_subframe_in_budget",
     "vehicle_left",
+    "congestion",
 ]
+_ADVISED = "While congestion control thins its flow: how far apart the packets are that it keeps."
 
 
 class Dci5a(BaseModel):
@@ -84,6 +86,7 @@ class PacketGrant(Transmission):
     flow_id: str
     arrival_ms: float
     send_ms: SlotMs | None = Field(description="When it goes on air, on the cell's clock; null when denied.")
+    advised_interval_ms: int | None = optional(_ADVISED)
 
 
 class _Addressed(BaseModel):
@@ -98,6 +101,7 @@ class Grant(Transmission, _Addressed):
     flow_id: str | None = optional("With `packets`: of the first one sent, like the grant's other fields.")
     arrival_ms: float | None = optional("With `packets`: when that one was ready.")
     send_ms: SlotMs | None = optional("With `packets` or repeats: when it goes on air, on the cell's clock.")
+    advised_interval_ms: int | None = optional(_ADVISED)
     packets: list[PacketGrant] | None = optional("For a vehicle with flows: those answered in this window.")
 
 
@@ -124,6 +128,7 @@ class Result(BaseModel):
     cpsat: CpSatCalls | None = optional("With `solved_by: cpsat`.")
     interference: float | None = optional("Under `reliability`: how near co-senders are; 0 at best.")
     expected_prr: float | None = optional("Under `reliability`: the share received within `radio.range_m`.")
+    busy_ratio: float | None = optional("In a cell under `reliability`: the highest CBR that it expects.")
     clusters: dict[str, list[str]] | None = optional(
         "The clusters derived from positions, with their vehicles."
     )

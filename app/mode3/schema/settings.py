@@ -59,6 +59,11 @@ class SolverSettings(Input):
     repeats: StrictBool = Field(
         False, exclude_if=not_, description="Under `reliability`: repeat a packet where that loses less."
     )
+    congestion_control: StrictBool = Field(
+        False,
+        exclude_if=not_,
+        description="Under `reliability`: a cell thins out flows where that keeps neighbours informed.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -83,6 +88,11 @@ class SolverSettings(Input):
             raise ValueError(
                 "repeats are weighed by the receptions that they save; set objective to 'reliability', "
                 "or leave repeats out"
+            )
+        if self.congestion_control and self.objective != "reliability":
+            raise ValueError(
+                "congestion control goes by the receptions that are expected; set objective to "
+                "'reliability', or leave congestion_control out"
             )
         return self
 

@@ -87,6 +87,13 @@ class SiteView(BaseModel):
     position_m: tuple[float, float]
 
 
+class BusyView(BaseModel):
+    """The busy ratio that a vehicle at this position is expected to sense."""
+
+    position_m: tuple[float, float]
+    busy_ratio: float
+
+
 class View(BaseModel):
     """All that is needed to draw one window."""
 
@@ -95,6 +102,7 @@ class View(BaseModel):
     packets: list[PacketView] = Field([], description="Those of flows that were due in this window.")
     result: Result
     sites: list[SiteView] | None = optional("With `sites`; of a grid, those that serve a vehicle.")
+    busy: list[BusyView] | None = optional("With `busy_ratio`: at up to 64 vehicles, along the road.")
 
 
 class Health(BaseModel):

@@ -100,7 +100,7 @@ def _admit(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window:
     if (aside := rows.deadline_ms <= fleet.period.start_ms if strict else rows.untimely).any():
         denials = Grants.denying(fleet.senders, "no_subframe_in_budget")
         part = _only(~aside, denials, fleet, budget, memory, effort, window)
-        missed = receptions_due(fleet, aside & (rows.slack == 0))
+        missed = receptions_due(fleet, rows.vehicle[aside & (rows.slack == 0)])
         return part._replace(receptions=part.receptions._replace(due=part.receptions.due + missed))
     if not (strict and rows.slack.any()):
         return _solve(fleet, budget, memory, effort, window)

@@ -25,7 +25,7 @@ _LONGEST_LEAP_MS = 130_000  # if the clock is set further ahead, patterns bring 
 # A flow's state is its last report, as a packet, and then: the number and arrival of its pattern's next
 # packet, the delay of its last packet if that was sent, and the latest arrival that has been answered.
 _NUMBER, NEXT, DELAY, LAST_ANSWERED = range(HEARD, HEARD + 4)
-_UNUSED = (0, 0, 0, 0, 0, 0, 0, inf, nan, -inf)
+_UNUSED = (*[0] * NEXT, inf, nan, -inf)
 
 
 class Flow(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
-from mode3.model.grants import Grants
+from mode3.model.grants import REASONS, Grants
 from mode3.model.latest import LatestReports
 from mode3.model.packets import heard_ms_of
 from mode3.model.period import Period
@@ -129,13 +129,13 @@ class Flows:
         rows, orphans = (vehicle >= 0).nonzero()[0], (vehicle < 0).nonzero()[0]
 
         slots, is_next = slots[rows], rows >= len(table.owner)
-        arrival_ms, interval_ms, budget_ms, _, _, priority = packets.take(rows, axis=0).T
+        arrival_ms, interval_ms, budget_ms, size_bytes, _, priority, most_ms = packets.take(rows, axis=0).T
         delay_ms = table.state[:, DELAY][slots]
         noticed_ms = np.full(len(rows), -np.inf)
         if period.notice_ms:
             noticed_ms = heard_ms_of(self._named(slots, arrival_ms), period, announced) + period.notice_ms
-        times_ms = arrival_ms, interval_ms, budget_ms
-        backlog = Backlog(vehicle[rows], slots, *times_ms, priority, delay_ms, is_next, noticed_ms)
+        asked = arrival_ms, interval_ms, budget_ms, size_bytes, priority, most_ms
+        backlog = Backlog(vehicle[rows], slots, *asked, delay_ms, is_next, noticed_ms)
         due = rows[~(held_back(backlog) | is_next)]
         self._reached_ms = period.end_ms
         self._guard.hand_out(len(due) + len(orphans))
@@ -153,9 +153,12 @@ class Flows:
             flows = map(dict.get, map(self._slots_of, grants.ids), grants.flow_id, repeat(-1))
             slots, send_ms = np.fromiter(flows, np.int64, len(grants.ids)), grants.numbers["send_ms"]
             delay_ms = np.where(send_ms < 0, np.nan, send_ms - grants.arrival_ms)
-            rows = (slots >= 0).nonzero()[0]
-            self._table.answer(slots[rows], grants.arrival_ms[rows], delay_ms[rows])
-            self._guard.in_hand -= len(rows)
+            thinned, table = grants.reason == REASONS.index("congestion"), self._table
+            if len(rows := (thinned & (slots >= 0)).nonzero()[0]):  # their flows keep their places
+                table.answer(slots[rows], grants.arrival_ms[rows], table.state[slots[rows], DELAY])
+            rows = (~thinned & (slots >= 0)).nonzero()[0]
+            table.answer(slots[rows], grants.arrival_ms[rows], delay_ms[rows])
+            self._guard.in_hand -= int(np.count_nonzero(slots >= 0))
 
     def view(self, vehicle_id: str) -> list[dict[str, Any]]:
         """A timed vehicle's flows, as `FlowView` has them."""

@@ -21,11 +21,12 @@ class Packet(NamedTuple):
     packet_bytes: float  # NaN in the report of a rate
     mcs: float  # NaN unless it is fixed
     priority: float
+    max_interval_ms: float  # NaN unless it is reported
 
 
 # The columns of an array of packets. An array of *changes* has two more: when the cell heard the report,
 # and whether the report also withdraws a single packet that has the same arrival.
-ARRIVAL, INTERVAL, BUDGET, BYTES, _MCS, PRIORITY, HEARD, WITHDRAWS = range(8)
+ARRIVAL, INTERVAL, BUDGET, BYTES, _MCS, PRIORITY, _MAX_INTERVAL, HEARD, WITHDRAWS = range(9)
 
 
 def changes_in(reports: Columns, period: Period, heard_ms: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mode3.arrays import Bools, Floats, Ints
+from mode3.arrays import Floats, Ints
 from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
 from mode3.solver.problem.demands import blocks_of
@@ -40,12 +40,12 @@ def estimate(
     return Receptions(float(heard), float(owed)), bool(shared.any())
 
 
-def receptions_due(fleet: Fleet, rows: Bools) -> float:
-    """Of these rows, under `reliability`."""
+def receptions_due(fleet: Fleet, senders: Ints) -> float:
+    """Of a packet from each of these vehicles, under `reliability`."""
     if fleet.settings.solver.objective != "reliability":
         return 0
     position_m = np.vstack([fleet.position_m, *([fleet.neighbours.position_m] if fleet.neighbours else [])])
-    road = road_of(position_m, 0 * position_m, fleet.settings.radio.range_m, fleet.rows.vehicle[rows])[0]
+    road = road_of(position_m, 0 * position_m, fleet.settings.radio.range_m, senders)[0]
     return float(road[:, BEHIND:].sum())
 
 

@@ -39,6 +39,7 @@ class RepeatSearch(ReliabilitySearch):
     def __init__(self, instance: Instance, grid: ResourceGrid) -> None:
         super().__init__(instance, grid)
         count, self._load = len(instance.rows), _load_of(instance, self.losses)
+        self._load[instance.rows.congested] = np.inf  # repeats go before first copies do
         self._most = np.where(self._load < _LOAD_FOR_THREE, instance.pool.phy.most_copies, 2)
         held = 1 + np.count_nonzero(instance.memory.places.repeat_gap.any(axis=0))
         times = min(int(max(self._most.max(), held)), instance.pool.phy.most_copies)
@@ -121,7 +122,7 @@ class RepeatSearch(ReliabilitySearch):
         keep_repeats(
             self._demands,
             self._grid,
-            rows[subframe[rows] >= 0],
+            rows[(subframe[rows] >= 0) & ~self.instance.rows.congested[rows]],
             subframe,
             mask,
             self.instance.pool.phy.longest_gap,

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3.schema.report import URGENT_PRIORITY
 from mode3.solver.budget import Budget, Work
 from mode3.solver.problem.grid import ResourceGrid, move
 from mode3.solver.problem.instance import Instance, Solution
@@ -31,6 +32,7 @@ _HEAT = 0.01  # what a move may lose at first, as a share of a row's mean avoida
 _HEAT_NEWCOMER = 0.05  # likewise; it has no place to lose, so it may roam further
 # A newcomer's subframe is to last, so it looks further ahead than a move does.
 FORESIGHT_WINDOWS, NEWCOMER_FORESIGHT_WINDOWS = 5.0, 12.0
+_URGENT_WEIGHT = 100.0  # a warning is sent once, while the next periodic packet makes up for a lost one
 _WORTH = 100  # steps in which a reception is valued, where not everyone can send
 
 
@@ -190,10 +192,27 @@ class ReliabilitySearch:
     def _survey(self, foresight_windows: float) -> tuple[Scene, Floats]:
         """The senders, and for each its half of what they cost one another."""
         demands, losses, grid = self._world()
-        losses = losses._replace(foresight_windows=foresight_windows)
+        losses = self._weighed(losses, foresight_windows)
         senders = senders_of(self.instance.pool, losses, grid.resources.mask, demands.previous_mask)
         survey(losses, senders, grid.resources.subframe, shared := np.zeros(len(senders.held)))
         return Scene(demands, losses, grid, senders), shared
+
+    def _weighed(self, losses: Losses, foresight_windows: float) -> Losses:
+        """As the search sees them. Under congestion control, the receptions of urgent packets weigh more."""
+        losses, solver = (
+            losses._replace(foresight_windows=foresight_windows),
+            self.instance.fleet.settings.solver,
+        )
+        if not (
+            solver.congestion_control and (urgent := self.instance.rows.priority <= URGENT_PRIORITY).any()
+        ):
+            return losses
+        weight, road = (
+            np.resize(np.where(urgent, _URGENT_WEIGHT, 1), len(losses.hedged))[:, None],
+            losses.road.copy(),
+        )
+        road[: len(weight), BEHIND:] *= weight
+        return losses._replace(road=road, hedged=losses.hedged * weight)
 
     def _world(self) -> tuple[Demands, Losses, ResourceGrid]:
         return self.instance.demands, self.losses, self.grid

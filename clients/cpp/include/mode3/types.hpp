@@ -37,6 +37,8 @@ struct Report {
     // One value, one for each subchannel, or one for each resource, subframe by subframe.
     std::vector<double> sinr_db{};  // -INFINITY marks a subchannel that cannot be used
     std::vector<int> cqi{};
+
+    std::optional<double> max_interval_ms{};  // the longest silence that congestion control may cause
 };
 
 // One copy of a packet on the air. Subframes and subchannels count from 0.
@@ -67,6 +69,8 @@ struct Grant {
     std::string site_id;             // empty in a cell without sites
     std::optional<int> friv, triv;   // in NR: of DCI format 3_0
     std::optional<int> slot_number;  // in NR: of the first copy, in its frame
+
+    std::optional<int> advised_interval_ms;  // while congestion control thins its flow
 };
 
 struct Result {
@@ -74,7 +78,7 @@ struct Result {
     std::vector<Grant> grants;  // sorted by vehicle
     std::string status;         // "optimal", "feasible", "infeasible" or "unknown"
     double sum_rate_mbps = 0, gap = 0, solve_ms = 0;
-    std::optional<double> expected_prr;
+    std::optional<double> expected_prr, busy_ratio;
     int changed = 0, handovers = 0;
     std::vector<std::string> warnings;
     double slot_ms = 1;  // how long a subframe, or NR's slot, lasts

@@ -43,6 +43,7 @@ inline Json fields_of(const Report& report) {
     add("arrival_ms", report.arrival_ms);
     add("interval_ms", report.interval_ms);
     add("delay_budget_ms", report.delay_budget_ms);
+    add("max_interval_ms", report.max_interval_ms);
     add("priority", report.priority);
     add("mcs", report.mcs);
     add("latitude_deg", report.latitude_deg);
@@ -137,6 +138,7 @@ inline Grant grant_in(const Row& row, std::int64_t start_ms) {
     grant.since = row.optional<std::int64_t>("since");
     grant.sfn = row.optional<int>("sfn");
     grant.subframe_number = row.optional<int>("subframe_number");
+    grant.advised_interval_ms = row.optional<int>("advised_interval_ms");
     grant.riv = row.optional<int>("riv");
     grant.time_gap = row.optional<int>("time_gap").value_or(0);
     grant.friv = row.optional<int>("friv");
@@ -158,6 +160,7 @@ inline Result result_in(const Json& fields) {
     result.slot_ms = fields.value("slot_ms", 1.0);
     result.handovers = fields.value("handovers", 0);
     if (fields.contains("expected_prr")) result.expected_prr = fields["expected_prr"].get<double>();
+    if (fields.contains("busy_ratio")) result.busy_ratio = fields["busy_ratio"].get<double>();
     if (fields.contains("warnings")) fields["warnings"].get_to(result.warnings);
     const Json& columns = fields.at("grants");
     for (std::size_t index = 0; index < columns.at("vehicle_id").size(); ++index) {
