@@ -7,7 +7,7 @@ RUN python -m venv /opt/mode3 \
     && /opt/mode3/bin/pip install --no-cache-dir --constraint constraints.txt '.[dask]'
 
 FROM python:3.11-slim-bookworm
-RUN useradd --create-home --uid 10001 mode3 && install -d -o mode3 /var/cache/mode3
+RUN useradd --create-home --uid 10001 mode3 && install -d -o mode3 /var/cache/mode3 /var/lib/mode3
 COPY --from=build /opt/mode3 /opt/mode3
 # Beyond loopback, the service starts only with MODE3_TOKEN or MODE3_ALLOW_UNAUTHENTICATED.
 ENV PATH=/opt/mode3/bin:$PATH MODE3_HOST=0.0.0.0 MODE3_PORT=8000 PYTHONUNBUFFERED=1

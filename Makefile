@@ -37,6 +37,7 @@ bench: .venv/installed-test
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.stepped
 	$(BIN)/python -m benchmarks.flows
+	$(BIN)/python -m benchmarks.store
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.demo
 	$(BIN)/python -m benchmarks.city
@@ -45,6 +46,7 @@ bench: .venv/installed-test
 soak: .venv/installed-test
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.soak_city
+	$(BIN)/python -m benchmarks.kills
 
 # A million windows, unless you name a number: make endurance WINDOWS=20000
 endurance: .venv/installed-test

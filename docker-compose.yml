@@ -7,6 +7,7 @@
 #
 # The last two leave containers running after Ctrl-C, and a plain `down` passes them over. This ends them all:
 #     docker compose --profile shards --profile city down
+# Each eNodeB keeps its cells in a volume, which outlasts `down`. Add --volumes to remove those too.
 
 x-enodeb: &enodeb
   build: .
@@ -16,6 +17,7 @@ x-enodeb: &enodeb
     # Safe because the ports are published on loopback only. Set a token before you change that.
     MODE3_ALLOW_UNAUTHENTICATED: "true"
     MODE3_TOKEN: ${MODE3_TOKEN:-}
+    MODE3_STATE: /var/lib/mode3
 
 # Each service listens on the port by which it is reached from outside, so that its log has the right address.
 x-shard: &shard
@@ -39,9 +41,12 @@ x-dask-worker: &dask-worker
 networks:
   dask: {internal: true}
 
+volumes: {enodeb: {}, shard1: {}, shard2: {}, city: {}}
+
 services:
   enodeb:
     <<: *enodeb
+    volumes: ["enodeb:/var/lib/mode3"]
     ports: ["127.0.0.1:8000:8000"]
 
   fleet:
@@ -57,8 +62,8 @@ services:
     depends_on:
       enodeb: {condition: service_healthy}
 
-  shard1: *shard
-  shard2: *shard
+  shard1: {<<: *shard, volumes: ["shard1:/var/lib/mode3"]}
+  shard2: {<<: *shard, volumes: ["shard2:/var/lib/mode3"]}
 
   gateway:
     image: nginx:1.28-alpine
@@ -81,6 +86,7 @@ services:
     profiles: [city]
     command: [mode3, serve, --dask, "tcp://dask-scheduler:8786"]
     networks: [default, dask]
+    volumes: ["city:/var/lib/mode3"]
     environment: {<<: *environment, MODE3_PORT: "8001"}
     ports: ["127.0.0.1:8001:8001"]
     depends_on: [dask-scheduler, dask-worker1, dask-worker2]

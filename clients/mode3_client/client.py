@@ -9,6 +9,7 @@ from pydantic_core import to_json
 from mode3.codec.intake import read_reports
 from mode3.codec.problem import Problem, read_allocation, read_problem
 from mode3.model.columns import Columns
+from mode3.schema.errors import InputError
 from mode3.schema.grant_columns import ColumnResult
 from mode3.schema.parse import read
 from mode3.schema.report import Report
@@ -75,6 +76,18 @@ class Client:
     def reset(self) -> CellInfo:
         """Begin a new run: window 0 and no vehicles, with the same settings."""
         info = self._session.reset()
+        self._steps.begin_anew(info.state.window)
+        return info
+
+    def snapshot(self) -> bytes:
+        """A stepped cell's whole state, as JSON."""
+        return self._session.request("GET", "/snapshot").content
+
+    def restore(self, snapshot: bytes | str) -> CellInfo:
+        """Go on from a snapshot of any cell, with its settings. If this cell is then lost, it stays lost."""
+        if not isinstance(snapshot, bytes | str):
+            raise InputError("give the snapshot as the JSON that `snapshot()` gave; for a file, its contents")
+        info = self._session.put_snapshot(snapshot.encode() if isinstance(snapshot, str) else snapshot)
         self._steps.begin_anew(info.state.window)
         return info
 

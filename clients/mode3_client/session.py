@@ -19,6 +19,10 @@ T = TypeVar("T")
 PAUSE_S = 0.05
 PASSING = ("unreachable", "unavailable")
 _CELL_LOST = ("unknown_cell", "restarted")
+_SNAPSHOT_LOST = (
+    "the cell is lost, and this client does not have the vehicles of its snapshot; `restore` that again, or "
+    "start the service with --state"
+)
 
 
 class Session:
@@ -34,6 +38,7 @@ class Session:
         self._ledger: Ledger | None = None  # from when the cell's settings are known
         self._asked: CellSettings | None = None  # if it is this client that gave them
         self._watched: set[str] | None = set()
+        self._from_snapshot = False  # then the ledger lacks what the cell began with
         self.deletions = 0
         self._keeping = RLock()  # guards the ledger, and is held while the cell is restored
 
@@ -41,7 +46,7 @@ class Session:
         with self._keeping:
             ledger = self._ledger if self._ledger and self._ledger.settings.clock == asked.clock else None
             settings = asked
-            if ledger and self._asked:
+            if ledger and self._asked and not self._from_snapshot:
                 self.info()  # a cell that was lost gets its vehicles back first
                 if asked.origin_ms == self._asked.origin_ms:  # which a restored cell has moved on from
                     settings = _from(asked, ledger.settings.origin_ms)
@@ -62,6 +67,14 @@ class Session:
                 settings = _from(info, asked.origin_ms)
                 info = self.insist(lambda: self._put(settings))
             self._ledger = Ledger(info)
+        return info
+
+    def put_snapshot(self, snapshot: bytes) -> CellInfo:
+        with self._keeping:
+            reply = self.insist(lambda: self._connection.send("PUT", f"{self._path}/snapshot", snapshot, {}))
+            info = self.read(CellInfo, reply.content)
+            self._enter(info.state.epoch)
+            self._ledger, self._asked, self._from_snapshot = Ledger(info), None, True
         return info
 
     def delete(self) -> None:
@@ -127,6 +140,8 @@ class Session:
                     give_up_s = began_s + self._patience_s  # a hung service has been waited for already
                 give_up_s, failed_s = give_up_s or monotonic() + self._patience_s, failed_s or time()
                 lost = epoch is not None and error.code in _CELL_LOST
+                if lost and self._from_snapshot and epoch == self.epoch:
+                    raise ServiceError(_SNAPSHOT_LOST, "restarted", error.status) from None
                 if lost and not is_back:  # however long that took, the cell has yet to be restored
                     is_back, give_up_s = True, monotonic() + self._patience_s
                 if not (lost or error.code in PASSING) or self._connection.closed or monotonic() > give_up_s:
@@ -168,6 +183,7 @@ class Session:
 
     def _enter(self, epoch: str) -> None:
         self.restarts += self.epoch not in (None, epoch)
+        self._from_snapshot &= self.epoch == epoch
         self.epoch = epoch
 
     def _restore(self, lost_epoch: str | None, lost_unix_ms: float) -> bool:

@@ -77,3 +77,9 @@ class Steps:
                     raise
             # Another client has stepped the cell, so this step comes after its.
             self.expect_after(session.read(CellInfo, session.send("GET", "").content).state.window)
+            if self._due[1] < window:
+                message = (
+                    f"the cell has gone back from window {window} to {self._due[1]}, as after a power cut; "
+                    "go on from there, or from a snapshot"
+                )
+                raise ServiceError(message, "wrong_window", 409)

@@ -52,7 +52,7 @@ def compose(tmp_path):
     try:
         print(call("--profile city logs --no-color --tail 30"))  # shown if the test failed
     finally:
-        call(STOP)
+        call(f"{STOP} --volumes")
     left = run(engine, "ps", "--all", "--format", "{{.Names}}") + run(engine, "network", "ls")
     assert project not in left
 
@@ -86,8 +86,10 @@ def test_the_demo_grants_all_40_and_outlasts_a_restart_of_its_enodeb(compose):
     with published(8000) as api:
         verified_window(api, "demo", 40)
         assert "<html" in api.get("/").text
+        epoch = api.get("/v1/cells/demo").json()["state"]["epoch"]
         compose("restart enodeb")
         verified_window(api, "demo", 40)
+        assert api.get("/v1/cells/demo").json()["state"]["epoch"] == epoch
     compose("stop fleet")
     enodeb, fleet = (compose(f"logs --no-color {name}") for name in ("enodeb", "fleet"))
     assert "Dashboard: http://127.0.0.1:8000/" in enodeb

@@ -1,5 +1,6 @@
 """Files as each release wrote them (see keep.py) open whole."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from benchmarks import release
 from mode3 import Problem, Result, solve, verify
 from mode3.recording.replay import replay
 from mode3.station.config import load_config
+from tests.support.services import own_service
 
 
 @pytest.fixture(params=release.COMMITS)
@@ -49,3 +51,21 @@ def test_a_problem_and_its_result_open_whole(folder):
 def test_a_settings_file_opens_whole(folder):
     stored = json.loads((folder / "settings.json").read_text())
     assert as_stored(load_config({}, folder / "settings.json").model_dump(mode="json"), stored) == stored
+
+
+@pytest.mark.parametrize("sample", sorted(Path(__file__).parent.glob("state-*")), ids=lambda path: path.name)
+def test_a_snapshot_and_a_store_open_whole(sample, tmp_path):
+    """See keep_state.py. If this fails over a field of the state, that has been renamed or dropped."""
+    snapshot, result = (json.loads((sample / name).read_text()) for name in ("snapshot.json", "result.json"))
+    (tmp_path / "cells.sqlite").write_bytes(gzip.decompress((sample / "cells.sqlite.gz").read_bytes()))
+    with own_service("--state", tmp_path, "--workers", 1) as api:
+        api.put("/v1/cells/copy/snapshot", json=snapshot).raise_for_status()
+        assert (
+            as_stored(api.get("/v1/cells/copy/snapshot").json()["state"], snapshot["state"])
+            == snapshot["state"]
+        )
+        assert as_stored(api.get("/v1/cells/road/windows/latest").json(), result) == result
+        stored, copied = (api.post(f"/v1/cells/{name}/windows").json() for name in ("road", "copy"))
+        assert (stored["window"], stored["grants"]) == (result["window"] + 1, copied["grants"])
+        assert any(grant["status"] == "granted" for grant in stored["grants"])
+        assert api.get("/v1/cells/default/vehicles/rate/grant").json()["status"] == "granted"

@@ -12,6 +12,9 @@ from mode3 import CellSettings
 from mode3.cell import cell as cell_module
 from mode3.cell import timetable
 from mode3.cell.cell import Cell, Shared
+from mode3.cell.core import Core
+from mode3.cell.history import History
+from mode3.cell.run import Run
 from mode3.codec.intake import read_reports
 from mode3.codec.limits import Limits
 from mode3.telemetry.metrics import Metrics
@@ -46,7 +49,8 @@ def run_cell(monkeypatch):
 
         async def main():
             dispatcher = SimpleNamespace(solve=solve, rest=lambda _: None)
-            cell = Cell("c", CellSettings(**settings), Shared(Limits(), Metrics(), dispatcher, 2**20, None))
+            run = Run("c", Core(CellSettings(**settings), Limits()), "epoch", None)
+            cell = Cell(run, History(2**20), Shared(Metrics(), dispatcher, None))
             if meanwhile:
                 await meanwhile(cell)
             await asyncio.sleep(seconds)
@@ -91,7 +95,7 @@ def test_a_short_period_leaves_room_for_the_notice(run_cell):
 
 
 async def attach(cell):
-    cell.report(read_reports({"vehicle_id": "v", "rate_mbps": 7, "clusters": "c", "cqi": 15}))
+    await cell.report(read_reports({"vehicle_id": "v", "rate_mbps": 7, "clusters": "c", "cqi": 15}))
 
 
 def periods_unix_ms(cell):
@@ -133,7 +137,9 @@ def test_new_settings_do_not_make_windows_overlap(run_cell):
 @pytest.mark.parametrize("period_ms", [20, 100, 150])
 def test_with_flows_a_new_period_begins_once_the_windows_that_are_out_have_ended(run_cell, period_ms):
     async def change(cell):
-        cell.report(read_reports({"vehicle_id": "v", "flow_id": "cam", "packet_bytes": 190, "clusters": "c"}))
+        await cell.report(
+            read_reports({"vehicle_id": "v", "flow_id": "cam", "packet_bytes": 190, "clusters": "c"})
+        )
         await asyncio.sleep(0.13)
         await cell.configure(CellSettings(pool="lte_10mhz", period_ms=period_ms))
 

@@ -62,7 +62,7 @@ def test_every_example_works(api, cell):
         if "requestBody" in item
     ]
     replies = {path: api.request(method, path, json=body["example"]) for method, path, body in examples}
-    assert [reply.is_success for reply in replies.values()] == [True] * 5
+    assert [reply.is_success for reply in replies.values()] == [True] * 6
     assert {grant["status"] for grant in replies["/v1/solve"].json()["grants"]} == {"granted"}
     assert replies["/v1/verify"].json()["violations"]["type_2"][0]["vehicles"] == ["v1", "v2"]
 

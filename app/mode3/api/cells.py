@@ -27,6 +27,7 @@ from mode3.schema.state import STEP_KEY_HEADER, CellInfo, settings_only
 
 router = APIRouter(prefix="/v1/cells", tags=["cells"])
 CELL_ERRORS = ("unknown_cell", "restarted", "invalid_input")
+CHANGE_ERRORS = (*CELL_ERRORS, "store_failed")
 ExpectedWindow = Annotated[
     int | None, Query(ge=0, description="The window to run. A repeat then gets the first one's result.")
 ]
@@ -69,7 +70,7 @@ def _counting_refusals(request: Request) -> Iterator[None]:
                 _links("step_window") | _links("get_grant", "detach_vehicle", id="$request.body#/vehicle_id"),
             )
         },
-        *CELL_ERRORS,
+        *CHANGE_ERRORS,
         body={"anyOf": [ref(Report), {"type": "array", "items": ref(Report)}, ref(ReportColumns)]},
         example=examples.REPORT,
     ),
@@ -85,7 +86,7 @@ async def post_reports(request: Request, cell: CellId) -> Response:
         document = document_of(request, body)
         found = cell_of(request, cell)
         reports = read_reports(document)
-        start_ms = found.report(reports)
+        start_ms = await found.report(reports)
     accepted = reply(b'{"accepted":%d}' % len(reports), 202, found)
     accepted.headers[START_HEADER] = str(start_ms)
     return accepted
@@ -105,6 +106,7 @@ async def list_cells(request: Request) -> Response:
             201: json_reply("It is new.", ref(CellInfo), _USE_CELL),
         },
         "too_many",
+        "store_failed",
         body=ref(CellSettings),
         example=examples.SETTINGS,
         optional=True,
@@ -126,7 +128,7 @@ async def get_cell(request: Request, cell: CellId) -> Response:
     return reply(found.info().model_dump_json(), cell=found)
 
 
-@router.delete("/{cell}", **operation({204: {"description": "It is gone."}}, *CELL_ERRORS))
+@router.delete("/{cell}", **operation({204: {"description": "It is gone."}}, *CHANGE_ERRORS))
 async def delete_cell(request: Request, cell: CellId) -> Response:
     """Remove a cell, and end its streams."""
     found = cell_of(request, cell)
@@ -136,15 +138,14 @@ async def delete_cell(request: Request, cell: CellId) -> Response:
 
 @router.delete(
     "/{cell}/vehicles/{id:path}",
-    **operation({204: {"description": "It has left."}}, *CELL_ERRORS, "unknown_vehicle"),
+    **operation({204: {"description": "It has left."}}, *CHANGE_ERRORS, "unknown_vehicle"),
 )
 async def detach_vehicle(request: Request, cell: CellId, id: VehicleId) -> Response:
     """Detach a vehicle. Silence for `report_ttl_ms` does the same."""
     found = cell_of(request, cell)
     if id not in found.roster and request.scope["path"].endswith("/"):
         id = id[:-1]
-    found.require(id)
-    found.roster.detach(id)
+    await found.leave(id)
     return reply(None, 204, found)
 
 
@@ -158,7 +159,7 @@ async def detach_vehicle(request: Request, cell: CellId, id: VehicleId) -> Respo
                 _links("get_window", "get_problem", n="$response.body#/window"),
             )
         },
-        *CELL_ERRORS,
+        *CHANGE_ERRORS,
         "not_stepped",
         "wrong_time",
         "wrong_window",

@@ -34,6 +34,7 @@ STATUS = {
     "too_many": 429,
     "internal": 500,
     "unavailable": 503,
+    "store_failed": 507,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 

@@ -10,14 +10,16 @@ from mode3.cell.core import Core
 from mode3.cell.errors import Refusal
 from mode3.cell.history import History
 from mode3.cell.margin import Margin
-from mode3.cell.retries import Expected, new_epoch, require_time
-from mode3.codec.limits import Limits
+from mode3.cell.retries import Expected, require_time
+from mode3.cell.roster import Roster
+from mode3.cell.run import Run
 from mode3.codec.window import Window
 from mode3.model.columns import Columns
 from mode3.recording.file import Recorder
 from mode3.schema.fields import whole_number_in
 from mode3.schema.settings import CellSettings
 from mode3.schema.state import CellInfo, CellState
+from mode3.store.snapshot import write_snapshot
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.dispatch import Dispatcher
@@ -27,37 +29,40 @@ from mode3.workers.dispatch import Dispatcher
 class Shared:
     """What the cells of one service have in common."""
 
-    limits: Limits
     metrics: Metrics
     dispatcher: Dispatcher
-    history_bytes: float
     record: Path | None
 
 
 class Cell:
     """Everything here runs on the event loop; only the solve and the recording leave it."""
 
-    def __init__(self, name: str, settings: CellSettings, shared: Shared, epoch: str | None = None) -> None:
-        self.name, self._shared = name, shared
-        self.epoch = epoch or new_epoch()
-        self._core = core = Core(settings, shared.limits)
-        self.roster, self.report = core.roster, core.report
-        self.history = History(shared.history_bytes)
-        self._recorder = Recorder(shared.record, name, self.epoch) if shared.record else None
+    def __init__(self, run: Run, history: History, shared: Shared) -> None:
+        self.name, self.epoch, self.history = run.name, run.epoch, history
+        self._run, self._shared = run, shared
+        history.due = run.core.next_window
+        self._recorder = Recorder(shared.record, self.name, self.epoch) if shared.record else None
         self._late_windows = self._solver_faults = 0
         self._in_window = asyncio.Lock()
         self._clock = self._start_clock()
+
+    @property
+    def _core(self) -> Core:
+        return self._run.core  # which is another once a change has been undone
+
+    @property
+    def roster(self) -> Roster:
+        return self._core.roster
 
     @property
     def settings(self) -> CellSettings:
         return self._core.settings
 
     def info(self) -> CellInfo:
-        latest = self.history.latest
         state = CellState(
             epoch=self.epoch,
             vehicles=len(self.roster),
-            window=latest.number if latest else None,
+            window=self.history.due - 1 if self.history.due else None,
             next_start_ms=self._core.next_start_ms if self.settings.clock == "stepped" else None,
             late_windows=self._late_windows,
             solver_faults=self._solver_faults,
@@ -77,11 +82,25 @@ class Cell:
                 f"left, or was silent for {self.settings.report_ttl_ms:g} ms; send a report to attach it",
             )
 
+    async def report(self, reports: Columns) -> int:
+        """Returns when the window that takes them begins."""
+        await self._between_steps()
+        start_ms = self._run.report(reports)
+        self._run.save()
+        return start_ms
+
+    async def leave(self, vehicle_id: str) -> None:
+        await self._between_steps()
+        self.require(vehicle_id)
+        self._run.leave(vehicle_id)
+        self._run.save()
+
     async def configure(self, settings: CellSettings) -> None:
         """Change any setting but the kind of clock, between two windows."""
         async with self._in_window:
             retimed = settings.period_ms != self.settings.period_ms
-            self._core.configure(settings)
+            self._run.configure(settings)
+            self._run.save()
             if retimed and self._clock and not self.history.closed:
                 self._clock.cancel()
                 self._clock = self._start_clock()
@@ -90,19 +109,21 @@ class Cell:
         self, reports: Columns, expected: Expected | None = None, start_ms: float | None = None
     ) -> Window:
         """Take the reports, and run one window of a stepped cell. A repeat gets the first one's window."""
-        if self._clock:
-            message = f'cell {self.name!r} runs in real time; PUT it with "clock": "stepped" to step it'
-            raise Refusal("not_stepped", message)
+        self._require_stepped("step it")
         async with self._in_window:
             if expected and (earlier := expected.answer_in(self.history, self._core.next_window)):
                 return earlier
             if start_ms is not None:
                 require_time(start_ms, self._core.next_start_ms, self.settings.period_ms)
-            self.report(reports, "reports")
-            window = await self._run_window()
-            window.step_key = expected.key if expected else None
+            self._run.report(reports, "reports")
+            window = await self._run_window(step_key=expected.key if expected else None)
             await self._record(window)
             return window
+
+    async def snapshot(self) -> bytes:
+        self._require_stepped("take snapshots of it")
+        async with self._in_window:
+            return write_snapshot(self._core)
 
     async def settled(self, number: int) -> None:
         """Wait, if this is the window that a step is solving."""
@@ -135,20 +156,33 @@ class Cell:
     def close(self) -> None:
         if self._clock:
             self._clock.cancel()
+        self._run.close()
         self.history.close()
         self._shared.dispatcher.rest(self.name)
         self._shared.metrics.forget(self.name)
+
+    def _require_stepped(self, aim: str) -> None:
+        if self._clock:
+            message = f'cell {self.name!r} runs in real time; PUT it with "clock": "stepped" to {aim}'
+            raise Refusal("not_stepped", message)
+
+    async def _between_steps(self) -> None:
+        """A step is stored whole or not at all, so nothing else may be stored in the middle of one."""
+        if self._run.store and not self._clock:
+            async with self._in_window:
+                pass
 
     def _start_clock(self) -> "asyncio.Task[None] | None":
         return asyncio.create_task(self._keep_time()) if self.settings.clock == "realtime" else None
 
     async def _keep_time(self) -> None:
         period_ms, notice_ms = self.settings.period_ms, self.settings.pool.phy.notice_ms
-        timetable, margin = self._core.timetable, Margin(notice_ms)
+        margin = Margin(notice_ms)
         while True:
-            due_s = timetable.start_s(self._core.next_window)
+            timetable, number = self._core.timetable, self._core.next_window
+            due_s = timetable.start_s(number)
             await asyncio.sleep(due_s - perf_counter())
-            if missed := timetable.missed(self._core.next_window, notice_ms):
+            if missed := timetable.missed(number, notice_ms):
                 self._core.skip(missed)
                 self._count_late(missed)
                 continue
@@ -163,6 +197,9 @@ class Cell:
                     if timetable.is_late(window.number, notice_ms):
                         self._count_late(1)
                     await self._record(window)
+            except Refusal:  # by the store, which has logged it
+                self._core.skip(number + 1 - self._core.next_window)
+                self._count_late(1)
             except Exception as error:  # the clock must outlive any one window
                 log(logging.ERROR, "window_failed", cell=self.name, detail=repr(error))
 
@@ -170,11 +207,14 @@ class Cell:
         self._late_windows += windows
         self._shared.metrics.late_windows.labels(self.name).inc(windows)
 
-    async def _run_window(self, deadline_s: float | None = None) -> Window:
-        job = self._core.begin(deadline_s)
+    async def _run_window(self, deadline_s: float | None = None, step_key: str | None = None) -> Window:
+        job = self._run.begin(deadline_s)
+        if self._clock:  # reports that come during the solve are stored after this
+            self._run.save()
         solved, faulted = await self._shared.dispatcher.solve(self.name, job)
         self._solver_faults += faulted
-        window = self._core.finish(solved)
+        window = self._run.finish(solved, step_key)
+        self._run.save()
         if not self.history.closed:
             self.history.publish(window)
             self._shared.metrics.observe(self.name, window, self.roster.flows.count_pending())

@@ -2,6 +2,7 @@
 
 from functools import partial
 from time import perf_counter, time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,23 +31,42 @@ _ASKED_MS = 1000  # how often a cell without congestion control asks whether tha
 _NOBODY = "No vehicle is attached, so there are no grants; send reports with the step, or before it."
 
 
+class Moment(NamedTuple):
+    """What a cell reads from its clocks. Given the same again, it does the same."""
+
+    start_ms: int  # of the next window
+    heard_ms: float  # the present, on that clock
+    now_ms: float  # and on one that is never set, by which reports age
+
+
 class Core:
     """`begin` gives a window's job, and `finish` takes its answer. Reports may come in between."""
 
+    # What is annotated here, and in the classes named here, is saved: see store/fields.py.
+    settings: CellSettings
+    roster: Roster
+    next_window: int
+    memory: Memory
+    announced: list[str]  # under `notice_ms`: the keys of the packets known in the last window
+    _elapsed_ms: int
+    _congestion: Congestion
+    _sensing: Sensing
+
     def __init__(self, settings: CellSettings, limits: Limits) -> None:
-        self.settings, self.roster = settings, Roster(limits, settings.clock == "stepped")
+        self.settings, self.limits = settings, limits
+        self.roster = Roster(limits, settings.clock == "stepped")
         self.next_window = 0
         self._elapsed_ms = 0  # the periods before that window, which may have differed
-        self._memory = Memory()
-        self.announced: list[str] = []  # under `notice_ms`: the keys of the packets known in the last window
+        self.memory = Memory()
+        self.announced = []
         self._congestion, self._sensing = Congestion(), Sensing()
         self.timetable = Timetable(settings.period_ms)  # only a real-time cell goes by it
 
-    def report(self, reports: Columns, field: str = "") -> int:
+    def report(self, reports: Columns, field: str = "", at: Moment | None = None) -> int:
         """Returns when the window that takes them begins."""
-        period = self._next_period()
-        heard_ms = period.start_ms if self._stepped else time() * 1000
-        self.roster.accept(reports, self.settings, self._now_ms(), period, heard_ms, field)
+        at = at or self.moment()
+        period = Period.of(self.settings, at.start_ms)
+        self.roster.accept(reports, self.settings, at.now_ms, period, at.heard_ms, field)
         return period.start_ms
 
     def configure(self, settings: CellSettings) -> None:
@@ -63,9 +83,15 @@ class Core:
         self.next_window += windows
         self._elapsed_ms += windows * self.settings.period_ms
 
-    def begin(self, deadline_s: float | None = None) -> WindowJob:
-        number, period = self.next_window, self._next_period()
-        reports = self.roster.for_window(self._now_ms() - self.settings.report_ttl_ms)
+    def set_clock(self, window: int, start_ms: int) -> None:
+        """That window is the next, and in real time begins then."""
+        self.skip(window - self.next_window)
+        self.timetable.set(self.settings.period_ms, window, start_ms)
+
+    def begin(self, deadline_s: float | None = None, at: Moment | None = None) -> WindowJob:
+        at = at or self.moment()
+        number, period = self.next_window, Period.of(self.settings, at.start_ms)
+        reports = self.roster.for_window(at.now_ms - self.settings.report_ttl_ms)
         self.roster.follow(self.settings)
         settings, flows = self.settings.around(self.roster.origin), self.roster.flows
         announced, self.announced = frozenset(self.announced), []
@@ -91,10 +117,10 @@ class Core:
         limit_ms = settings.limit_ms_for(len(fleet.rows))
         self._begun = settings, limit_ms, reports, packets, orphans, fleet, control
         self._announced_before = announced
-        return WindowJob(number, settings, fleet, self._memory, limit_ms, deadline_s)
+        return WindowJob(number, settings, fleet, self.memory, limit_ms, deadline_s)
 
     def finish(self, solved: Scheduled) -> Window:
-        summary, grants, self._memory = solved.summary, solved.grants, solved.memory
+        summary, grants, self.memory = solved.summary, solved.grants, solved.memory
         settings, limit_ms, reports, packets, unseen, fleet, control = self._begun
         period, summary.start_ms = fleet.period, fleet.period.start_ms
         if settings.solver.objective == "reliability" and settings.pool == self.settings.pool:
@@ -112,7 +138,7 @@ class Core:
         self.roster.flows.answer(grants)
         frames_ms = settings.origin_ms + self._elapsed_ms - settings.period_ms
         grants = grants.adding(on_air(grants, settings.pool, period, frames_ms, not self._stepped))
-        answer = Encoded(summary, grants), self._memory.site_ids, self._memory.motion.site
+        answer = Encoded(summary, grants), self.memory.site_ids, self.memory.motion.site
         begun = settings, period, limit_ms, reports, packets, fleet.pacing, unseen
         return Window(
             self.next_window - 1, *begun, *answer, self._sensing.probes, announced=self._announced_before
@@ -133,9 +159,20 @@ class Core:
         if len(self._sensing.probes):
             solved.summary.busy_ratio = round(float(self._sensing.probes[:, 2].max()), 3)
 
+    def moment(self) -> Moment:
+        if self._stepped:
+            return Moment(self.next_start_ms, self.next_start_ms, self._elapsed_ms)
+        return Moment(self.next_start_ms, time() * 1000, perf_counter() * 1000)
+
     @property
     def next_start_ms(self) -> int:
-        return self._next_period().start_ms
+        if self._stepped:
+            return self.settings.origin_ms + self._elapsed_ms
+        return self.timetable.on_air_unix_ms(self.next_window)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.roster or self.roster.flows)
 
     @property
     def _stepped(self) -> bool:
@@ -149,11 +186,3 @@ class Core:
                 f"{self.settings.origin_ms} as before, or delete the cell to begin anew"
             )
             raise InputError([ErrorDetail(field="origin_ms", message=message)])
-
-    def _next_period(self) -> Period:
-        if self._stepped:
-            return Period.of(self.settings, self.settings.origin_ms + self._elapsed_ms)
-        return Period.of(self.settings, self.timetable.on_air_unix_ms(self.next_window))
-
-    def _now_ms(self) -> float:
-        return self._elapsed_ms if self._stepped else perf_counter() * 1000

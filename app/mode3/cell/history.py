@@ -20,6 +20,7 @@ class History:
         self._room_bytes = most_bytes
         self._changed = asyncio.Event()
         self.closed = False
+        self.due = 0  # no earlier window is yet to come, though it may be one that this process never had
 
     @property
     def latest(self) -> Window | None:
@@ -27,7 +28,7 @@ class History:
 
     @property
     def numbers(self) -> range:
-        return range(self._windows[0].number, self._windows[-1].number + 1) if self._windows else range(0)
+        return range(self._windows[0].number if self._windows else self.due, self.due)
 
     def get(self, number: int) -> Window | None:
         return next((window for window in reversed(self._windows) if window.number == number), None)
@@ -39,6 +40,7 @@ class History:
     def publish(self, window: Window) -> None:
         windows = self._windows
         windows.append(window)
+        self.due = window.number + 1
         self._room_bytes -= window.size_bytes
         while len(windows) > _MOST_WINDOWS or (self._room_bytes < 0 and len(windows) > _LEAST_WINDOWS):
             self._room_bytes += windows.popleft().size_bytes

@@ -16,13 +16,19 @@ from mode3.traffic.flows import Flows
 class Roster:
     """Each vehicle's latest report, and its flows. `now_ms` only ages reports, and may be simulated."""
 
+    # What is saved.
+    _latest: LatestReports
+    flows: Flows
+    doubts: Doubts
+    _unscheduled: set[str]  # those who have reported since the last window
+    _clusters: set[str]  # those in use, and some that were
+    origin: PlaneOrigin | None  # of the plane, while positions are in degrees
+
     def __init__(self, limits: Limits, stepped: bool = True) -> None:
         self._limits, self.doubts = limits, Doubts(stepped)
         self._latest, self.flows = LatestReports(), Flows(limits, self.doubts)
-        self._unscheduled: set[str] = set()  # those who have reported since the last window
-        self._clusters: set[str] = set()  # those in use, and some that were
+        self._unscheduled, self._clusters, self.origin = set(), set(), None
         self._room = 0  # with sites: how many more vehicles are sure to fit, whichever site they are in
-        self.origin: PlaneOrigin | None = None  # of the plane, while positions are in degrees
 
     def __len__(self) -> int:
         return len(self._latest.ids)
@@ -48,6 +54,11 @@ class Roster:
         self._latest.forget(vehicle_id)
         self._unscheduled.discard(vehicle_id)
         self.flows.leave(vehicle_id)
+
+    def resume(self, now_ms: float, start_ms: int) -> None:
+        """After a time in which nobody could report, and which so does not count as silence."""
+        self._latest.note(self._latest.merged(), now_ms)
+        self.flows.catch_up(start_ms, self._limits)
 
     def fitting(self, settings: Settings) -> Columns:
         """The plain reports that fit other settings."""

@@ -6,6 +6,7 @@ from time import perf_counter, time
 # A window that cannot start before this share of its time has passed is skipped.
 _LATEST_START = 0.7
 _DRIFT_MS = 1  # between the two clocks, beyond which the wall clock counts as set
+_LONGEST_WAIT_MS = 60_000  # the longest period
 
 
 class Timetable:
@@ -24,6 +25,13 @@ class Timetable:
         self._period_ms = period_ms
         self._origin_ms += shift_ms
         self._origin_unix_ms += shift_ms
+
+    def set(self, period_ms: int, window: int, on_air_unix_ms: int) -> None:
+        """Go on with the times of another process, unless the wall clock has since been set far back."""
+        self._period_ms, self._origin_unix_ms = period_ms, on_air_unix_ms - (window + 1) * period_ms
+        self._origin_ms = self._origin_unix_ms - min(_wall_ahead() for _ in range(3))[1]
+        if (wait_ms := (self.start_s(window) - perf_counter()) * 1000) > _LONGEST_WAIT_MS:
+            self._origin_ms -= wait_ms
 
     def start_s(self, window: int) -> float:
         """When its solve begins."""

@@ -13,11 +13,15 @@ _SPARE_ROWS = 64  # of outdated reports, so that a small cell does not merge aft
 class LatestReports:
     """Reports are kept as they came and merged when they are needed, so each costs only its own size."""
 
+    # What is saved.
+    _heard_ms: dict[str, float]
+    _batches: list[Columns]
+
     def __init__(self) -> None:
-        self._heard_ms: dict[str, float] = {}
+        self._heard_ms = {}
         self._batches = [Columns([], {}, {}, {})]
         self._rows = 0
-        self._row_of: dict[str, int] | None = {}  # as last merged; None once anyone has come or gone
+        self._row_of: dict[str, int] | None = None  # as last merged; None once anyone has come or gone
 
     @property
     def ids(self) -> KeysView[str]:
@@ -64,6 +68,8 @@ class LatestReports:
         vars(reports)["row_of"] = self._row_of
         self._batches, self._rows = [reports], len(reports)
         return reports
+
+    flush = merged
 
     def of(self, ids: Collection[str]) -> Columns:
         """The reports of these, who must be attached."""

@@ -101,6 +101,19 @@ def merged(memory: Memory, new: Places, fleet: Fleet) -> Places:
     return Places._make([[*old.ids, *new.ids], *map(np.concatenate, zip(old[1:], new[1:], strict=True))])
 
 
+def completed(memory: Memory) -> Memory:
+    """A saved memory, in which a column that was added since has a newcomer's value for everyone."""
+
+    def whole(table: Table) -> Table:
+        columns: list[Any] = [
+            column if len(column) else newcomer.repeat(len(table.ids), axis=0)
+            for column, newcomer in zip(table[1:], _NEWCOMER[type(table)], strict=True)
+        ]
+        return type(table)(table.ids, *columns)
+
+    return memory._replace(places=whole(memory.places), motion=whole(memory.motion))
+
+
 def _look_up(table: Table, ids: list[str]) -> Table:
     """Where an id stands twice in the table, the later counts."""
     if ids == table.ids and (isinstance(table, Motion) or len(set(ids)) == len(ids)):

@@ -60,6 +60,9 @@ class Config(Input, Limits):
         description="Other sites whose pages may use the service, as in http://localhost:5173. Repeatable.",
     )
     record: Path | None = Field(None, description="A folder in which to keep every window, for replay.")
+    state: Path | None = Field(
+        None, description="A folder in which to keep the cells, so that they outlast a kill."
+    )
     workers: int = Field(
         2, ge=1, le=256, description="Solver processes for real-time windows, and for sites."
     )

@@ -6,16 +6,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mode3.cell.cell import Cell, Shared
+from mode3.cell.core import Core
 from mode3.cell.errors import Refusal
-from mode3.cell.retries import epoch_after_reset
+from mode3.cell.history import History
+from mode3.cell.retries import epoch_after_reset, new_epoch
+from mode3.cell.run import Run, replace
+from mode3.cell.snapshots import core_of, require_within
 from mode3.codec.intake import read_reports
 from mode3.codec.limits import Limits
 from mode3.planning import prepare
+from mode3.schema.errors import InputError
 from mode3.schema.hints import nearest
 from mode3.schema.settings import CellSettings
 from mode3.solver import Effort
 from mode3.station.config import Config
 from mode3.station.descriptors import CURE, make_room
+from mode3.store.database import Store
 from mode3.telemetry.logs import log
 from mode3.telemetry.metrics import Metrics
 from mode3.workers.cluster import Cluster
@@ -35,12 +41,14 @@ class Station:
     def __init__(self, config: Config, solver: WindowSolver = solve_window) -> None:
         self.config, self.limits = config, config.limits
         self.cells: dict[str, Cell] = {}
+        self._store = store = Store(config.state) if config.state else None
+        self._stored = self._read(store) if store else []  # until the cells start
         self.metrics = Metrics()
         self._workers = Workers(config.workers, prepare, self._worker_lost)
         self._cluster = cluster = Cluster(config.dask) if config.dask else None
         self.metrics.dask_threads.set_function(lambda: cluster.ready if cluster else 0)
         dispatcher = Dispatcher(self._workers, self.metrics, solver, cluster)
-        self._shared = Shared(self.limits, self.metrics, dispatcher, config.history_mb * 2**20, config.record)
+        self._shared = Shared(self.metrics, dispatcher, config.record)
         self._solving = asyncio.Semaphore(config.max_running_solves)
         self._uplink = asyncio.Semaphore(_REQUESTS_IN_A_PASS)
         self._solves = self._streams = 0
@@ -52,8 +60,20 @@ class Station:
         await self._workers.start()
         if self._cluster:
             await self._cluster.start()
+        while self._stored:
+            run, history = self._stored.pop(0)
+            run.resume()
+            self.cells[run.name] = Cell(run, history, self._shared)
+            log(logging.INFO, "cell_resumed", cell=run.name, epoch=run.epoch, window=run.core.next_window)
         for name, settings in ({"default": CellSettings()} | self.config.cells).items():
-            await self.put(name, settings)
+            if name in self.config.cells and name in self.cells and self.cells[name].settings != settings:
+                detail = "its stored settings hold, and not the declared ones; to change them, PUT the cell"
+                log(logging.WARNING, "settings_doubtful", cell=name, detail=detail)
+            elif name not in self.cells:
+                try:
+                    await self.put(name, settings)
+                except Refusal as refusal:  # the stored cells must still be served
+                    log(logging.ERROR, "cell_not_created", cell=name, detail=str(refusal))
 
     def close(self) -> None:
         """End every stream and every solve."""
@@ -63,8 +83,10 @@ class Station:
         self._workers.close()
 
     async def stop(self) -> None:
-        """Close, and leave the cluster."""
+        """Close, and leave the store and the cluster."""
         self.close()
+        if self._store:
+            self._store.close()
         if self._cluster:
             await self._cluster.close()
 
@@ -83,27 +105,25 @@ class Station:
                 await old.configure(settings)
                 log(logging.INFO, "cell_changed", cell=name)
             return old
-        if not old and len(self.cells) >= self.limits.max_cells:
-            raise Refusal("too_many", f"no room for another cell: {self.limits.advice('max_cells')}")
         reports = old.roster.fitting(settings) if old else read_reports([])
         self.limits.check_fleet(reports, settings)
-        if old:
-            old.close()
-        self.cells[name] = cell = Cell(name, settings, self._shared)
-        cell.report(reports)
-        log(logging.INFO, "cell_created", cell=name, clock=settings.clock, epoch=cell.epoch)
-        return cell
+        core = Core(settings, self.limits)
+        core.report(reports)
+        return self._begin(name, core, new_epoch(), "cell_created")
 
     def reset(self, name: str) -> Cell:
         """Window 0 and no vehicles, with the same settings."""
         old = self.cell(name)
-        old.close()
-        self.cells[name] = cell = Cell(name, old.settings, self._shared, epoch_after_reset(old.epoch))
-        log(logging.INFO, "cell_reset", cell=name, epoch=cell.epoch)
-        return cell
+        return self._begin(name, Core(old.settings, self.limits), epoch_after_reset(old.epoch), "cell_reset")
+
+    def restore(self, name: str, snapshot: object) -> Cell:
+        return self._begin(name, core_of(snapshot, self.limits), new_epoch(), "cell_restored")
 
     def delete(self, name: str) -> None:
-        self.cell(name).close()
+        cell = self.cell(name)
+        if self._store:
+            replace(self._store, name)
+        cell.close()
         del self.cells[name]
         log(logging.INFO, "cell_deleted", cell=name)
 
@@ -158,6 +178,37 @@ class Station:
                     f"the solver gave no answer ({fault.cause}); send this again, and see the service's log"
                 )
                 raise Refusal("unavailable", message) from None
+
+    def _begin(self, name: str, core: Core, epoch: str, event: str) -> Cell:
+        """A new epoch, in place of any cell of that name."""
+        if name not in self.cells and len(self.cells) >= self.limits.max_cells:
+            raise Refusal("too_many", f"no room for another cell: {self.limits.advice('max_cells')}")
+        run = Run.anew(name, core, epoch, self._store)
+        if name in self.cells:
+            self.cells[name].close()
+        self.cells[name] = cell = Cell(run, self._history(), self._shared)
+        log(logging.INFO, event, cell=name, clock=core.settings.clock, epoch=epoch)
+        return cell
+
+    def _history(self) -> History:
+        return History(self.config.history_mb * 2**20)
+
+    def _read(self, store: Store) -> list[tuple[Run, History]]:
+        """All of its cells, or else the service does not start."""
+        found = []
+        with store.reading():
+            for name in store.cells():
+                try:
+                    history = self._history()
+                    run = Run.stored(name, store, self.limits, history.publish)
+                    require_within(run.core, self.limits)
+                except InputError as error:
+                    raise InputError(
+                        f"{store.path} was left as it is, for its cell {name!r}: {error}"
+                    ) from None
+                found.append((run, history))
+        store.open()
+        return found
 
     def _worker_lost(self) -> None:
         self.metrics.solver_faults.labels("died").inc()

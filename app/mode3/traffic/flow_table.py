@@ -8,7 +8,7 @@ from array import array
 from bisect import bisect_left, insort
 from collections.abc import Callable
 from math import inf, nan
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,19 @@ from mode3.traffic.packets import ARRIVAL, BUDGET, BYTES, HEARD, INTERVAL, SAME_
 REMEMBERED = 128  # answers at least: 13 s of CAMs, in 1 kB
 _RECENT_MS = 2 * LONGEST_BUDGET_MS  # and all of this time, back into which a new pattern may reach
 _TRIMMED_EVERY = 32  # answers, so that most cost only an append
-_LONGEST_LEAP_MS = 130_000  # if the clock is set further ahead, patterns bring only this much of the gap
+LONGEST_LEAP_MS = 130_000  # if the clock is set further ahead, patterns bring only this much of the gap
 
 # A flow's state is its last report, as a packet, and then: the number and arrival of its pattern's next
 # packet, the delay of its last packet if that was sent, and the latest arrival that has been answered.
 _NUMBER, NEXT, DELAY, LAST_ANSWERED = range(HEARD, HEARD + 4)
 _UNUSED = (*[0] * NEXT, inf, nan, -inf)
+# By these names the columns are saved, and one that an older snapshot lacks has this value.
+_STATE = tuple(zip((*Packet._fields, "number", "next_ms", "delay_ms", "answered_ms"), _UNUSED, strict=True))
+_PACKET = _STATE[:HEARD]
+if TYPE_CHECKING:
+    _Record = array[float]
+else:
+    _Record = array  # which Python 3.11 cannot subscript
 
 
 class Flow(NamedTuple):
@@ -34,7 +41,7 @@ class Flow(NamedTuple):
     latest: Packet | None  # its last report; None once it has been ended
     next_arrival_ms: float  # of its pattern; inf without one
     waiting: list[Packet]
-    answered_ms: "array[float]"  # the arrivals on record, rising
+    answered_ms: _Record  # the arrivals on record, rising
 
     @property
     def is_busy(self) -> bool:
@@ -44,15 +51,20 @@ class Flow(NamedTuple):
 class FlowTable:
     """Changes may be queued, as many cost hardly more than one. `flush` before reading the arrays."""
 
+    # What is saved.
+    vehicle_ids: list[str]
+    flow_ids: list[str]
+    answered_ms: list[_Record]
+    state: Annotated[Floats, _STATE]
+    # The packets that wait and their slots, by slot and then arrival. Replaced, and never written to.
+    waiting: Annotated[Floats, _PACKET]
+    owner: Ints
+    _free: list[int]
+
     def __init__(self) -> None:
-        self.vehicle_ids: list[str] = []
-        self.flow_ids: list[str] = []
-        self.answered_ms: list[array[float]] = []
-        self.state: Floats = np.zeros((0, len(_UNUSED)))
-        # The packets that wait and their slots, by slot and then arrival. Replaced, and never written to.
-        self.waiting: Floats = np.zeros((0, HEARD))
-        self.owner: Ints = np.zeros(0, np.int64)
-        self._free: list[int] = []
+        self.vehicle_ids, self.flow_ids, self.answered_ms, self._free = [], [], [], []
+        self.state, self.waiting = np.zeros((0, len(_UNUSED))), np.zeros((0, HEARD))
+        self.owner = np.zeros(0, np.int64)
         self._queue: list[tuple[Ints, Floats]] = []
 
     def __getitem__(self, slot: int) -> Flow:
@@ -109,7 +121,7 @@ class FlowTable:
             self.state[slots], self.owner, self.waiting = before
             raise
 
-    def advance(self, slots: Ints, until_ms: Floats | float) -> None:
+    def advance(self, slots: Ints, until_ms: Floats | float, leap_ms: float = LONGEST_LEAP_MS) -> None:
         """Let their patterns' packets that arrive before then join those that wait."""
         self.flush()
         if not len(behind := (self.state[:, NEXT][slots] < until_ms).nonzero()[0]):
@@ -117,7 +129,7 @@ class FlowTable:
         slots, end_ms = slots[behind], until_ms[behind] if isinstance(until_ms, np.ndarray) else until_ms
         state = self.state.take(slots, axis=0)
         first_ms, interval_ms = state[:, ARRIVAL], state[:, INTERVAL]
-        start = np.maximum(state[:, _NUMBER], np.ceil((end_ms - _LONGEST_LEAP_MS - first_ms) / interval_ms))
+        start = np.maximum(state[:, _NUMBER], np.ceil((end_ms - leap_ms - first_ms) / interval_ms))
         end = np.rint((end_ms - first_ms) / interval_ms)
         end += first_ms + end * interval_ms < end_ms
         self.state[slots, _NUMBER], self.state[slots, NEXT] = end, first_ms + end * interval_ms

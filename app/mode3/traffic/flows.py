@@ -16,13 +16,14 @@ from mode3.schema.errors import InputError
 from mode3.schema.report import LONGEST_BUDGET_MS
 from mode3.traffic.backlog import Backlog
 from mode3.traffic.doubts import Doubts
-from mode3.traffic.flow_table import DELAY, NEXT, FlowTable
-from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, Packet, changes_in, flow_ids_in
+from mode3.traffic.flow_table import DELAY, LONGEST_LEAP_MS, NEXT, FlowTable
+from mode3.traffic.packets import ARRIVAL, BYTES, HEARD, INTERVAL, Packet, changes_in, flow_ids_in
 from mode3.traffic.refusals import MAX_FLOWS, Limits, LoadGuard, Request
 
 _MOST_ON_RECORD = 4 * MAX_FLOWS  # flows of a vehicle, with ended ones, whose answers may still be needed
 _MEMORY_MS = 10 * LONGEST_BUDGET_MS  # of a vehicle that has left, in case it returns and reports again
 _MOST_LEFT = 100_000  # vehicles remembered so; this bounds a stepped cell whose time stands still
+_WINDOWS_OF_DENIALS = 2  # times `max_packets`: a denial costs less than a packet that is placed
 _Slots = dict[str, int]  # of one vehicle, by flow
 _PLAIN: _Slots = {}  # stands for a vehicle that is not timed
 
@@ -30,12 +31,17 @@ _PLAIN: _Slots = {}  # stands for a vehicle that is not timed
 class Flows:
     """A vehicle is *timed* from its first report of a flow, until it detaches or asks for a rate."""
 
+    # What is saved.
+    _table: FlowTable
+    _guard: LoadGuard
+    timed: dict[str, _Slots]
+    _left: dict[str, tuple[float, _Slots]]  # with when each left, in that order
+    _reached_ms: int  # when the next window begins
+
     def __init__(self, limits: Limits | None = None, doubts: Doubts | None = None) -> None:
         self._table, self._doubts = FlowTable(), doubts or Doubts()
         self._guard = LoadGuard(self._table, limits)
-        self.timed: dict[str, _Slots] = {}
-        self._left: dict[str, tuple[float, _Slots]] = {}  # with when each left, in that order
-        self._reached_ms = 0  # when the next window begins
+        self.timed, self._left, self._reached_ms = {}, {}, 0
 
     def __bool__(self) -> bool:
         return bool(self.timed or self._left)
@@ -66,7 +72,7 @@ class Flows:
                 self._guard.take(changed, changes[rows], heard_ms, period.length_ms)
                 self._doubts.on_flows(request, rows, self._table, before, period)
         except InputError:
-            for row in opened:
+            for row in reversed(opened):  # so that later flows get the slots that they would have got
                 self._table.remove(owners[row].pop(flow_ids[row]))
             raise
 
@@ -87,12 +93,26 @@ class Flows:
             if len(self._left) % _MOST_LEFT == 0:
                 self._forget(self._left)
 
+    def catch_up(self, now_ms: int, limits: Limits) -> None:
+        """After a pause, the packets of as much of it as one window can deny are owed an answer."""
+        if len(patterns := self._table.patterns()):
+            interval_ms = self._table.state[:, INTERVAL][patterns]
+            in_all_ms = _WINDOWS_OF_DENIALS * limits.max_packets / (1 / interval_ms).sum()
+            leap_ms = min(in_all_ms, limits.max_pending_packets * interval_ms.min() / 2, LONGEST_LEAP_MS)
+            self._table.advance(patterns, now_ms, max(leap_ms, LONGEST_BUDGET_MS))
+            self._guard.hand_out(len(self._table.owner))
+
     def is_busy(self, vehicle_id: str) -> bool:
         """Whether it has a packet to come."""
         return any(self._table[slot].is_busy for slot in self._slots_of(vehicle_id).values())
 
     def check_period(self, period_ms: int) -> None:
         self._guard.check(self._table.load(period_ms) - len(self._table.owner) + self.count_pending())
+
+    def check_limits(self, period_ms: int) -> None:
+        """Of flows that another service took."""
+        self.check_period(period_ms)
+        self._guard.check_flows(np.arange(len(self._table.state)))
 
     def count_pending(self) -> int:
         """The packets that wait, of the vehicles that are attached."""

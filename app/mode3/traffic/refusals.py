@@ -91,9 +91,10 @@ class Limits(Protocol):
 class LoadGuard:
     """Changes that cannot break a limit, even at their worst, are only queued. The others are tried out."""
 
+    in_hand: int  # saved: packets that came due in the last window and still wait, which do not count
+
     def __init__(self, table: FlowTable, limits: Limits | None) -> None:
-        self._table, self._limits = table, limits
-        self.in_hand = 0  # packets that came due in the last window and still wait, which do not count
+        self._table, self._limits, self.in_hand = table, limits, 0
         # As last counted, less the worst that the changes queued since then can do:
         self._room = 0  # for more packets in the cell; 0 if that is not known
         self._flow_room: Ints = np.zeros(0, np.int64)  # and in each flow
@@ -107,6 +108,15 @@ class LoadGuard:
         if (limits := self._limits) and load > limits.max_packets:
             raise limits.too_large(f"{load} packets or more could come due in one window", "max_packets")
 
+    def check_flows(self, slots: Ints) -> None:
+        table, limits = self._table, self._limits
+        if limits:
+            self._flow_room = limits.max_pending_packets - (pending := table.pending())
+            for slot in slots[self._flow_room[slots] < 0]:
+                flow = f"flow {table.flow_ids[slot]!r} of vehicle {table.vehicle_ids[slot]!r}"
+                found = f"{flow} would have {pending[slot]} packets pending"
+                raise limits.too_large(found, "max_pending_packets")
+
     def take(self, slots: Ints, changes: Floats, heard_ms: float, period_ms: int) -> None:
         """Take all, or raise InputError and take none."""
         table, limits = self._table, self._limits
@@ -116,11 +126,7 @@ class LoadGuard:
 
         def check(changed: Ints) -> None:
             self.check(load := table.load(period_ms) - self.in_hand)
-            self._flow_room = limits.max_pending_packets - (pending := table.pending())
-            for slot in changed[self._flow_room[changed] < 0]:
-                flow = f"flow {table.flow_ids[slot]!r} of vehicle {table.vehicle_ids[slot]!r}"
-                found = f"{flow} would have {pending[slot]} packets pending"
-                raise limits.too_large(found, "max_pending_packets")
+            self.check_flows(changed)
             self._room = limits.max_packets - load
 
         table.take(slots, changes, check)

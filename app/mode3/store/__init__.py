@@ -1,0 +1,1 @@
+"""A cell's state outside the process: as a snapshot, and in SQLite."""
