@@ -171,7 +171,10 @@ def draw(path, found):
 
 
 def arguments():
-    parser, everyone = argparse.ArgumentParser(description=__doc__), [OURS, ONCE, *BASELINES]
+    parser, everyone = (
+        argparse.ArgumentParser(description=__doc__),
+        [OURS, ONCE, *(name for name in BASELINES if name != "mode2")],
+    )
     parser.add_argument("traces", nargs="*", metavar="FILE[@START_S]", help="more cases, with CAMs")
     parser.add_argument("--cases", nargs="*", default=["*"], help=f"as in 'cams*', of {', '.join(CASES)}")
     parser.add_argument("--schedulers", nargs="+", choices=everyone, default=everyone)

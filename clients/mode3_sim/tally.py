@@ -25,10 +25,10 @@ class Tally:
         self.warning: str | None = None
 
     def add(self, result: ColumnResult, window: int) -> None:
-        grants = result.grants
+        grants, slot_us = result.grants, 1000 * (result.slot_ms or 1)
         self.statuses.update(grants.status.tolist())
         self.reasons.update(grants.reason[grants.reason != ""].tolist())
-        packet_bytes = np.rint(grants.rate_mbps * 1000 / 8).astype(int)  # the rate is its bits in 1 ms
+        packet_bytes = np.rint(grants.rate_mbps * slot_us / 8).astype(int)  # the rate is its bits in a slot
         formats = np.column_stack([packet_bytes, grants.width, grants.mcs])[grants.mcs >= 0]
         self.formats.update(map(tuple, formats.tolist()))
         self.conflicts += count_clashes(*_transmissions(grants), result.clusters or {})
@@ -54,10 +54,11 @@ def grants_in_words(statuses: Mapping[str, int], reasons: Mapping[str, int]) -> 
 
 def _transmissions(grants: GrantColumns) -> tuple[list[str], Ints, Ints]:
     """The sender, subframe and mask of each grant, and of each repeat."""
-    again = np.flatnonzero(grants.repeat_subframe >= 0)
-    repeat_mask = (1 << grants.width[again]) - 1 << grants.repeat_first_subchannel[again]
+    subframe = np.array([grants.repeat_subframe, grants.repeat2_subframe])
+    first = np.array([grants.repeat_first_subchannel, grants.repeat2_first_subchannel])[subframe >= 0]
+    again = (subframe >= 0).nonzero()[1]
     return (
         [*grants.vehicle_id.tolist(), *grants.vehicle_id[again].tolist()],
-        np.concatenate([grants.subframe, grants.repeat_subframe[again]]),
-        np.concatenate([grants.subchannel_mask, repeat_mask]),
+        np.concatenate([grants.subframe, subframe[subframe >= 0]]),
+        np.concatenate([grants.subchannel_mask, (1 << grants.width[again]) - 1 << first]),
     )

@@ -118,7 +118,7 @@ def test_a_receiver_adds_the_sinrs_of_the_copies_that_it_hears(shares, receiver_
     """The shares are of the 5 dB that the message needs."""
     links = Links(100 * OTHERS, np.multiply.outer(shares, OTHERS) * 10**0.5 * STILL.noise_mw)
     heard = on_air(frame(0, 100), links, [[0, receiver_sends], [1, -1]], np.zeros((2, 2), int), [1, 1])
-    assert [each[0, 1] for each in heard.fates(np.array([0]))] == [fate, at_once]
+    assert [each[0, 1] for each in heard.fates(np.array([0]))] == [fate, not at_once]
 
 
 def test_a_repeat_interferes_like_any_transmission():

@@ -43,12 +43,14 @@ def compare(
     warm_up: Annotated[Values, _numbers("Seconds before those. Default: 2, if there is time.")] = None,
     start: Annotated[Values, _numbers("Begin here, in seconds on a trace's clock.")] = None,
     range_m: Annotated[Values, _numbers("Default: 320, urban 150.")] = None,
-    subframes: Annotated[Values, _numbers("Of the pool, in 100 ms. Default: 100.")] = None,
+    pool: options.Pool = None,
+    subframes: Annotated[Values, _numbers("Of an LTE pool, in 100 ms. Default: 100.")] = None,
     seeds: Annotated[int, typer.Option(min=1, help="How many seeds to run.")] = 3,
     seed: options.Seed = 0,
     packet_bytes: Annotated[Values, packets.sizes_option(STANDARD)] = None,
     offsets: packets.Offsets = False,
     cams: packets.Cams = False,
+    aperiodic: packets.Aperiodic = False,
     delay_budget_ms: Annotated[Values, packets.BUDGET] = None,
     warnings: Annotated[Values, packets.WARNINGS] = None,
     warning_bytes: Annotated[Values, packets.WARNING_BYTES] = None,
@@ -83,7 +85,7 @@ def compare(
     given = {name: value for name, value in locals().items() if value is not None}
     given |= {"out": given.pop("folder"), "quiet": given.pop("as_json")}
     given |= {
-        "schedulers": ",".join(schedulers or SCHEDULERS),
+        "schedulers": ",".join(schedulers) if schedulers else None,
         "radio": _changes(radio),
         "set": _changes(set),
     }

@@ -32,7 +32,7 @@ def demo(
     url: options.Url = None,
     token: options.Token = None,
     cell: Annotated[
-        str | None, typer.Option(help="The cell to set up and use. Default: demo, freeway or city.")
+        str | None, typer.Option(help="The cell to set up and use. Default: demo, freeway, city or nr.")
     ] = None,
     dashboard: Annotated[
         str | None, typer.Option(help="The address to print, if browsers use another.")
@@ -46,6 +46,7 @@ def demo(
     city: Annotated[
         bool, typer.Option("--city", help="The same on a grid of streets, with several sites.")
     ] = False,
+    nr: Annotated[bool, typer.Option("--nr", help="The freeway on NR's sidelink, in mode 1.")] = False,
     per_vehicle: Annotated[
         bool,
         typer.Option(
@@ -57,13 +58,15 @@ def demo(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a stopped container sums up too
     if freeway and city:
         raise InputError("--freeway and --city are two different demos; give one")
-    if per_vehicle and (freeway or city):
+    if nr and city:
+        raise InputError("--nr and --city are two different demos; give one")
+    if per_vehicle and (freeway or city or nr):
         raise InputError(
-            "--per-vehicle is for the paper's 40 vehicles; leave it out with --freeway or --city"
+            "--per-vehicle is for the paper's 40 vehicles; leave it out with --freeway, --city or --nr"
         )
     run: Callable[..., dict[str, Any]]
-    if freeway or city:
-        usual_cell = "city" if city else "freeway"
+    if freeway or city or nr:
+        usual_cell = "city" if city else "nr" if nr else "freeway"
         run, describe = partial(run_road, usual_cell), _describe_packets
         fleet = f"{ROADS[usual_cell][0].vehicles} vehicles {'in a city' if city else 'on a freeway'} report"
     else:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from mode3.phy.pools import NAMED_POOLS
 from mode3_sim.traces.options import TIME_UNITS_S, Format, Unit
 
 
@@ -26,6 +27,10 @@ Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this D
 Seed = Annotated[int, typer.Option(min=0, max=2**30, help="The same seed gives the same draws.")]
 Start = Annotated[
     float | None, typer.Option(callback=finite, help="Begin here, in seconds on the file's clock.")
+]
+Pool = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help=f"One of {', '.join(NAMED_POOLS)}.", show_default="lte_10mhz"),
 ]
 RadioChanges = Annotated[
     list[str] | None,

@@ -23,10 +23,11 @@ def sizes_option(default: str) -> Any:
 
 Offsets = Annotated[bool, _option("--offsets", "Give each vehicle its own time in the 100 ms.")]
 Cams = Annotated[bool, _option("--cams", "Send CAMs when ETSI's triggers fire, with measured sizes.")]
-Repeats = Annotated[bool, _option("--repeats", "Let all schedulers but `sum_rate` send a packet twice.")]
-BUDGET = _number("--delay-budget-ms", "Of all packets but warnings.", Load.delay_budget_ms)
+Aperiodic = Annotated[bool, _option("--aperiodic", "Send at random times, with the sizes of TR 37.885.")]
+Repeats = Annotated[bool, _option("--repeats", "Let all schedulers but `sum_rate` repeat a packet.")]
+BUDGET = _number("--delay-budget-ms", "Of all packets but warnings.", "100, or 50 with --aperiodic")
 WARNINGS = _number("--warnings", "How many each vehicle sends a second.", Load.warnings_per_s)
 WARNING_BYTES = _number("--warning-bytes", "A warning's size.", Load.warning_bytes)
 WARNING_BUDGET = _number("--warning-budget-ms", "A warning's budget.", Load.warning_budget_ms)
 LISTENERS = _number("--listeners", "The share of vehicles that send nothing.", Load.listeners)
-PERIOD = _number("--period-ms", "Of the cell's windows.", "100, or 20 with CAMs or warnings")
+PERIOD = _number("--period-ms", "Of the cell's windows.", "100, or 20 with packets at random times")

@@ -40,6 +40,7 @@ def run(
     duration: Annotated[
         float | None, typer.Option(min=0.1, callback=options.finite, help="Seconds to replay. Default: all.")
     ] = None,
+    pool: options.Pool = None,
     subframes: Annotated[
         int | None,
         typer.Option(
@@ -52,7 +53,8 @@ def run(
     packet_bytes: Annotated[str | None, packets.sizes_option(NONE)] = None,
     offsets: packets.Offsets = False,
     cams: packets.Cams = False,
-    delay_budget_ms: Annotated[int, packets.BUDGET] = Load.delay_budget_ms,
+    aperiodic: packets.Aperiodic = False,
+    delay_budget_ms: Annotated[int | None, packets.BUDGET] = None,
     warnings: Annotated[float, packets.WARNINGS] = 0,
     warning_bytes: Annotated[int, packets.WARNING_BYTES] = Load.warning_bytes,
     warning_budget_ms: Annotated[int, packets.WARNING_BUDGET] = Load.warning_budget_ms,
@@ -76,14 +78,16 @@ def run(
     sent = read(
         PacketOptions, {name: value for name, value in locals().items() if name in PacketOptions.model_fields}
     )
-    radio = read(Radio, parse_changes(radio_changes))
+    radio = Radio.on(pool, parse_changes(radio_changes))
     load = sent.load(radio, STANDARD if repeats else NONE)
     if repeats and objective is not Objective.RELIABILITY:
         raise InputError("--repeats needs --objective reliability")
     trace = open_trace(file, kind, columns, unit, time_unit, max_gap, as_json, allow_implausible)
     enough = PERIOD_MS if load.is_timed or repeats else 10 * ceil(max(1, trace.most_at_once) / 10)
-    pool = radio.pool(subframes or min(PERIOD_MS, enough))
-    check_load(load, pool.subframes, repeats)
+    resources = radio.pool(
+        radio.slots(subframes or (None if radio.subcarrier_khz else min(PERIOD_MS, enough)))
+    )
+    check_load(load, resources.subframes, repeats)
     seen: set[str] = set()
     windows = 0
 
@@ -98,7 +102,7 @@ def run(
             bar.update(task, completed=windows)
         bar.update(task, total=windows)
 
-    setting = Setting(radio, pool, Freeway.range_m, load=load, copies=1 + repeats)
+    setting = Setting(radio, resources, Freeway.range_m, load=load, copies=sent.copies(radio))
     solver = {"objective": objective.value, "time_limit_ms": time_limit_ms, "seed": seed}
     settings = cell_settings(setting, parse_changes(cell_changes), **solver)
     with own_cell(settings, url, token, "run") as cell, progress(quiet=as_json) as bar:
@@ -112,7 +116,7 @@ def run(
         "vehicles": len(seen),
         "windows": windows,
         **served.faults(),
-        "pool": pool,
+        "pool": resources,
         "objective": objective.value,
         "grants": dict(tally.statuses),
         "reasons": dict(tally.reasons),

@@ -16,6 +16,10 @@ LOAD = Load(STANDARD_CYCLE, offsets=True, warnings_per_s=0.1, listeners=0.05)
 _SETTINGS = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}
 ROADS: dict[str, tuple[Road, dict[str, Any]]] = {
     "freeway": (Freeway(length_m=2000), _SETTINGS),
+    "nr": (
+        Freeway(length_m=2000),
+        _SETTINGS | {"pool": "nr_20mhz", "radio": {"path_loss": "tr37885_highway"}},
+    ),
     "city": (Urban(60), _SETTINGS | {"radio": {"range_m": Urban.range_m}, "sites": {"spacing_m": 600}}),
 }
 _AHEAD_MS = 3 * PERIOD_MS  # a window is solved during the one before, and takes the reports from before that

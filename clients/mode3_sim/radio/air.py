@@ -14,7 +14,7 @@ from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.packets import Offered
 
-_CONTROL_BOOST = 10 ** (3 / 10)  # over the data, in each resource block (TS 36.213, 14.2.1.3)
+_CONTROL_BOOST = 10 ** (3 / 10)  # over the data, in each resource block (TS 36.213, 14.2.1.3). NR has none.
 _CONTROL_SINR = 1.0
 _DENSE_PRODUCTS = 250_000  # beyond this, BLAS also starts threads that compete with the service
 
@@ -31,7 +31,7 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Sends:
-    """Where each packet goes in this frame. A subframe of -1 is silence. A second copy follows a first."""
+    """Where each packet goes in this frame. A subframe of -1 is silence. Copies are in the order of time."""
 
     subframe: Ints  # (copies, P)
     start: Ints  # (copies, P)
@@ -74,16 +74,19 @@ class ReceivedPower:
         deaf[self.sends.subframe[copy, packet], self.packets.vehicle[packet]] = True
         return deaf
 
-    def fates(self, rows: Ints) -> tuple[Ints, Bools]:
-        """(rows, N): the fate of these packets at each vehicle, and whether the first copy was enough.
+    def fates(self, rows: Ints) -> tuple[Ints, Ints]:
+        """(rows, N): the fate of these packets at each vehicle, and how many of their repeats it needed.
 
         A receiver adds up the SINRs of the copies that it heard.
         """
         sent, needed = self.sends.subframe[:, rows] >= 0, self._needed[rows, None].astype(np.float32)
         snr, sinr, deaf = self._ratios(0, rows)
-        at_once = sinr >= needed
-        if len(again := np.flatnonzero(sent[1:])):
-            more_snr, more_sinr, deaf_again = self._ratios(1, rows[again])
+        repeats = np.zeros(sinr.shape, np.int8)
+        for copy in range(1, len(sent)):
+            if not len(again := np.flatnonzero(sent[copy])):
+                break
+            repeats[again] += sinr[again] < needed[again]
+            more_snr, more_sinr, deaf_again = self._ratios(copy, rows[again])
             snr[again] += more_snr
             sinr[again] += more_sinr
             deaf[again] |= deaf_again
@@ -91,7 +94,7 @@ class ReceivedPower:
         fate[deaf] = Fate.HALF_DUPLEX
         fate *= sinr < needed
         fate[~sent[0]] = Fate.NO_GRANT
-        return fate, at_once
+        return fate, repeats
 
     def _ratios(self, copy: int, rows: Ints) -> tuple[Floats, Floats, Bools]:
         """(rows, N): one copy's SNR and SINR, and who was sending meanwhile."""
@@ -121,8 +124,9 @@ class ReceivedPower:
         first = subframe * radio.subchannels + sends.start[copy, packet]
         # Those whose runs start at the same place send their own control messages there, just as loud.
         alike_mw = _spread(np.ones((len(first), 1)), first[:, None], size) @ data_mw
-        all_mw = self.heard_mw[:, :, receivers].reshape(alike_mw.shape) + (_CONTROL_BOOST - 1) * alike_mw
-        control_mw = _CONTROL_BOOST * data_mw
+        boost = 1 if radio.subcarrier_khz else _CONTROL_BOOST
+        all_mw = self.heard_mw[:, :, receivers].reshape(alike_mw.shape) + (boost - 1) * alike_mw
+        control_mw = boost * data_mw
         needed = np.minimum(self._needed, _CONTROL_SINR)[packet, None]
         decoded = control_mw >= needed * (radio.noise_mw + all_mw[first] - control_mw)
         decoded &= ~self.deaf[subframe[:, None], receivers] & (received_mw >= radio.sensitivity_mw)

@@ -1,4 +1,4 @@
-"""WINNER+ B1 around corners (TR 36.885, A.1.4), and correlated shadowing and fading."""
+"""WINNER+ B1 around corners (TR 36.885, A.1.4), vehicles in the way (TR 37.885), shadowing and fading."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -7,7 +7,15 @@ from math import inf, log, log10, prod
 import numpy as np
 
 from mode3.arrays import Floats
-from mode3.phy.propagation import CARRIER_GHZ, NEAREST_M, los_loss_db
+from mode3.phy.propagation import (
+    BLOCKAGE_SPREAD_DB,
+    CARRIER_GHZ,
+    NEAREST_M,
+    blockage_db,
+    clear_share,
+    los_loss_db,
+    other_street_loss_db,
+)
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, carry, distances_m, earlier_index
 from mode3_sim.traffic.packets import Offered
@@ -35,6 +43,22 @@ def detour_loss_db(legs_m: Floats) -> Floats:
     return loss_db
 
 
+def _around_corners_db(frame: Frame) -> Floats:
+    x_m, y_m = (abs(along_m[:, None] - along_m) for along_m in frame.position_m.T.astype(np.float32))
+    loss_db = nlos_loss_db(x_m, y_m)
+    if frame.detours is not None:
+        one, other, legs_m = frame.detours
+        loss_db[one, other] = loss_db[other, one] = detour_loss_db(legs_m)
+    return loss_db
+
+
+def _normal_share(deviations: Floats) -> Floats:
+    from scipy.special import ndtr  # slow to load, and `--help` needs none of it
+
+    share: Floats = ndtr(deviations)
+    return share
+
+
 @dataclass(frozen=True)
 class Links:
     """Every pair in one frame, from sender to receiver. Copies share the shadowing, and fade apart."""
@@ -60,22 +84,25 @@ class Channel:
     def __init__(self, radio: Radio, seed: int, copies: int = 1) -> None:
         self._radio, self._rng = radio, np.random.default_rng([seed, 1])
         self._gain: Floats = np.zeros((copies, 0, 0), np.float32)
-        self._rngs = [self._rng, np.random.default_rng([seed, 9])][:copies]
+        self._rngs = [self._rng, *(np.random.default_rng([seed, stream]) for stream in (9, 10))][:copies]
+        self._by_cars = radio.path_loss.startswith("tr37885")  # whether they block one another
+        self._pair_rngs = [self._rng, *[np.random.default_rng([seed, 11])] * 2 * self._by_cars]
         self._ids: list[str] = []
         self._distance_m: Floats = np.zeros((0, 0), np.float32)
-        self._shadow: Floats = np.zeros((0, 0), np.float32)  # in standard deviations
+        self._draws: list[Floats] = [self._distance_m] * len(self._pair_rngs)
 
     def advance(self, frame: Frame, packets: Offered) -> Links:
         radio, sight, before = self._radio, frame.line_of_sight, self._ids
         distance_m = distances_m(frame.position_m)
-        shadow = self._shadowing(frame.ids, distance_m)
+        shadow, *of_blockage = self._pair_draws(frame.ids, distance_m)
         loss_db, shadow_db = los_loss_db(distance_m, radio.path_loss), radio.shadowing_db * shadow
+        if self._by_cars:
+            blocked = _normal_share(of_blockage[0]) > clear_share(distance_m, radio.path_loss)
+            mean_db = blockage_db(distance_m)
+            loss_db += blocked * mean_db
+            shadow_db += blocked * np.maximum(BLOCKAGE_SPREAD_DB * of_blockage[1], -mean_db)
         if sight is not None:
-            x_m, y_m = (abs(along_m[:, None] - along_m) for along_m in frame.position_m.T.astype(np.float32))
-            hidden_db = nlos_loss_db(x_m, y_m)
-            if frame.detours is not None:
-                one, other, legs_m = frame.detours
-                hidden_db[one, other] = hidden_db[other, one] = detour_loss_db(legs_m)
+            hidden_db = other_street_loss_db(distance_m) if self._by_cars else _around_corners_db(frame)
             loss_db = np.where(sight, loss_db, hidden_db)
             shadow_db = np.where(sight, shadow_db, radio.nlos_shadowing_db * shadow)
         mean_mw = np.exp((radio.radiated_dbm - (loss_db + shadow_db)) * (log(10) / 10))
@@ -95,15 +122,19 @@ class Channel:
         self._gain = gain
         return gain
 
-    def _shadowing(self, ids: list[str], distance_m: Floats) -> Floats:
-        """One value for each pair, which decorrelates with the change in their distance."""
+    def _pair_draws(self, ids: list[str], distance_m: Floats) -> list[Floats]:
+        """Standard normal values for each pair, which decorrelate with the change in their distance.
+
+        The first is the shadowing. Any others say whether a car is in the way, and how much that costs.
+        """
         change_m = abs(distance_m - carry(self._distance_m, self._ids, ids, inf, axes=2))
         correlation = np.exp(change_m / -self._radio.decorrelation_m)
-        fresh = _draw(self._rng, _quantiles(None), distance_m.shape)
-        shadow: Floats = (fresh + fresh.T) * np.sqrt((1 - correlation**2) / 2)
-        shadow += correlation * carry(self._shadow, self._ids, ids, 0, axes=2)
-        self._ids, self._distance_m, self._shadow = ids, distance_m, shadow
-        return shadow
+        renewal, draws = np.sqrt((1 - correlation**2) / 2), []
+        for rng, old in zip(self._pair_rngs, self._draws, strict=True):
+            fresh = _draw(rng, _quantiles(None), distance_m.shape)
+            draws.append((fresh + fresh.T) * renewal + correlation * carry(old, self._ids, ids, 0, axes=2))
+        self._ids, self._distance_m, self._draws = ids, distance_m, draws
+        return draws
 
 
 def _draw(rng: np.random.Generator, quantiles: Floats, shape: tuple[int, ...]) -> Floats:

@@ -11,8 +11,6 @@ from mode3_sim.radio.subframes import Subframes
 from mode3_sim.traffic.frame import Frame
 from mode3_sim.traffic.packets import Offered
 
-LONGEST_GAP = 15  # in subframes of the pool, between the copies of a packet (TS 36.213, 14.1.1.4C)
-
 
 class Scheduler(Protocol):
     def allocate(self, frame: Frame, packets: Offered, links: Links) -> Sends:
@@ -29,6 +27,7 @@ class Bookings:
         before = last.places if last else Sends.silence(0, copies)
         subframe = packets.carry(before.subframe, -1)
         self.packets, self.count = packets, subframes.count
+        self._longest_gap = subframes.longest_gap
         self.first: Ints = subframes.first_from(packets.arrival_ms)  # each packet's first subframe
         self.end: Ints = subframes.first_from(packets.deadline_ms)  # and the first that is too late
         self.waiting: Bools = (subframe[0] < 0) & (self.first < self.end)  # not booked in an earlier frame
@@ -39,15 +38,16 @@ class Bookings:
         )
 
     def beside(self, subframe: Ints, first: Ints, end: Ints) -> tuple[Ints, Ints]:
-        """Narrows `first` and `end` to the subframes that can hold the other copy of one sent in these."""
+        """Narrows `first` and `end` to the subframes that can hold another copy of one sent in these."""
         frame_start = subframe - subframe % self.count
-        low = np.maximum(frame_start, subframe - LONGEST_GAP)
-        high = np.minimum(frame_start + self.count, subframe + LONGEST_GAP + 1)
+        low = np.maximum(frame_start, subframe - self._longest_gap)
+        high = np.minimum(frame_start + self.count, subframe + self._longest_gap + 1)
         return np.maximum(first, low), np.minimum(end, high)
 
     def sends(self) -> Sends:
-        """Those of this frame, with the earlier copy first."""
+        """Those of this frame, with each packet's copies in the order of time."""
         subframe, start = self.places.subframe, self.places.start
-        swapped = (subframe[-1] >= 0) & (subframe[-1] < subframe[0])
-        subframe, start = (np.where(swapped, each[::-1], each) for each in (subframe, start))
+        if len(subframe) > 1:
+            order = np.where(subframe < 0, 2 * self.count, subframe).argsort(axis=0, kind="stable")
+            subframe, start = (np.take_along_axis(each, order, axis=0) for each in (subframe, start))
         return Sends(subframe, start, self.places.width).only(subframe < self.count)

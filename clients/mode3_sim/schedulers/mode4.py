@@ -1,7 +1,7 @@
 """Mode 4: vehicles choose for themselves by sensing (TS 36.213, 14.1.1.6; TS 36.321, 5.14.1.1).
 
-A resource recurs every 100 ms, and is never kept past its counter. A warning gets one for itself alone.
-Those who choose in the same frame do so at the same instant.
+A resource recurs every 100 ms, and is never kept past its counter. A warning, or an aperiodic packet, gets
+one for itself alone. Those who choose in the same frame do so at the same instant.
 """
 
 from collections import deque
@@ -19,9 +19,7 @@ from mode3_sim.schedulers.base import Bookings
 from mode3_sim.traffic.frame import Frame, carry, earlier_index
 from mode3_sim.traffic.packets import Kind, Offered
 
-_HISTORY_WINDOWS = 10
 _CANDIDATE_SHARE = 0.2
-_RSRP_THRESHOLD_MW = 10 ** (-110 / 10)
 _THRESHOLD_STEP = 10 ** (3 / 10)
 _COUNTER = (5, 15)
 _SUBCARRIERS_PER_BLOCK = 12
@@ -38,11 +36,14 @@ class _Sensed(NamedTuple):
 class Mode4:
     """Sensing-based semi-persistent scheduling. Resources are numbered by subframe, and then by start."""
 
+    history_frames = 10
+    threshold_dbm = -110  # of the RSRP, above which a reservation counts
+
     def __init__(self, radio: Radio, subframes: Subframes, seed: int, width: int, copies: int = 1) -> None:
         self._radio, self._subframes, self._width, self._copies = radio, subframes, width, copies
         self._rng, self._starts = np.random.default_rng([seed, 3]), radio.subchannels - width + 1
         self._bookings: Bookings | None = None
-        self._history: deque[_Sensed] = deque(maxlen=_HISTORY_WINDOWS)
+        self._history: deque[_Sensed] = deque(maxlen=self.history_frames)
         self._air: ReceivedPower | None = None
         self._ids: list[str] = []
         self._resources: Ints = np.zeros((0, copies), np.int64)
@@ -52,7 +53,7 @@ class Mode4:
     def allocate(self, frame: Frame, packets: Offered, links: Links) -> Sends:
         self._bookings = bookings = Bookings(packets, self._subframes, self._copies, self._bookings)
         rows = np.flatnonzero(bookings.waiting)
-        vehicle, regular = packets.vehicle[rows], packets.kind[rows] != Kind.WARNING
+        vehicle, regular = packets.vehicle[rows], np.isin(packets.kind[rows], (Kind.PERIODIC, Kind.CAM))
         held = carry(self._resources, self._ids, frame.ids, -1)
         left = carry(self._packets_left, self._ids, frame.ids, -1)
         resources, choosing = held[vehicle], (left[vehicle] <= 0) | ~regular
@@ -110,7 +111,7 @@ class Mode4:
         return runs_mw.transpose(1, 0, 2).reshape(power_mw.shape[2], -1)
 
     def _choose(self, names: list[str], bookings: Bookings, rows: Ints) -> Ints:
-        """(choosers, copies): resources at random among the candidates; -1 where there is no second."""
+        """(choosers, copies): resources at random among the candidates, or else -1."""
         first, end = bookings.first[rows, None], bookings.end[rows, None]
         subframe = self._next(np.arange(bookings.count).repeat(self._starts), first)
         candidates = self._candidates(subframe < end, *self._sensing(names), self._reserved_mw(names))
@@ -124,13 +125,16 @@ class Mode4:
         return chosen
 
     def _candidates(self, in_budget: Bools, listened: Bools, rssi_mw: Floats, reserved_mw: Floats) -> Bools:
-        """The quietest fifth of the resources in each budget, of those that no one near has reserved."""
+        """At least a fifth of the resources in each budget, of those that no one near has reserved."""
         wanted = np.ceil(_CANDIDATE_SHARE * in_budget.sum(axis=1, keepdims=True))
         listened = in_budget & (listened | ((listened & in_budget).sum(axis=1, keepdims=True) < wanted))
-        threshold_mw = np.full(wanted.shape, _RSRP_THRESHOLD_MW)
+        threshold_mw = np.full(wanted.shape, 10 ** (self.threshold_dbm / 10))
         while (few := (listened & (reserved_mw <= threshold_mw)).sum(axis=1, keepdims=True) < wanted).any():
             threshold_mw[few] *= _THRESHOLD_STEP
-        free = listened & (reserved_mw <= threshold_mw)
+        return self._shortlist(listened & (reserved_mw <= threshold_mw), rssi_mw, wanted)
+
+    def _shortlist(self, free: Bools, rssi_mw: Floats, wanted: Floats) -> Bools:
+        """So many of the quietest."""
         quietest_first = np.lexsort((self._rng.random(free.shape), np.where(free, rssi_mw, np.inf)))
         candidates: Bools = np.zeros_like(free)
         np.put_along_axis(candidates, quietest_first, np.arange(free.shape[1]) < wanted, axis=1)

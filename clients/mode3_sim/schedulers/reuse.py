@@ -3,7 +3,6 @@
 import numpy as np
 
 from mode3.arrays import Floats
-from mode3_sim.schedulers.base import LONGEST_GAP
 from mode3_sim.schedulers.window import Packet, Window
 from mode3_sim.traffic.frame import PERIOD_MS
 
@@ -46,9 +45,11 @@ class Plan:
         nearest_m = nearest_m[np.rint((times_ms - window.start_ms) / window.slot_ms).astype(int)]
         for copy in range(window.max_copies):
             if copy:
-                first_ms = self.times_ms[packet][0]
-                near = (times_ms != first_ms) & (abs(times_ms - first_ms) <= LONGEST_GAP * window.slot_ms)
-                nearest_m[~near | (times_ms // PERIOD_MS != first_ms // PERIOD_MS)] = -1
+                last_ms = self.times_ms[packet][-1]
+                near = (times_ms != last_ms) & (
+                    abs(times_ms - last_ms) <= window.max_gap_slots * window.slot_ms
+                )
+                nearest_m[~near | (times_ms // PERIOD_MS != last_ms // PERIOD_MS)] = -1
             if not len(times_ms) or nearest_m[best := nearest_m.argmax()] < 0:
                 return
             self.give(packet, float(times_ms[best]))

@@ -96,6 +96,7 @@ class Served:
         copies = [
             (grants.subframe, grants.first_subchannel, grants.send_ms),
             (grants.repeat_subframe, grants.repeat_first_subchannel, grants.repeat_send_ms),
+            (grants.repeat2_subframe, grants.repeat2_first_subchannel, grants.repeat2_send_ms),
         ]
         for copy, (subframe, start, stated_ms) in enumerate(copies[: self._copies]):
             sent = (subframe >= 0) & (rows >= 0)

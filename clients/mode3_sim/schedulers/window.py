@@ -12,7 +12,6 @@ from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
-from mode3_sim.schedulers.base import LONGEST_GAP
 from mode3_sim.schedulers.view import Sensed, View
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
 from mode3_sim.traffic.packets import FLOW_IDS, PRIORITIES, Offered
@@ -63,6 +62,7 @@ class Window:
         self.slots_ms: Floats = self._times_ms[self._first : self._first + subframes.in_window].copy()
         self.subchannels: int = view.radio.subchannels
         self.max_copies: int = view.copies
+        self.max_gap_slots: int = subframes.longest_gap
         self.rng: np.random.Generator = view.rng
         self.vehicle_ids: list[str] = list(frame.ids)
         self.positions_m: Floats = view.position_m.copy()
@@ -97,7 +97,11 @@ class Window:
         """The starts of all the slots in which `send` would now take it, or its repeat."""
         _, taken, first, end = self._room(packet)
         times_ms = self._times_ms[first:end].copy()
-        return times_ms[times_ms != self._listed_ms[taken[0]]] if taken else times_ms
+        return (
+            np.delete(times_ms, [slot - first for slot in taken if first <= slot < end])
+            if taken
+            else times_ms
+        )
 
     def send(self, packet: Packet, at_ms: float, first_subchannel: int, width: int) -> None:
         """Send it in the first slot from `at_ms`, which may lie past the window. A second call is a repeat.
@@ -128,20 +132,22 @@ class Window:
         taken = [slot for slot in self._bookings.places.subframe[:, row].tolist() if slot >= 0]
         if len(taken) == self.max_copies:
             return row, taken, 0, 0
-        if taken:
-            first, end = map(int, self._bookings.beside(np.array(taken[0]), *np.array([first, end])))
+        for slot in taken:
+            first, end = map(int, self._bookings.beside(np.array(slot), *np.array([first, end])))
         return row, taken, first, end
 
     def _rule_of_time(self, packet: Packet, at_ms: float, taken: list[int]) -> str:
         if len(taken) == self.max_copies:
             return (
-                "it has its repeat already"
+                f"it has its {len(taken)} copies already"
                 if taken[1:]
                 else "a second call is a repeat; allow it with --repeats"
             )
         rule = f"it must go from the window's start and its arrival, and before {packet.deadline_ms:.10g} ms"
         if taken:
-            rule += f", and a repeat 1 to {LONGEST_GAP} slots from the first copy, in its {PERIOD_MS} ms"
+            rule += (
+                f", and a repeat 1 to {self.max_gap_slots} slots from each other copy, in its {PERIOD_MS} ms"
+            )
         times_ms = self.times_ms(packet)
         left = f"slots from {times_ms[0]:.10g} to {times_ms[-1]:.10g} ms" if len(times_ms) else "no slot"
         return f"{rule}. That leaves {left}, and at_ms is {at_ms:.10g}"

@@ -10,7 +10,7 @@ from mode3_sim.radio.reporting import band_mbps
 from mode3_sim.study.simulation import Setting
 
 _NOT_TO_SET = {
-    "pool": "use --subframes, and --radio subchannels or subchannel_blocks",
+    "pool": "use --pool or --subframes, and --radio subchannels or subchannel_blocks",
     "clock": "a study needs a stepped cell",
     "origin_ms": "a study's clock begins at 0",
     "period_ms": "use --period-ms",

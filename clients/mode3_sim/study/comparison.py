@@ -17,6 +17,7 @@ from mode3_sim.cells import own_cell
 from mode3_sim.radio.decoding import usable_widths
 from mode3_sim.schedulers.base import Scheduler
 from mode3_sim.schedulers.baselines import MaximumReuseDistance, Ordered, Random
+from mode3_sim.schedulers.mode2 import Mode2
 from mode3_sim.schedulers.mode4 import Mode4
 from mode3_sim.schedulers.own import InFile, Own
 from mode3_sim.schedulers.served import Served
@@ -28,13 +29,14 @@ from mode3_sim.study.times import Times
 from mode3_sim.traffic.frame import Frame
 
 OBJECTIVES = ("reliability", "sum_rate")
-BASELINES = ("ordered", "mrd", "mode4", "random")
+BASELINES = ("ordered", "mrd", "mode4", "mode2", "random")
 SCHEDULERS = (*OBJECTIVES, *BASELINES)
 _WINDOWED: dict[str, Callable[[int], Callable[[Window], None]]] = {
     "ordered": Ordered,
     "mrd": MaximumReuseDistance,
     "random": Random,
 }
+_SENSING = {"mode4": Mode4, "mode2": Mode2}
 _CONTENDING = 1.25, 0.002  # a variant stays in the race if it loses at most this times the best, plus this
 
 Entrant = str | InFile | Callable[..., object]  # a name among SCHEDULERS, or a user's own
@@ -100,10 +102,15 @@ def confidence(values: Sequence[float]) -> tuple[float, float]:
     )
 
 
+def usual_schedulers(nr: bool) -> list[str]:
+    """All, with the one autonomous mode that belongs to the standard."""
+    return [name for name in SCHEDULERS if name != ("mode4" if nr else "mode2")]
+
+
 def baseline(name: str, setting: Setting, seed: int, width: int, copies: int = 1) -> Scheduler:
     radio, subframes = setting.radio, setting.subframes(seed)
-    if name == "mode4":
-        return Mode4(radio, subframes, seed, width, copies)
+    if name in _SENSING:
+        return _SENSING[name](radio, subframes, seed, width, copies)
     return Windowed(_WINDOWED[name](width), radio, subframes, seed, copies)
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mode3.arrays import Bools, Ints
+from mode3.arrays import Bools, Floats, Ints
+from mode3.phy.standard import MOST_REPEATS
 from mode3_sim.radio.air import Fate, ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.subframes import Subframes
@@ -17,6 +18,7 @@ from mode3_sim.traffic.packets import FLOW_IDS, Kind, Offered
 LOG_HEADINGS = (
     *("vehicle_id", "flow_id", "size_bytes", "arrival_ms", "deadline_ms"),
     *("send_ms", "first_subchannel", "width", "repeat_send_ms", "repeat_first_subchannel"),
+    *("repeat2_send_ms", "repeat2_first_subchannel"),
     *("receivers", "received"),
 )
 _BUSY_MW = 10 ** (-94 / 10)  # a subchannel with more power than this is busy (ETSI TS 103 574, 5.2)
@@ -44,7 +46,7 @@ class Measures:
         self._in_range = np.zeros((len(Kind), _FATES), np.int64)
         self.delays, self.awareness = Times(), Awareness()
         self._ids: list[str] = []
-        self._places: Ints = np.zeros((0, 5), np.int64)  # of each vehicle's last periodic packet
+        self._places: Floats = np.zeros((0, 3 + 2 * MOST_REPEATS))  # of each vehicle's last periodic packet
         self._hopeless = self._followed = self._moved = self._busy = self._sensed = 0
         self._packets = self._sent = self._copies = self._subchannels = 0
 
@@ -93,12 +95,12 @@ class Measures:
 
     def _add_receptions(self, scene: Scene, air: ReceivedPower, rows: Ints) -> None:
         packets, pairs, senders = scene.packets, scene.pairs, scene.packets.vehicle[rows]
-        (fate, at_once), near = air.fates(rows), pairs.near[senders]
+        (fate, repeats), near = air.fates(rows), pairs.near[senders]
         received = near & (fate == Fate.RECEIVED.value)
         row = np.arange(len(rows)).repeat(np.count_nonzero(received, axis=1))
-        first_ms, last_ms = self._time_ms[air.sends.subframe[[0, -1]][:, rows]]
+        send_ms = self._time_ms[air.sends.subframe[:, rows]]
         born_ms = packets.arrival_ms[rows][row]
-        heard_ms = np.where(at_once[received], first_ms[row], last_ms[row])
+        heard_ms = send_ms[repeats[received], row]
         number, start_ms = pairs.number[senders], float(scene.frame.window * PERIOD_MS)
         self.awareness.lose(number[near & ~received])
         self.awareness.receive(number[received].astype(np.intp), start_ms + born_ms, start_ms + heard_ms)
@@ -118,9 +120,10 @@ class Measures:
             start_ms + packets.arrival_ms,
             start_ms + packets.deadline_ms,
         ]
-        for copy in (0, -1):
-            sent = (sends.subframe[copy] >= 0) & (copy == 0 or len(sends.subframe) > 1)
-            place = start_ms + self._time_ms[sends.subframe[copy]], sends.start[copy], sends.width
+        for copy in range(1 + MOST_REPEATS):
+            held = min(copy, len(sends.subframe) - 1)
+            sent = (sends.subframe[held] >= 0) & (held == copy)
+            place = start_ms + self._time_ms[sends.subframe[held]], sends.start[held], sends.width
             columns += [np.where(sent, each, np.array(None)) for each in (place if copy == 0 else place[:2])]
         listed = [column[rows].tolist() for column in columns]
         return list(map(list, zip(*listed, due.tolist(), made.tolist(), strict=True)))

@@ -10,8 +10,8 @@ from typing import Any
 from pydantic import Field
 
 from mode3 import InputError
+from mode3.phy.pools import PoolName
 from mode3.schema.hints import nearest
-from mode3.schema.parse import read
 from mode3_sim.radio.settings import Radio
 from mode3_sim.study.comparison import Point
 from mode3_sim.study.packet_options import STANDARD, PacketOptions, check_load
@@ -37,7 +37,8 @@ class Options(PacketOptions):
     warm_up: float | None = Field(None, ge=0, lt=_MOST_S)
     start: float | None = Field(None, gt=-_MOST_S, lt=_MOST_S)
     range_m: float | None = Field(None, ge=1, le=10_000)
-    subframes: int = Field(PERIOD_MS, ge=1, le=PERIOD_MS)
+    pool: PoolName | None = None
+    subframes: int | None = Field(None, ge=1, le=PERIOD_MS)
     radio: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
     packet_log: bool = False
@@ -77,12 +78,12 @@ class Traffic:
                 left_s = trace.last_s - (trace.first_s if start_s is None else start_s)
                 warm_up_s = min(_WARM_UP_S, max(0, left_s) / 3)
             frames_of = partial(_replayed, list(trace.frames(start_s, warm_up_s + options.duration)))
-        radio = read(Radio, changes)
-        load = options.load(radio, plain=STANDARD)
-        check_load(load, options.subframes, options.repeats)
+        radio = Radio.on(options.pool, changes, urban=self._name == "urban")
+        load, subframes = options.load(radio, plain=STANDARD), radio.slots(options.subframes)
+        check_load(load, subframes, options.repeats)
         warm_up = round(warm_up_s * _FRAMES_PER_S)
         frames = warm_up + round(options.duration * _FRAMES_PER_S)
-        pool, copies = radio.pool(options.subframes), 1 + options.repeats
+        pool, copies = radio.pool(subframes), options.copies(radio)
         setting = Setting(radio, pool, range_m, warm_up, load, copies, options.packet_log)
         about = {
             "traffic": title,

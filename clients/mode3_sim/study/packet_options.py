@@ -10,7 +10,7 @@ from mode3.terminal import warn
 from mode3_sim.radio.decoding import usable_widths
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import PERIOD_MS
-from mode3_sim.traffic.load import STANDARD_CYCLE, Load
+from mode3_sim.traffic.load import APERIODIC_BUDGET_MS, STANDARD_CYCLE, Load
 
 NONE = "none"
 STANDARD = ",".join(map(str, STANDARD_CYCLE))
@@ -25,7 +25,8 @@ class PacketOptions(Input):
     packet_bytes: int | str | None = None
     offsets: bool = False
     cams: bool = False
-    delay_budget_ms: int = Field(Load.delay_budget_ms, ge=1, le=PERIOD_MS)
+    aperiodic: bool = False
+    delay_budget_ms: int | None = Field(None, ge=1, le=PERIOD_MS)
     warnings: float = Field(0, ge=0, le=10)
     warning_bytes: int = Field(Load.warning_bytes, ge=1, le=_MOST_BYTES)
     warning_budget_ms: int = Field(Load.warning_budget_ms, ge=1, le=PERIOD_MS)
@@ -33,13 +34,21 @@ class PacketOptions(Input):
     period_ms: int | None = None
     repeats: bool = False
 
+    def copies(self, radio: Radio) -> int:
+        return radio.phy.most_copies if self.repeats else 1
+
     def load(self, radio: Radio, plain: str) -> Load:
         """Unless the load is timed, its sizes default to `plain`, where the radio allows."""
-        usual_ms = _EVENT_PERIOD_MS if self.cams or self.warnings else PERIOD_MS
+        if self.cams and self.aperiodic:
+            raise InputError("--cams and --aperiodic are two kinds of traffic; give one")
+        usual_ms = _EVENT_PERIOD_MS if self.cams or self.warnings or self.aperiodic else PERIOD_MS
         load = Load(
             warnings_per_s=self.warnings,
             period_ms=usual_ms if self.period_ms is None else self.period_ms,
-            **self.model_dump(include=set(Load.__dataclass_fields__) - {"packet_bytes", "period_ms"}),
+            delay_budget_ms=self.delay_budget_ms or (APERIODIC_BUDGET_MS if self.aperiodic else PERIOD_MS),
+            **self.model_dump(
+                include=set(Load.__dataclass_fields__) - {"packet_bytes", "period_ms", "delay_budget_ms"}
+            ),
         )
         sizes = None if self.packet_bytes is None else str(self.packet_bytes)
         if load.period_ms not in _PERIODS_MS:
@@ -53,7 +62,11 @@ class PacketOptions(Input):
                     f"vehicles that ask for a rate have no flows or budgets; leave out --packet-bytes {NONE}"
                 )
             return load
-        sized = load if load.cams and sizes is None else replace(load, packet_bytes=_sizes(text))
+        sized = (
+            load
+            if (load.cams or load.aperiodic) and sizes is None
+            else replace(load, packet_bytes=_sizes(text))
+        )
         if not (objection := _objection(radio, sized.sizes_bytes)):
             return sized
         if load.is_timed:

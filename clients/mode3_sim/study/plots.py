@@ -21,6 +21,7 @@ _BUILT_IN = {
     "ordered": ("Ordered along the road", output.ORANGE, "--"),
     "mrd": ("Maximum Reuse Distance", output.RED, "--"),
     "mode4": ("Mode 4 sensing", output.GREEN, "-."),
+    "mode2": ("Mode 2 sensing", output.GREEN, "--"),
     "random": ("Random", output.GREY, ":"),
 }
 _OWN = [(colour, line) for line in ("-", "--", "-.", ":") for colour in (output.PURPLE, "black")]

@@ -35,7 +35,7 @@ class Setting:
     packet_log: bool = False
 
     def subframes(self, seed: int) -> Subframes:
-        return Subframes(self.pool.subframes, self.load.period_ms, seed)
+        return Subframes(self.pool.subframes, self.load.period_ms, seed, self.pool.phy)
 
 
 def scenes(frames: Iterable[Frame], setting: Setting, seed: int) -> Iterator[Scene]:
@@ -83,7 +83,7 @@ def simulate(
 
 
 def _in_budget(packets: Offered, sends: Sends, subframes: Subframes) -> Bools:
-    """For each copy. A second is no use without its first."""
+    """For each copy. A repeat is no use without its first."""
     send_ms = subframes.time_ms[sends.subframe]
     in_budget = (sends.subframe >= 0) & (packets.arrival_ms <= send_ms) & (send_ms < packets.deadline_ms)
     kept: Bools = in_budget & in_budget[0]

@@ -21,9 +21,10 @@ from mode3.schema.parse import read
 from mode3.terminal import warn
 from mode3_sim.campaign import Job, Journal, Record, campaign, digest
 from mode3_sim.cells import own_cell
+from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.own import InFile
 from mode3_sim.study.cell import cell_settings
-from mode3_sim.study.comparison import OBJECTIVES, SCHEDULERS, Entrant, Point, race
+from mode3_sim.study.comparison import OBJECTIVES, SCHEDULERS, Entrant, Point, race, usual_schedulers
 from mode3_sim.study.options import Options, Traffic
 from mode3_sim.study.study import Result, Study
 
@@ -41,7 +42,7 @@ class _Runs(Input):
 
 def compare(
     traffic: str | Path,
-    schedulers: Mapping[str, _Scheduler] | Sequence[_Scheduler] | _Scheduler = SCHEDULERS,
+    schedulers: Mapping[str, _Scheduler] | Sequence[_Scheduler] | _Scheduler | None = None,
     *,
     seeds: int = 3,
     seed: int = 0,
@@ -61,8 +62,9 @@ def compare(
     With `out`, the study is saved in that folder, and resumes from it after an interruption.
     """
     runs = read(_Runs, {"seeds": seeds, "seed": seed, "workers": workers})
-    entrants, source = _entrants(schedulers), Traffic(traffic, quiet)
-    grid = _grid(options)
+    source, grid = Traffic(traffic, quiet), _grid(options)
+    is_nr = any(Radio.on(each.pool, each.radio).subcarrier_khz for _, each in grid)
+    entrants = _entrants(usual_schedulers(is_nr) if schedulers is None else schedulers)
     points, abouts = zip(*(source.point(each, _flags(values)) for values, each in grid), strict=True)
     _check_cells(points, entrants.values(), url, token)
     journal = None

@@ -6,6 +6,8 @@ from mode3_sim.traffic.cams import CAM_BYTES
 from mode3_sim.traffic.frame import PERIOD_MS
 
 STANDARD_CYCLE = (300, 190, 190, 190, 190)  # TR 36.885, A.1.5
+# TR 37.885, 6.1.5, aperiodic model 1. An interval is the pause, plus a random wait as long on average.
+APERIODIC_BYTES, APERIODIC_PAUSE_MS, APERIODIC_BUDGET_MS = tuple(range(200, 2001, 200)), 50, 50
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Load:
     warning_budget_ms: int = 50
     listeners: float = 0  # the share of vehicles that send nothing
     period_ms: int = PERIOD_MS  # of the eNodeB's windows, at whose starts it hears of CAMs and warnings
+    aperiodic: bool = False  # whether packets come at random times, in place of periodic ones
 
     @property
     def is_timed(self) -> bool:
@@ -30,15 +33,17 @@ class Load:
     @property
     def sizes_bytes(self) -> tuple[int, ...]:
         """All that occur."""
-        regular = self.packet_bytes or (tuple(CAM_BYTES) if self.cams else ())
+        regular = self.packet_bytes or (tuple(CAM_BYTES) if self.cams else APERIODIC_BYTES * self.aperiodic)
         return (*regular, self.warning_bytes) if self.warnings_per_s else regular
 
     def __str__(self) -> str:
         sizes = f"{', '.join(map(str, self.packet_bytes))} bytes" if self.packet_bytes else "measured sizes"
+        sizes = "random sizes" if self.aperiodic and not self.packet_bytes else sizes
         parts = {
             f"{'CAMs' if self.cams else 'packets'} of {sizes}": self.sizes_bytes,
             "rate_mbps vehicles": not self.sizes_bytes,
-            "own offsets": self.offsets and not self.cams,
+            "random times": self.aperiodic,
+            "own offsets": self.offsets and not (self.cams or self.aperiodic),
             f"{self.delay_budget_ms} ms budgets": self.delay_budget_ms != PERIOD_MS,
             f"{self.warnings_per_s:g} warnings a second": self.warnings_per_s,
             f"{self.listeners:.0%} listeners": self.listeners,

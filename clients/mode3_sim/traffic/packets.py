@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mode3.arrays import Bools, Ints
 from mode3_sim.traffic.cams import CamTriggers
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, Item, carry, earlier_index
-from mode3_sim.traffic.load import Load
+from mode3_sim.traffic.load import APERIODIC_BYTES, APERIODIC_PAUSE_MS, Load
 
 _NEVER_MS = 2**40
 
@@ -20,10 +20,11 @@ class Kind(IntEnum):
     PERIODIC = 0
     CAM = 1
     WARNING = 2
+    APERIODIC = 3
 
 
 FLOW_IDS = np.array([kind.name.lower() for kind in Kind])
-PRIORITIES = np.array([5, 5, 2])  # by kind: ETSI's for a CAM, and for an urgent warning
+PRIORITIES = np.array([5, 5, 2, 5])  # by kind: ETSI's for a CAM, and for an urgent warning
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,16 @@ class Applications:
         self._cams = CamTriggers(np.random.default_rng([seed, 8]))
         self._last = Frame(-2, [], np.zeros((0, 2)))
         self._habits: Ints = np.zeros((0, 3), np.int64)  # place in the cycle, offset, and whether it sends
+        self._next_ms: Ints = np.zeros(
+            0, np.int64
+        )  # each one's next aperiodic packet, from the frame's start
         self._table: Ints = np.zeros((7, 0), np.int64)  # the last frame's packets, a row for each field
 
     def advance(self, frame: Frame) -> Offered:
         before = self._last.ids if frame.window == self._last.window + 1 else []
         self._meet(frame)
-        born = [self._regular(frame, before), *([self._warnings()] if self._load.warnings_per_s else [])]
+        regular = self._aperiodic(frame, before) if self._load.aperiodic else self._regular(frame, before)
+        born = [regular, *([self._warnings()] if self._load.warnings_per_s else [])]
         self._table, self._last = np.hstack([self._lasting(frame, before), *born]), frame
         return Offered(*self._table)
 
@@ -104,6 +109,22 @@ class Applications:
             phase[vehicle] += 1
         kind = Kind.CAM if load.cams else Kind.PERIODIC
         return self._born(kind, vehicle, offset_ms[vehicle], size_bytes, load.delay_budget_ms)
+
+    def _aperiodic(self, frame: Frame, before: list[str]) -> Ints:
+        load, rng, born = self._load, self._rng, []
+        next_ms = carry(self._next_ms[: len(before)], before, frame.ids, -1)
+        next_ms[next_ms < 0] = rng.integers(2 * APERIODIC_PAUSE_MS, size=np.count_nonzero(next_ms < 0))
+        for _ in range(PERIOD_MS // APERIODIC_PAUSE_MS):
+            vehicle = np.flatnonzero(self.senders & (next_ms < PERIOD_MS))
+            size_bytes = rng.choice(load.packet_bytes or APERIODIC_BYTES, len(vehicle))
+            born.append(
+                self._born(Kind.APERIODIC, vehicle, next_ms[vehicle], size_bytes, load.delay_budget_ms)
+            )
+            next_ms[vehicle] += np.rint(APERIODIC_PAUSE_MS * (1 + rng.exponential(size=len(vehicle)))).astype(
+                int
+            )
+        self._next_ms = next_ms - PERIOD_MS
+        return np.hstack(born)
 
     def _warnings(self) -> Ints:
         """At random times, but at most one in a frame from one vehicle."""
