@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+import marshal
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, as_completed
 from contextlib import ExitStack, contextmanager, suppress
+from io import BytesIO
 from pathlib import Path
 from traceback import format_exc
+from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -86,9 +89,9 @@ class Campaign:
 
     def _finished(self, waiting: dict[int, Callable[[], Record]]) -> Iterator[tuple[int, Record | Exception]]:
         if not self._executor:
-            yield from ((i, cloudpickle.loads(cloudpickle.dumps(work))()) for i, work in waiting.items())
+            yield from ((i, cloudpickle.loads(_pickled(work))()) for i, work in waiting.items())
             return
-        pickled = {i: cloudpickle.dumps(work) for i, work in waiting.items()}
+        pickled = {i: _pickled(work) for i, work in waiting.items()}
         try:
             futures = {self._executor.submit(_perform, work): i for i, work in pickled.items()}
             for future in as_completed(futures):
@@ -99,6 +102,19 @@ class Campaign:
             )
             cure = "run the same command again to resume" if self._journal else "run it again"
             raise OSError(f"the workers were lost ({str(cause).rstrip('.')}); {cure}") from None
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, thing: object) -> Any:
+        """Keeps the name of a function's file or cell, which cloudpickle drops and an error must show."""
+        if isinstance(thing, CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)
+
+
+def _pickled(work: Callable[[], Record]) -> bytes:
+    _Pickler(file := BytesIO()).dump(work)
+    return file.getvalue()
 
 
 def _perform(work: bytes) -> Record | Exception:

@@ -88,6 +88,7 @@ def test_a_plot_has_each_measure_over_the_swept_value_with_its_interval():
         assert len(axes.collections) == 1
 
 
+@pytest.mark.slow
 def test_the_numbers_do_not_depend_on_the_workers_even_in_a_script_with_state_and_no_guard(tmp_path):
     (tmp_path / "script.py").write_text("""
 import mode3_sim
@@ -167,7 +168,8 @@ def test_an_impossible_send_names_the_packet_and_the_rule(sends, rule):
         for send in sends:
             window.send(window.packets[0], *send)
 
-    with pytest.raises(SchedulerError, match=f"cannot send v0's periodic packet of 0 ms: .*{rule}"):
+    line = re.escape("window.send(window.packets[0], *send)")  # it is copied by value, as a notebook's is
+    with pytest.raises(SchedulerError, match=f"{line}\n.*cannot send v0's periodic packet of 0 ms: .*{rule}"):
         compare("freeway", schedule, **SHORT, packet_bytes=1000, delay_budget_ms=30, repeats=True)
 
 

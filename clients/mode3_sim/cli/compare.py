@@ -19,7 +19,7 @@ from mode3_sim.study.packet_options import STANDARD
 Values = list[str] | None  # a flag may be repeated, and its numbers may have commas between them
 _Columns = dict[str, tuple[str, str]]  # by heading: the figure, and its format
 _PRR: _Columns = {"PRR": ("prr", "{:.4f}"), "": ("prr_ci", "± {:.4f}")}
-_AWARENESS: _Columns = {"age (ms)": ("age_ms", "{:.0f}"), "blind": ("blind_share", "{:.2%}")}
+_AWARENESS: _Columns = {"age\n(ms)": ("age_ms", "{:.0f}"), "blind": ("blind_share", "{:.2%}")}
 _BUSY: _Columns = {"busy": ("busy_ratio", "{:.1%}")}
 
 
@@ -171,16 +171,15 @@ def _print_point(schedulers: dict[str, dict[str, float]]) -> None:
     causes = {
         fate.name.lower().replace("_", " "): (f"lost_{fate.name.lower()}", "{:.4f}") for fate in Fate if fate
     }
-    table(
-        "lost by",
-        causes | ({} if isnan(first["warning_prr"]) else {"warnings' PRR": ("warning_prr", "{:.4f}")}),
-    )
+    table("lost by", causes)
     times = {
-        "delay (ms)": ("delay_mean_ms", "{:.1f}"),
-        "99% within": ("delay_p99_ms", "{:.0f}"),
-        "gap (ms)": ("gap_mean_ms", "{:.1f}"),
-        "99% within ": ("gap_p99_ms", "{:.0f}"),
+        "delay\n(ms)": ("delay_mean_ms", "{:.1f}"),
+        "99%\nwithin": ("delay_p99_ms", "{:.0f}"),
+        "gap\n(ms)": ("gap_mean_ms", "{:.1f}"),
+        "99%\nwithin ": ("gap_p99_ms", "{:.0f}"),
     }
+    if not isnan(first["warning_prr"]):
+        times["warnings'\nPRR"] = ("warning_prr", "{:.4f}")
     table("scheduler", _AWARENESS | times)
 
 

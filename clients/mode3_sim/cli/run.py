@@ -126,6 +126,7 @@ def run(
         "handovers": tally.handovers,
         "changes": tally.changes,
         **measures.figures(),
+        "too_short_for": measures.awareness.too_short_for(),
         "expected_prr": tally.mean_expected_prr(),
         **asdict(load),
         "assumed": trace.assumed,
@@ -154,4 +155,6 @@ def _describe(summary: dict[str, Any]) -> None:
             )
         )
         out.print("Age {age_ms:.0f} ms, blind {blind_share:.2%}, busy {busy_ratio:.1%}".format(**summary))
+        if summary["too_short_for"]:
+            warn(f"the run is too short to trust its {', '.join(summary['too_short_for'])}")
     out.print(f"Conflicts: {summary['conflicts']}", style="bold")

@@ -60,7 +60,8 @@ def over_sweep(points: Sequence[tuple[Mapping[str, Any], Outcomes]], title: str,
             for name, look in looks.items():
                 mean, ci = scale * np.array([outcomes[name].interval(measure) for _, outcomes in row]).T
                 axes.plot(x, mean, marker="o", markersize=4, **look)
-                axes.fill_between(x, (mean - ci).clip(0), mean + ci, color=look["color"], alpha=0.15, lw=0)
+                low, high = np.clip([mean - ci, mean + ci], 0, None if measure == "age_ms" else scale)
+                axes.fill_between(x, low, high, color=look["color"], alpha=0.15, lw=0)
             axes.set(xlabel=_AXES.get(swept, swept), ylabel=label, **({"xticks": x} if len(x) < 7 else {}))
             output.tidy(axes)
         panels[0].set_title(others, loc="left", fontsize=10, parse_math=False)
