@@ -84,6 +84,15 @@ def test_flows_with_one_offset_lose_no_more_than_at_the_start_of_a_long_window(p
     assert loss(period_ms, offset_ms) < 1.15 * loss(100, 0)
 
 
+@pytest.mark.parametrize(("period_ms", "offset_ms"), [(100, 70), (20, 10)])
+def test_nor_do_they_on_a_road_with_several_flows_for_each_subframe(period_ms, offset_ms):
+    def loss(period_ms, offset_ms):
+        flows = road(300, arrival_ms=offset_ms, interval_ms=100)
+        return loss_of(period_ms, lambda start_ms: [] if start_ms else flows, 300, 500)
+
+    assert loss(period_ms, offset_ms) < 1.2 * loss(100, 0)
+
+
 def test_nor_do_they_if_they_join_one_by_one():
     flows = road(60, arrival_ms=80, interval_ms=100)[::-1]
     joining = loss_of(

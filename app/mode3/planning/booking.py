@@ -15,9 +15,10 @@ from mode3.compiled import inline, kernel, routine
 # Costs are shares of a packet's receptions.
 _FLOW_DELAY_PRICE = 1e-9  # a reservation lasts, so its delay only decides between equal places
 _REPEAT_GAIN = 0.02  # about what a repeat saves. A window with few slots in the budget may have none for it.
-# A flow's budget may span two windows. The higher this is, the more a new flow prefers the one that holds
-# more of its budget, where it has more slots to move among.
-_CHOICE_PRICE = 10.0
+# A flow's budget may span two windows. It prefers the one that holds more of it, where it has more slots to
+# move among, unless that is clearly more crowded. Higher values suit flows with offsets of their own, and
+# lower ones spread flows that share an offset more evenly.
+_CHOICE_PRICE = 2.0
 _CROSSING = 1e3  # so high that a reservation changes windows only if its own is full
 _UNSEEN, _DEAD_END = -1, -2  # in place of the entry that wants an entry's slot
 
@@ -79,20 +80,24 @@ def book(calendar: Calendar, crowding: Crowding, order: Ints) -> None:
         lead = entry
         while calendar.slot[entry] < 0 and (entry == lead or entries.reserved[entry] < 0):
             wanted = entries.reserved[entry]
-            if entry != lead:  # a new flow's later packets get the delay of its first, unless that is late
+            if entry != lead:
                 wanted = calendar.slot[lead] + entries.first[entry] - entries.first[lead]
             _place(calendar, crowding, entry, wanted if wanted < entries.end[entry] else -1)
             entry += 1
-            if min(calendar.slot[lead], entries.first[lead]) < 0 or not _continues(entries, lead, entry):
+            if calendar.slot[lead] < 0 or not _follows(entries, crowding, lead, entry):
                 break
     _keep_order(calendar, len(crowding.offset_ms))
 
 
 @inline
-def _continues(entries: Entries, lead: int, entry: int) -> bool:
-    """Whether an entry is a later packet of the same periodic flow."""
+def _follows(entries: Entries, crowding: Crowding, lead: int, entry: int) -> bool:
+    """Whether an entry is a later packet of a new periodic flow, which gets the delay of the first.
+
+    On a quiet road, a first packet from before this window was only reported late, and sets no example.
+    """
     same = entry < len(entries.flow) and entries.flow[entry] == entries.flow[lead]
-    return bool(same and entries.periodic[lead] and entries.periodic[entry])
+    in_time = entries.first[lead] >= 0 or crowding.busy
+    return bool(same and in_time and entries.periodic[lead] and entries.periodic[entry])
 
 
 @routine
@@ -103,7 +108,7 @@ def _place(calendar: Calendar, crowding: Crowding, entry: int, wanted: int) -> N
     entries, per_window = calendar.entries, len(crowding.offset_ms)
     first, end, periodic = entries.first[entry], entries.end[entry], entries.periodic[entry]
     # A new flow goes by the crowd around its second packet, as the first slots are emptier than later ones.
-    shift = entries.first[entry + 1] - first if _continues(entries, entry, entry + 1) else 0
+    shift = entries.first[entry + 1] - first if _follows(entries, crowding, entry, entry + 1) else 0
     shift = shift if wanted < 0 < shift and end + shift < len(calendar.head) else 0
     best, least, first = -1, np.inf, max(first, 0)
     for window in range(first // per_window, (end - 1) // per_window + 1 if first < end else 0):
