@@ -8,6 +8,9 @@ from hypothesis import given, settings
 from benchmarks.cities import City, reports_of
 from mode3 import CellSettings, InputError, solve, verify
 from mode3.cell.local import LocalCell
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
+from mode3.sites import turns
 from mode3_sim.tally import Tally
 from mode3_sim.traffic.scenarios import Freeway, Urban
 from tests.support.problems import mixed_problems
@@ -162,3 +165,40 @@ def test_small_sites_do_not_take_a_busy_road_for_one_with_room_for_repeats():
         for repeats in (False, True)
     )
     assert 1 - twice.mean_expected_prr() < 1.08 * (1 - once.mean_expected_prr())
+
+
+def test_the_bound_allows_for_moving_a_site_that_has_all_it_wants():
+    def rate(name, site_id, cqi):
+        return {"vehicle_id": name, "site_id": site_id, "clusters": "c", "rate_mbps": 5, "cqi": cqi}
+
+    results = []
+    for east in ("west", "east"):
+        pool, solver = {"subframes": 3, "subchannels": 1}, {"change_price": 2}
+        cell = cell_of(sites=TWO, pool=pool, solver=solver, tolerance_mbps=5)
+        cell.step([rate("holder", "west", [[12], [0], [0]])])
+        results.append(
+            cell.step([rate("holder", "west", [[12], [14], [0]]), rate("new", east, [[15], [0], [4]])])
+        )
+    one, shared = results
+    assert one.status == "optimal"
+    assert shared.sum_rate_mbps < one.sum_rate_mbps <= shared.bound_mbps
+
+
+@pytest.mark.parametrize("apart_m", [0, 2000])
+def test_many_small_sites_take_few_solves(apart_m, monkeypatch):
+    solves, allocate = [], turns.allocate
+    monkeypatch.setattr(turns, "allocate", lambda *job: solves.append(job) or allocate(*job))
+    sites = [{"site_id": i, "position_m": [apart_m * i, 0]} for i in range(400)]
+    grants = cell_of(sites=sites).step([at(20 * i, i, site_id=i) for i in range(400)]).grants
+    assert (len(solves), set(grants.status), list(grants.site_id)) == (
+        4,
+        {"granted"},
+        list(grants.vehicle_id),
+    )
+
+
+def test_a_crowd_counts_as_one_however_many_sites_share_it():
+    settings = CellSettings(pool="lte_10mhz", sites=TWO)
+    reports = read_reports([at(0, i, site_id=TWO[i % 2]["site_id"]) for i in range(6)])
+    with pytest.raises(InputError, match=r"6 vehicles in one square of 320 m.*--max-vehicles"):
+        Limits(max_vehicles=5).check_fleet(reports, settings)

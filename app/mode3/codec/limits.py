@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt
 
+from mode3.arrays import Floats
 from mode3.model.columns import Columns
 from mode3.model.layout import layout_of
 from mode3.model.positions import first_origin, positions_m
@@ -95,9 +96,13 @@ class Limits(BaseModel):
             raise self.too_large(f"{len(reports)} vehicles", "max_vehicles_with_sites")
         else:
             layout, plane = layout_of(settings), settings.around(first_origin(reports, settings))
-            served = layout.assign(positions_m(reports, plane), reports.entries("site_id"))
+            served = layout.assign(position_m := positions_m(reports, plane), reports.entries("site_id"))
             codes, counts = np.unique(served, return_counts=True)
             fullest, place = int(counts.max()), f" in site {layout.ids(codes[[counts.argmax()]])[0]!r}"
+            # Those who hear each other are one crowd to solve, however many sites share them.
+            side_m = max(settings.cluster_range_m, settings.radio.range_m)
+            if (crowd := _most_in_a_square(position_m / side_m)) > fullest:
+                fullest, place = crowd, f" in one square of {side_m:g} m"
         self.check_size(fullest, settings.pool, place)
         room = min(self.max_vehicles, self.max_patterns // (settings.pool.subframes * settings.pool.sets))
         return min(room - fullest, self.max_vehicles_with_sites - len(reports) if settings.sites else room)
@@ -125,6 +130,11 @@ class Limits(BaseModel):
         self.check_settings(settings)
         self.check_fleet(reports, settings)
         self.check_clusters(reports)
+
+
+def _most_in_a_square(position: Floats) -> int:
+    x, y = np.floor(position[~np.isnan(position[:, 0])]).T
+    return int(np.unique(x + 1j * y, return_counts=True)[1].max(initial=0))
 
 
 def _structure(raw: bytes) -> bytes:

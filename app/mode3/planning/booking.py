@@ -20,6 +20,7 @@ _REPEAT_GAIN = 0.02  # about what a repeat saves. A window with few slots in the
 # lower ones spread flows that share an offset more evenly.
 _CHOICE_PRICE = 2.0
 _CROSSING = 1e3  # so high that a reservation changes windows only if its own is full
+_MOST_CHAINED = 5_000_000  # slots looked at: a few tenths of a second, which only a gross overload uses up
 _UNSEEN, _DEAD_END = -1, -2  # in place of the entry that wants an entry's slot
 
 
@@ -64,12 +65,18 @@ class Calendar(NamedTuple):
     after: Ints
     wanted_by: Ints  # room for the search in `_make_room`
     queue: Ints
+    full: Ints  # by vehicle: the first and the end of a run of slots in which it found no room
+    spare: Ints  # one number: how many more slots the search for chains may look at
 
     @classmethod
     def empty(cls, entries: Entries, stretches: int) -> "Calendar":
         slots = int(entries.end.max()) + 1
         slot, after, wanted_by, queue = np.full((4, len(entries.end)), -1)
-        return cls(entries, slot, np.full((slots, stretches), -1, np.int32), after, wanted_by, queue)
+        head, full = (
+            np.full((slots, stretches), -1, np.int32),
+            np.zeros((entries.vehicle.max() + 1, 2), np.int64),
+        )
+        return cls(entries, slot, head, after, wanted_by, queue, full, np.array([_MOST_CHAINED]))
 
 
 @kernel
@@ -110,7 +117,10 @@ def _place(calendar: Calendar, crowding: Crowding, entry: int, wanted: int) -> N
     # A new flow goes by the crowd around its second packet, as the first slots are emptier than later ones.
     shift = entries.first[entry + 1] - first if _follows(entries, crowding, entry, entry + 1) else 0
     shift = shift if wanted < 0 < shift and end + shift < len(calendar.head) else 0
-    best, least, first = -1, np.inf, max(first, 0)
+    best, least, first, full = -1, np.inf, max(first, 0), calendar.full[entries.vehicle[entry]]
+    since = first
+    if full[0] <= first <= full[1]:  # in an overload, each packet would search the same slots again
+        since, first = full[0], full[1]
     for window in range(first // per_window, (end - 1) // per_window + 1 if first < end else 0):
         low, high = max(first, window * per_window), min(end, (window + 1) * per_window)
         if _waiting(entries, crowding, entry, low) >= least:
@@ -124,8 +134,10 @@ def _place(calendar: Calendar, crowding: Crowding, entry: int, wanted: int) -> N
             best, least = slot, cost
     if best >= 0:
         _enter(calendar, crowding, entry, best)
-    else:
-        _make_room(calendar, crowding, entry)
+    elif first < end:
+        _make_room(calendar, crowding, entry, first)
+        if calendar.slot[entry] < 0:
+            full[0], full[1] = since, end
 
 
 @routine
@@ -207,16 +219,17 @@ def _enter(calendar: Calendar, crowding: Crowding, entry: int, slot: int) -> Non
 
 
 @routine
-def _make_room(calendar: Calendar, crowding: Crowding, seed: int) -> None:
+def _make_room(calendar: Calendar, crowding: Crowding, seed: int, first: int) -> None:
     """Look for a chain of entries that each take the next one's slot, of which the last finds a free one.
 
     This is the augmenting path of a bipartite matching. Those on a search that failed need not be seen again.
     """
     entries, wanted_by, queue = calendar.entries, calendar.wanted_by, calendar.queue
     queue[0], seen, done, free = seed, 1, 0, -1
-    while done < seen and free < 0:
+    while done < seen and free < 0 and calendar.spare[0] > 0:
         entry, done = queue[done], done + 1
-        for slot in range(max(entries.first[entry], 0), entries.end[entry]):
+        calendar.spare[0] -= entries.end[entry] - entries.first[entry]
+        for slot in range(first if entry == seed else max(entries.first[entry], 0), entries.end[entry]):
             blockers, blocker, _ = _survey(calendar, crowding, entry, slot)
             if blockers == 0:
                 free = slot

@@ -51,7 +51,18 @@ def held_back(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
     planned = np.where(calendar.slot >= 0, calendar.slot, entries.reserved)
     waits = source[planned >= len(period.subframe_ms)]
     later[waits[waits < len(later)]] = True
+    if len(unplanned := source[(planned < 0) & ~packets.is_next]):
+        later[_queued(backlog, unplanned, later, period)] = True
     return later
+
+
+def _queued(backlog: Backlog, unplanned: Ints, later: Bools, period: Period) -> Ints:
+    """Those without a slot that have two more windows to try in, and that none of their flow overtakes."""
+    patient = unplanned[backlog.deadline_ms[unplanned] > period.next_ms + period.length_ms]
+    taken, last = np.setdiff1d((~later).nonzero()[0], patient), np.full(backlog.flow.max() + 1, -1)
+    np.maximum.at(last, backlog.flow[taken], taken)
+    queued: Ints = patient[patient > last[backlog.flow[patient]]]
+    return queued
 
 
 def _foreseen(backlog: Backlog, vehicles: Columns, period: Period, until_ms: float) -> tuple[Ints, Backlog]:

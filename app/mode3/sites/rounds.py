@@ -17,7 +17,7 @@ from mode3.planning import Scheduled
 from mode3.sites.board import Board
 from mode3.sites.borders import Borders
 from mode3.sites.evictions import disputes
-from mode3.sites.serving import serve
+from mode3.sites.serving import serve, solves_of
 from mode3.sites.turns import SiteJob, Turn, solve_batch
 from mode3.solver import Allocated, Budget, Effort, Memory
 from mode3.solver.budget import Calls, Work
@@ -60,7 +60,8 @@ def rounds(
     served = serve(fleet, known)
     known = known._replace(motion=known.motion._replace(site=served.site), site_ids=served.ids)
     if len(fleet.rows) and effort in (Effort.FULL, Effort.SEARCH):
-        allocated = yield from _Negotiation(fleet, budget, known, window).allocate()
+        solves = solves_of(served, fleet.rows.vehicle)
+        allocated = yield from _Negotiation(fleet, budget, known, window, solves).allocate()
     else:
         allocated = solver.allocate(fleet, budget, known, effort, window)
     site_id = np.array(served.ids, object)[served.site[fleet.rows.vehicle]].tolist()
@@ -74,8 +75,9 @@ def rounds(
 class _Negotiation:
     """From the sites' answers to one allocation."""
 
-    def __init__(self, fleet: Fleet, budget: Budget, known: Memory, window: int) -> None:
-        self._fleet, self._known, self._window = fleet, known, window
+    def __init__(self, fleet: Fleet, budget: Budget, known: Memory, window: int, site: Ints) -> None:
+        """Sites that are solved together count as one `site`."""
+        self._fleet, self._known, self._window, self._site = fleet, known, window, site
         self._work_ms = budget.left_ms / len(fleet.rows) if budget.deterministic else 0  # for each row
         self._clock = None if budget.deterministic else budget.keeping(Work.VEHICLE, _SUMMING_UP * len(fleet))
         self._board, self._calls = Board(fleet, known), Calls()
@@ -84,7 +86,7 @@ class _Negotiation:
         if len(self._fleet.rows) <= FEW_ROWS and vars(self._fleet.settings).get("clock") == "realtime":
             return (yield from self._as_one())
         fleet, senders = self._fleet, np.flatnonzero(np.bincount(self._fleet.rows.vehicle))
-        sites = [senders[group] for group in groups_of(self._known.motion.site[senders])]
+        sites = [senders[group] for group in groups_of(self._site[senders])]
         borders = Borders(fleet, sites)
         # A site that starts from nothing takes the air around it for empty, unless there is a draft.
         passes = [borders.wave()] if len(sites) > 1 and self._needs_draft else []
@@ -134,7 +136,7 @@ class _Negotiation:
     def _evict(self) -> Rounds[bool]:
         """Solve the claimants together with those in their way, who may then have claims too."""
         fleet, grants = self._fleet, self._board.grants
-        heard, site = np.zeros(len(fleet.rows), bool), self._known.motion.site
+        heard, site = np.zeros(len(fleet.rows), bool), self._site
         while fleet.settings.solver.admission != "strict":
             claiming, parties = disputes(fleet, self._known, site, grants, heard, self._limit_ms(1) == 0)
             if not claiming.any():

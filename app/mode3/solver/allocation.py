@@ -140,7 +140,10 @@ def _solve(fleet: Fleet, budget: Budget, memory: Memory, effort: Effort, window:
     interference = interference_of(fleet, grants) if instance.reliable else None
     figures = solution.receptions, interference
     if solution.proved and not interference and not instance.hindered(solution.resources):
-        return Allocated("optimal", grants, 0, *figures)
+        # The whole cell's optimum may move even these, for the sake of a neighbour.
+        return Allocated(
+            "optimal", grants, bounds.bound_mbps(instance, solution) if fleet.neighbours else 0, *figures
+        )
     return Allocated("feasible", grants, bounds.bound_mbps(instance, solution), *figures, budget.cut_short)
 
 

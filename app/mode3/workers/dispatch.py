@@ -5,6 +5,8 @@ import logging
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import starmap
+from math import ceil
 from time import perf_counter
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +25,7 @@ T = TypeVar("T")
 WindowSolver = Callable[[WindowJob], Scheduled]
 _STEPPED_PATIENCE_S = 20.0  # before a stepped solve counts as hung, on top of what its size allows
 _ROUND_TRIP_S = 0.03  # to a Dask worker and back, at most
+_BATCH_ROWS = 2000  # about 0.1 s of a worker, beside which the trip to it is short
 _LEAST_PART = 0.4  # of its share, which a cell keeps however hurried another is
 _NO_ANSWER = "The solver gave no answer ({}), so {} allocated without CP-SAT."
 
@@ -116,13 +119,29 @@ class Dispatcher:
         steps, warnings = window_rounds(job), dict[str, None]()
         step = await asyncio.to_thread(_advance, steps, None)
         while isinstance(step, Turn):
-            batches = enumerate(step.batches(self._side_by_side(job)))
-            solves = (self._solve_batch(cell, lane, job, batch, warnings) for lane, batch in batches)
-            answers = [answer for part in await asyncio.gather(*solves) for answer in part]
+            answers = await self._solve_turn(cell, job, step, warnings)
             step = await asyncio.to_thread(_advance, steps, answers)
         for warning in warnings:
             step.summary.warn(warning)
         return step, bool(warnings)
+
+    async def _solve_turn(
+        self, cell: str, job: WindowJob, turn: Turn, warnings: dict[str, None]
+    ) -> list[Allocated]:
+        """A step hands out a large turn bit by bit, so that other cells get a worker in between."""
+        lanes = self._side_by_side(job)
+        rows = sum(len(each.fleet.rows) for each in turn.jobs)
+        free, each_lane = (
+            asyncio.Semaphore(lanes),
+            ceil(rows / (lanes * _BATCH_ROWS)) if job.deadline_s is None else 1,
+        )
+
+        async def solve(lane: int, batch: Batch) -> list[Allocated]:
+            async with free:
+                return await self._solve_batch(cell, lane, job, batch, warnings)
+
+        parts = await asyncio.gather(*starmap(solve, enumerate(turn.batches(lanes * each_lane))))
+        return [answer for part in parts for answer in part]
 
     def _side_by_side(self, job: WindowJob) -> int:
         if self._cluster and self._cluster.ready:

@@ -28,7 +28,7 @@ def _thrifty_bound_mbps(instance: Instance, solution: Solution) -> float:
     best = expand(np.fmax.reduce(fleet.quality, axis=(1, 2)))
     best_mbps = capacity_mbps(best, fleet.is_cqi, instance.pool.subchannel_bandwidth_mhz)[rows.vehicle]
     most_mbps = np.maximum(rows.demand_mbps - rows.tolerance_mbps, 0) + best_mbps
-    if not (instance.improvable(resources.utility).any() or instance.hindered(resources)):
+    if not (fleet.neighbours or instance.improvable(resources.utility).any()):
         # Then the optimum, too, gives each just this many.
         most_mbps = np.minimum(most_mbps, np.bitwise_count(resources.mask) * best_mbps)
     most_mbps = np.where(rows.packet_bytes > 0, rows.demand_mbps, most_mbps)

@@ -33,6 +33,8 @@ def assign_subframes(scene: Scene, rows: Ints, best_utility: Floats) -> None:
         tabulate(demands, row)
         best_subframe, best_set, least_crowd = -1, 0, np.inf
         for t in range(len(scene.senders.sizes)):
+            if not is_free(scene.grid, row, t, 0):  # a cluster-mate has the subframe
+                continue
             crowd, least = cost_of(scene, row, t, len(sets.mask) - 1, row), np.inf
             for held in range(len(sets.mask) if crowd < least_crowd else 0):
                 if least < np.inf and sets.width[held] > sets.width[best_set]:
