@@ -161,6 +161,7 @@ def test_every_field_of_a_report_is_sent_and_a_refusal_is_thrown(call, gateway):
     assert "vehicle 'a/b ü'" in refusal["message"]
     (sent,) = json.loads(gateway.bodies[-1])["reports"]
     assert sent.keys() == Report.model_fields.keys()
+    assert (sent["power_dbm"], sent["path_loss_db"]) == (10, {"v2": 87.5})
     assert (sent["sinr_db"], sent["latitude_deg"], sent["arrival_ms"]) == ([12.5, None], 48.1234567891, 0.1)
     assert call("step", "plain")["window"] == 0
 

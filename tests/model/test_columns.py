@@ -114,6 +114,8 @@ ODD += [
 @pytest.mark.parametrize("name", Report.model_fields)
 def test_the_bulk_reader_takes_just_what_the_model_takes(name):
     for value in ODD:
+        if name == "path_loss_db" and isinstance(value, list | np.ndarray):
+            continue  # in a column, that is a row of a matrix
         listed = [report("a", position_m=[0, 0]), report("b", position_m=[0, 0]) | {name: value}]
         if name == "sinr_db":
             listed[1]["cqi"] = None

@@ -5,6 +5,7 @@ import numpy as np
 from mode3.codec.limits import Limits
 from mode3.model.columns import Columns
 from mode3.model.latest import LatestReports
+from mode3.model.link_column import LINKS
 from mode3.model.period import Period
 from mode3.model.positions import first_origin, followed, require_one_kind
 from mode3.schema.place import PlaneOrigin
@@ -22,12 +23,13 @@ class Roster:
     doubts: Doubts
     _unscheduled: set[str]  # those who have reported since the last window
     _clusters: set[str]  # those in use, and some that were
+    _links: int  # likewise, as a count
     origin: PlaneOrigin | None  # of the plane, while positions are in degrees
 
     def __init__(self, limits: Limits, stepped: bool = True) -> None:
         self._limits, self.doubts = limits, Doubts(stepped)
         self._latest, self.flows = LatestReports(), Flows(limits, self.doubts)
-        self._unscheduled, self._clusters, self.origin = set(), set(), None
+        self._unscheduled, self._clusters, self._links, self.origin = set(), set(), 0, None
         self._room = 0  # with sites: how many more vehicles are sure to fit, whichever site they are in
 
     def __len__(self) -> int:
@@ -44,6 +46,7 @@ class Roster:
         origin = self._origin_with(reports, settings, field)
         room = self._admit_vehicles(reports, settings.around(origin))
         self._admit_clusters(reports)
+        self._admit_links(reports)
         lasts = self.flows.accept(reports, self._latest, period, heard_ms, field)
         self.doubts.on_places(reports, period)
         self.origin, self._room = origin, room
@@ -117,6 +120,13 @@ class Roster:
             return self._room - len(reports)
         others = self._others(reports)
         return self._limits.check_fleet(Columns.join([others, reports]) if others else reports, settings)
+
+    def _admit_links(self, reports: Columns) -> None:
+        """Those in use are counted only when they might be too many."""
+        if LINKS in reports.names:
+            self._links += self._limits.check_links(reports)
+            if self._links > self._limits.max_links:
+                self._links = self._limits.check_links(Columns.join([self._others(reports), reports.lasts()]))
 
     def _admit_clusters(self, reports: Columns) -> None:
         """The clusters in use are counted only when they might be too many."""

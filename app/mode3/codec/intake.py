@@ -15,10 +15,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from mode3.arrays import Floats
 from mode3.model.columns import Columns
+from mode3.model.link_column import LINKS, read_column
 from mode3.model.tables import Tables
 from mode3.schema import report
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.fields import as_documents, as_list, counted, read_ids, show
+from mode3.schema.own_radio import PathLosses
 from mode3.schema.packed import numbers, unpack
 from mode3.schema.parse import describe, read
 from mode3.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report, lone_table
@@ -90,6 +92,8 @@ def _in_bulk(columns: dict[str, Any]) -> Columns:
             found.tables[name] = Tables.read(column, TABLE_FIELDS[name])
         elif name in NUMBER_FIELDS:
             found.numbers[name] = _numbers(name, column)
+        elif name == LINKS:
+            found.names[name] = [None if entry is None else PathLosses.read(entry) for entry in column]
         elif name != "vehicle_id":
             found.names[name] = _ids(column) if name in report.ID_FIELDS else _clusters(column)
     for given in found.kinds():
@@ -116,7 +120,8 @@ def _numbers(name: str, column: Any) -> Floats:
     if isnan(least):
         raise ValueError("not a number")
     # Where 0 has a meaning of its own, the range may begin well above it.
-    for extreme in {least, most, least or (most and float(values.min(where=values > 0, initial=most)))}:
+    above_0 = float(values.min(where=values > 0, initial=most)) if least <= 0 < most else most
+    for extreme in {least, most, above_0}:
         _require_in_bounds(name, extreme)
     if name in report.DEFAULTS:
         values[values == report.DEFAULTS[name]] = np.nan  # so that no document spells the default out
@@ -162,7 +167,9 @@ def _aligned(data: Mapping[str, Any]) -> dict[str, Any]:
     ids: Any = as_list(_ordered("vehicle_id", given["vehicle_id"]))
     columns = {"vehicle_id": ids}
     for name, value in given.items():
-        if name != "vehicle_id" and (value is not None or name == lone_table(given)):
+        if name == LINKS and value is not None:
+            columns[name] = _links(_ordered(name, value), ids)
+        elif name != "vehicle_id" and (value is not None or name == lone_table(given)):
             columns[name] = _column(name, _ordered(name, value), len(ids))
     if isinstance(columns.get("position_m"), list | tuple):
         nulls = [None] * 2, [None] * 3  # how a matrix leaves a row out
@@ -191,6 +198,13 @@ def _ordered(name: str, value: Any) -> Any:
         value = np.asanyarray(value)
         return value if value.ndim else value.tolist()
     return value
+
+
+def _links(value: Any, ids: Sequence[Any]) -> list[Any]:
+    try:
+        return read_column(value, ids)
+    except ValueError as error:
+        raise _fault(f".{LINKS}", str(error)) from None
 
 
 def _column(name: str, value: Any, count: int) -> Any:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, PositiveFloat, PositiveInt
 from mode3.arrays import Floats
 from mode3.model.columns import Columns
 from mode3.model.layout import layout_of
+from mode3.model.link_column import LINKS, count_links
 from mode3.model.positions import first_origin, positions_m
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.fields import counted
@@ -34,6 +35,7 @@ class Limits(BaseModel):
     max_pending_packets: PositiveInt = Field(1024, description="Packets of one flow that await an answer.")
     max_clusters: PositiveInt = Field(5000, description="Named clusters in a cell or a problem.")
     max_clusters_per_vehicle: PositiveInt = Field(256, description="Clusters in one report.")
+    max_links: PositiveInt = Field(10_000_000, description="Path losses in a cell or a problem.")
     max_patterns: PositiveInt = Field(32_000_000, description="Vehicles × subframes × subchannel sets.")
     max_time_limit_ms: PositiveFloat = Field(120_000, description="A solve's time limit.")
     max_cells: PositiveInt = Field(64, description="Cells.")
@@ -126,10 +128,16 @@ class Limits(BaseModel):
             raise self.too_large(f"{len(names)} clusters", "max_clusters")
         return names
 
+    def check_links(self, reports: Columns) -> int:
+        if (count := count_links(reports.names.get(LINKS, ()))) > self.max_links:
+            raise self.too_large(f"{count} links in {LINKS}", "max_links")
+        return count
+
     def check_problem(self, settings: Settings, reports: Columns) -> None:
         self.check_settings(settings)
         self.check_fleet(reports, settings)
         self.check_clusters(reports)
+        self.check_links(reports)
 
 
 def _most_in_a_square(position: Floats) -> int:

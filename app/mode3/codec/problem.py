@@ -12,11 +12,13 @@ from mode3.codec.limits import Limits
 from mode3.model.columns import Columns
 from mode3.model.fleet import Fleet
 from mode3.model.latest import LatestReports
+from mode3.model.link_column import LINKS
 from mode3.model.packets import keys_of
 from mode3.model.period import Period
 from mode3.model.positions import first_origin, require_one_kind
 from mode3.schema.errors import ErrorDetail, InputError
-from mode3.schema.fields import NUMBER, Input, as_documents, counted, optional, whole_number_in
+from mode3.schema.fields import ID_SCHEMA, NUMBER, Input, as_documents, counted, optional, whole_number_in
+from mode3.schema.own_radio import LOSS_SCHEMA
 from mode3.schema.parse import read
 from mode3.schema.report import NUMBER_FIELDS, TABLE_FIELDS, Report
 from mode3.schema.settings import CellSettings, ClockMs, PeriodMs, Pool, Settings
@@ -33,6 +35,11 @@ def _describe_columns(schema: dict[str, Any]) -> None:
         forms = [{"type": "array", "items": entry}, entry]
         if name in NUMBER_FIELDS or name in TABLE_FIELDS:
             forms.append(packed_schema("Packed column", "vehicle by vehicle", 3))
+        if name == LINKS:
+            rows = {"type": "array", "items": {"type": "array", "items": LOSS_SCHEMA}}
+            matrix = [rows, packed_schema("Packed matrix", "sender by sender", 2)]
+            named = {"to": {"type": "array", "items": ID_SCHEMA}, "db": {"anyOf": matrix}}
+            forms += [*matrix, {"type": "object", "properties": named, "required": [*named]}]
         columns[name] = {"anyOf": forms}
     schema["properties"]["columns"] |= {
         "properties": columns,

@@ -14,6 +14,7 @@ from mode3.codec.encoding import Encoded
 from mode3.model.columns import Columns
 from mode3.model.fleet import Pacing
 from mode3.model.layout import layout_of
+from mode3.model.link_column import LINKS, count_links
 from mode3.model.packets import as_reports, keys_of
 from mode3.model.period import Period
 from mode3.model.positions import positions_m
@@ -24,6 +25,7 @@ from mode3.schema.state import CellInfo, VehicleView
 from mode3.traffic.flows import Flows
 
 _BYTES_PER_VEHICLE = 1000  # its id, its numbers, and its grant in every form
+_BYTES_PER_LINK = 10  # its loss, and at worst a reference to its receiver
 
 
 @dataclass
@@ -49,8 +51,11 @@ class Window:
     def size_bytes(self) -> int:
         """About how much memory it holds."""
         stacks = (stack for tables in self.reports.tables.values() for _, stack in tables.stacks)
-        return sum(stack.nbytes for stack in stacks) + _BYTES_PER_VEHICLE * (
-            len(self.reports) + len(self.packets)
+        links_bytes = _BYTES_PER_LINK * count_links(self.reports.names.get(LINKS, ()))
+        return (
+            links_bytes
+            + sum(stack.nbytes for stack in stacks)
+            + _BYTES_PER_VEHICLE * (len(self.reports) + len(self.packets))
         )
 
     def problem_json(self, as_columns: bool = False) -> bytes:
@@ -114,8 +119,8 @@ class Window:
 
 
 def _documents(reports: Columns) -> Iterator[dict[str, Any]]:
-    """Each report as JSON holds it. Only a table needs a `Report`, which takes several times as long."""
-    if any(tables.stacks for tables in reports.tables.values()):
+    """Each report as JSON holds it. Only tables and links need a `Report`, which takes far longer."""
+    if LINKS in reports.names or any(tables.stacks for tables in reports.tables.values()):
         return (report.document() for report in reports.reports())
     columns = reports.document()["columns"]
     names = [name for name in Report.model_fields if name in columns]

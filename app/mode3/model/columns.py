@@ -1,7 +1,7 @@
 """Reports as columns: the one form in which they are kept, from a request's body to the solver."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
+from mode3.model.link_column import LINKS, column_document, read_column
 from mode3.model.tables import Tables
 from mode3.schema.errors import ErrorDetail, InputError
+from mode3.schema.own_radio import PathLosses
 from mode3.schema.report import DEFAULT_FLOW, DEFAULTS, FLOW_FIELDS, NUMBER_FIELDS, WHOLE_FIELDS, Report
 from mode3.schema.settings import Settings
 from mode3.schema.sites import unknown_sites
@@ -22,7 +24,7 @@ class Columns:
     """Valid reports, one in each row. Arrays are never written to, and a column may be left out if empty."""
 
     ids: list[str]
-    names: dict[str, list[Any]]  # ids, or tuples of them, with None where there is none
+    names: dict[str, list[Any]]  # ids, tuples of them, or PathLosses, with None where there is none
     numbers: dict[str, Floats]  # with NaN where there is none
     tables: dict[str, Tables]
 
@@ -187,9 +189,24 @@ class Columns:
         """As JSON holds them, less the columns that nobody reports."""
         columns: dict[str, Any] = {"vehicle_id": self.ids}
         columns |= {name: values for name, values in self.names.items() if values.count(None) < len(self)}
+        if LINKS in columns:
+            columns[LINKS] = column_document(columns[LINKS])
         columns |= {name: self.entries(name) for name in self.numbers if self.has(name).any()}
         columns |= {name: tables.document() for name, tables in self.tables.items() if tables.stacks}
         return {"columns": columns}
+
+    def to_save(self) -> "Columns":
+        """For a snapshot, in which the links are one document."""
+        if LINKS not in self.names:
+            return self
+        return replace(self, names=self.names | {LINKS: [column_document(self.names[LINKS])]})
+
+    def from_saved(self) -> "Columns":
+        if LINKS in self.names:
+            (document,) = self.names[LINKS]
+            entries = read_column(document, self.ids)
+            self.names[LINKS] = [None if entry is None else PathLosses.read(entry) for entry in entries]
+        return self
 
     def entries(self, name: str) -> list[Any]:
         """A column as a value for each report, or None."""

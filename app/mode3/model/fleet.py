@@ -9,6 +9,7 @@ import numpy as np
 
 from mode3.arrays import Bools, Floats, Ints
 from mode3.model.columns import Columns
+from mode3.model.link_column import LINKS
 from mode3.model.neighbours import Neighbours
 from mode3.model.packets import demands_of
 from mode3.model.period import Period
@@ -20,6 +21,7 @@ from mode3.schema.table import SINR
 
 if TYPE_CHECKING:
     from mode3.links.clustering import Clustering
+    from mode3.model.radios import Radios
 
 
 class Pacing(NamedTuple):
@@ -49,6 +51,7 @@ class Fleet:
     named_sites: Sequence[str | None] = ()  # empty if nobody names one
     neighbours: Neighbours | None = None  # of one site's fleet, whose clustering then covers them too
     thinned: Sequence[int] = ()  # in a cell: as in `Pacing`
+    radios: "Radios | None" = None  # of those too; None if nobody reports a power or a link
 
     @classmethod
     def in_window(
@@ -68,9 +71,18 @@ class Fleet:
         channel = _quality(vehicles, settings.pool), vehicles.has("cqi")
         clusters = [names or () for names in vehicles.names.get("clusters", ())] or [()] * len(vehicles)
         position_m, timed = positions_m(vehicles, settings), bool(vehicles.timed.any())
-        sites = vehicles.names.get("site_id", ())
+        sites, radios = vehicles.names.get("site_id", ()), _radios(vehicles, settings)
         return cls(
-            settings, vehicles.ids, rows, period, *channel, clusters, position_m, timed, named_sites=sites
+            settings,
+            vehicles.ids,
+            rows,
+            period,
+            *channel,
+            clusters,
+            position_m,
+            timed,
+            named_sites=sites,
+            radios=radios,
         )
 
     def __len__(self) -> int:
@@ -118,6 +130,16 @@ class Fleet:
         load = np.bincount(rows.vehicle[~(rows.patient | rows.untimely)], minlength=len(self))
         range_m, subframes = self.settings.cluster_range_m, self.settings.pool.subframes
         return cluster(self.named_clusters, self.position_m, load, range_m, subframes)
+
+
+def _radios(reports: Columns, settings: Settings) -> "Radios | None":
+    usual_dbm = settings.radio.power_dbm
+    own_power = "power_dbm" in reports.numbers and (reports.filled("power_dbm", usual_dbm) != usual_dbm).any()
+    if not (own_power or any(reports.names.get(LINKS, ()))):
+        return None
+    from mode3.model.radios import Radios  # a client never needs numba
+
+    return Radios.of(reports, usual_dbm)
 
 
 def _quality(reports: Columns, pool: Pool) -> Floats | Ints:

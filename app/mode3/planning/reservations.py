@@ -45,6 +45,7 @@ def mark_resting(known: Memory, before: Places, fleet: Fleet) -> Memory:
         *vars(settings.pool).values(),
         *vars(settings.radio).values(),
         solver.repeats,
+        *([fleet.radios.checksum()] if fleet.radios else []),
         solver.change_price,
     ]
     changed = (places.interval_ms != before.interval_ms) | (places.room_bytes > before.room_bytes)

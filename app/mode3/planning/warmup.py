@@ -58,6 +58,7 @@ def rehearse_reliability() -> None:
     _solve_twice("reliability", [{"cqi": 15}], Effort.SEARCH)  # with a derived cluster
     packet = {"rate_mbps": None, "packet_bytes": 300}
     _solve_twice("reliability", [packet], Effort.SEARCH, pool="lte_10mhz", solver=_REPEATS)
+    _solve_twice("reliability", [{"cqi": 15, "path_loss_db": {1: 90}}, {"cqi": 15}], Effort.SEARCH)
 
 
 def _rehearse_neighbours() -> None:

@@ -8,6 +8,7 @@ from mode3.arrays import Floats
 from mode3.links.projection import TRUE_WITHIN_M
 from mode3.model.fleet import Fleet
 from mode3.phy.pools import NAMED_POOLS
+from mode3.schema.fields import counted
 from mode3.schema.place import ETSI_CURE
 from mode3.schema.settings import Settings
 
@@ -16,6 +17,9 @@ _FEW = 0.1  # of the rows
 _USE_DEGREES = "give latitude_deg and longitude_deg instead"
 _NEAREST_SITES_M = 10
 _SMALL_SITE, _LARGE_SITE = 100, 400  # in rows
+_RADIOS_UNUSED = (
+    "power_dbm and path_loss_db have no effect under 'sum_rate'; set solver.objective to 'reliability'."
+)
 _NO_OBJECTIVE = (
     "No solver.objective is named, so packets take the narrowest run under 'sum_rate', which does not carry "
     "far. Set it to 'reliability' to lose far fewer receptions, or to 'sum_rate' to go without this warning."
@@ -69,6 +73,12 @@ def doubts_on_settings(fleet: Fleet, said: Container[str] = ()) -> Iterator[tupl
     if in_range and _huddled(np.array([site.position_m for site in sites]), _NEAREST_SITES_M):
         near = f"Most sites are within {_NEAREST_SITES_M} m of each other."
         yield "sites", f"{near} If their position_m is in degrees, {_USE_DEGREES}, and so in the reports."
+    if fleet.radios and settings.solver.objective != "reliability" and "radios" not in said:
+        yield "radios", _RADIOS_UNUSED
+    if fleet.radios and fleet.radios.strays and "links" not in said:
+        found = f"path_loss_db has {counted(fleet.radios.strays, 'link')} to vehicles that are not attached"
+        cure = "Each counts once its vehicle reports; check the ids."
+        yield "links", f"{found}, such as {fleet.radios.stray_id!r}. {cure}"
 
 
 def _cure_of_haste(settings: Settings, rows: int, sites: int) -> str:

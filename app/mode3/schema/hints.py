@@ -14,6 +14,7 @@ _MEANINGS = {
     "max_interval_ms": r"silen|max\w* ?(period|interval|itt)",
     "interval_ms": r"period|interval|\brri\b|\bhz\b",
     "arrival_ms": r"arriv|offset|phase|birth|generat|time\b|timestamp",
+    "path_loss_db": r"path ?(loss|gain)|\blinks?\b|attenuation|coupling",
     "power_dbm": r"power|eirp",
     "rate_mbps": r"throughput|(bit|data) ?rate|bps\b|demand",
     "packet_bytes": r"byte|size|payload|octet|length|bits|\blen\b|^(packet|pkt|message|msg)s?$",

@@ -11,6 +11,7 @@ from mode3.phy.standard import MAX_MCS
 from mode3.schema.errors import ErrorDetail, InputError
 from mode3.schema.fields import ID_SCHEMA, NUMBER, Id, Input, absent, as_list, optional
 from mode3.schema.hints import meant_field
+from mode3.schema.own_radio import PathLossTable, PowerDbm
 from mode3.schema.packed import WORTH_PACKING, pack
 from mode3.schema.place import Latitude, Longitude, Position
 from mode3.schema.settings import LATEST_MS, CellSettings, Pool, Tolerance
@@ -136,6 +137,10 @@ class Report(Input):
         "With `longitude_deg`, instead of `position_m`. North is positive."
     )
     longitude_deg: Longitude | None = optional("East is positive. Both are on WGS 84, as GPS gives them.")
+    power_dbm: PowerDbm | None = optional("Its own, in place of the cell's `radio.power_dbm`.")
+    path_loss_db: PathLossTable | None = optional(
+        "The mean loss to other vehicles, by id. It holds both ways, unless the other end gives its own."
+    )
 
     @model_validator(mode="before")
     @classmethod

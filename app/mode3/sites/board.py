@@ -58,6 +58,7 @@ class Board:
             named_clusters=[],
             named_sites=[],
             position_m=whole.position_m.take(own, axis=0),
+            radios=whole.radios and whole.radios.among(np.append(own, others)),
             neighbours=self._neighbours(others, len(own)) if len(others) else None,
         )
         vars(fleet)["clustering"] = self._clusters(np.concatenate([own, near]), len(others) - len(near))

@@ -3,6 +3,7 @@
 Named tuples and dataclasses go by their fields. Any other class has the attributes saved that it annotates
 in its body, after a call of its `flush`, if it has one. A field that a document lacks takes its default, so
 old documents outlive a new field. One that the class lacks is refused, so a rename must be seen to here.
+A dataclass that holds more than its annotations say converts that in `to_save` and `from_saved`.
 """
 
 from array import array
@@ -99,8 +100,11 @@ def _object_writer(kind: type) -> Writer:
         raise TypeError(f"{kind} annotates nothing that could be saved")
     flush, defaults = getattr(kind, "flush", _same), getattr(kind, "_field_defaults", {})
 
+    to_save = getattr(kind, "to_save", _same)
+
     def write(value: object) -> dict[str, Any]:
         flush(value)
+        value = to_save(value)
         return {
             name: write_field(field)
             for name, key, write_field in fields
@@ -164,7 +168,7 @@ class Reader:
             with _within(name):
                 found[key] = self._read(hint, item, getattr(blank, key, None))
         if blank is None or issubclass(kind, tuple) or (is_dataclass(kind) and _is_frozen(kind)):
-            return kind(**found)
+            return getattr(kind, "from_saved", _same)(kind(**found))
         vars(blank).update(found)
         return blank
 

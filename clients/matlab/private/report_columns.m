@@ -11,6 +11,14 @@ function columns = report_columns(ids, position_m, fields)
     end
     for name = fieldnames(fields)'
         values = fields.(name{1});
+        if strcmp(name{1}, 'path_loss_db')
+            if ~isequal(size(values), [count count])
+                error('mode3:invalid_input', 'path_loss_db has size %s; give a row and a column for each of the %d ids', ...
+                      mat2str(size(values)), count);
+            end
+            columns.path_loss_db = as_doubles(name{1}, values);
+            continue
+        end
         if ischar(values) || isstring(values)
             values = cellstr(values);
         end

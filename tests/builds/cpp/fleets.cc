@@ -30,6 +30,8 @@ Report everything() {
     report.tolerance_mbps = 0.5;
     report.sinr_db = {12.5, -INFINITY};
     report.cqi = {15};
+    report.power_dbm = 10;
+    report.path_loss_db = {{"v2", 87.5}};
     return report;
 }
 

@@ -13,10 +13,9 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel, routine
 from mode3.schema.settings import Pool
 from mode3.solver.problem.utilities import sets_of
-from mode3.solver.reliability.losses import Combining, Losses, meetings, step_between
+from mode3.solver.reliability.losses import Combining, Losses, meetings, shares_lost
 from mode3.solver.reliability.road import AHEAD, ALONG, BEHIND, UNSEEN, in_order
 from mode3.solver.reliability.senders import Senders, enter, leave, senders_of
-from mode3.solver.reliability.tables import STEPS_IN_RANGE
 
 # A packet's transmissions, in the order of time: the subframe and set of each, and then -1 for those unused.
 Plan = tuple[int, int, int, int, int, int]
@@ -140,14 +139,14 @@ def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasti
         else:
             fixed = losses.fixed[first + at - own]
             other, theirs, their_link, offset_ms = fixed[0], fixed[1], fixed[2], fixed[3]
-        step = step_between(losses, one, other)
-        if step >= 0:
+        own_share, their_share, deaf = shares_lost(losses, one, held, link, other, theirs, their_link)
+        if own_share or their_share or deaf:
             lead = losses.road[other, ALONG] - losses.road[one, ALONG]
             ahead = int(lead > 0 or (lead == 0 and other > one))
             weight = 2 * meetings(losses, one, other, offset_ms)
-            copies.harm[one, ahead] += weight * losses.beside[link, losses.coupling[held, theirs], step]
-            more = sign * weight * losses.beside[their_link, losses.coupling[theirs, held], step]
-            cost += _growth(copies, other, 1 - ahead, more) + sign * weight * (step < STEPS_IN_RANGE)
+            copies.harm[one, ahead] += weight * own_share
+            more = sign * weight * their_share
+            cost += _growth(copies, other, 1 - ahead, more) + sign * weight * deaf
             if lasting and at < own:
                 copies.harm[other, 1 - ahead] += more
     return cost

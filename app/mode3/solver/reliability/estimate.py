@@ -9,13 +9,20 @@ from mode3.solver.problem.demands import blocks_of
 from mode3.solver.problem.instance import Receptions
 from mode3.solver.problem.previous import Memory
 from mode3.solver.reliability.copies import alone_thrice, copies_of, multiplied
+from mode3.solver.reliability.hearing import Hearing
 from mode3.solver.reliability.losses import Combining, Losses, losses_of
+from mode3.solver.reliability.reception import lost_to_others, on_air
 from mode3.solver.reliability.road import BEHIND, road_of
 from mode3.solver.reliability.senders import across_borders, senders_of, survey
 
 
 def estimate(
-    fleet: Fleet, losses: Losses, combining: Combining | None, subframe: Ints, mask: Ints
+    fleet: Fleet,
+    losses: Losses,
+    combining: Combining | None,
+    hearing: Hearing | None,
+    subframe: Ints,
+    mask: Ints,
 ) -> tuple[Receptions, bool]:
     """The receptions that are due and that should succeed, and whether any sender harms another.
 
@@ -28,8 +35,13 @@ def estimate(
     shared: Floats = np.zeros(count)
     across = 0.0  # what the neighbours of a site cost it, which `copies_of` counts itself
     if combining:
-        shared = copies_of(pool, multiplied(losses, len(mask) // count), combining, subframe, mask, mask)[1]
         noise = np.where(subframe[count : 2 * count] >= 0, combining.alone[widths], noise)
+    if hearing:
+        shared = lost_to_others(
+            hearing, on_air(pool, losses, hearing, subframe, mask), losses.coupling, count
+        )
+    elif combining:
+        shared = copies_of(pool, multiplied(losses, len(mask) // count), combining, subframe, mask, mask)[1]
         if len(third := subframe[2 * count :]):
             noise = np.where(third >= 0, alone_thrice(losses, combining)[widths], noise)
     else:
@@ -52,7 +64,11 @@ def receptions_due(fleet: Fleet, senders: Ints) -> float:
 def receptions_of(fleet: Fleet, memory: Memory, grants: Grants) -> Receptions:
     """For a grant to each row, from any number of solves. The memory must be recalled for the fleet."""
     blocks = blocks_of(fleet)
-    losses, combining = losses_of(fleet, memory, blocks, blocks)
+    losses, combining, hearing = losses_of(fleet, memory, blocks, blocks)
     return estimate(
-        fleet, losses, combining if "repeat_subframe" in grants.numbers else None, *grants.with_repeats()
+        fleet,
+        losses,
+        combining if "repeat_subframe" in grants.numbers else None,
+        hearing,
+        *grants.with_repeats(),
     )[0]

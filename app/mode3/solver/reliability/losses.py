@@ -15,18 +15,21 @@ from mode3.schema.radio import RadioSettings
 from mode3.schema.settings import Pool, Settings
 from mode3.solver.problem.previous import Memory
 from mode3.solver.problem.utilities import set_indices
+from mode3.solver.reliability.harm import NO_HARM, Harm, harm_of, spoilt
+from mode3.solver.reliability.hearing import Hearing, hearing_of, lost_to_noise
 from mode3.solver.reliability.road import (
     AHEAD,
     ALONG,
     BEHIND,
     DRIFT_ACROSS,
     DRIFT_ALONG,
+    PLACE,
     UNSEEN,
     apart_squared,
     in_order,
     road_of,
 )
-from mode3.solver.reliability.tables import STEPS_IN_RANGE, couplings, loss_table
+from mode3.solver.reliability.tables import COUPLINGS_DB, STEPS_IN_RANGE, couplings, loss_table
 
 # The search takes at least this share of links to be out of sight. Spare spectrum then goes into a sturdier
 # MCS, and not into a tiny cut in interference. Higher suits streets with corners, and lower an open road.
@@ -36,6 +39,8 @@ _HEDGE_TWICE = 0.3  # of that preference, for a packet that is sent twice
 _OVERLAPS = (0.15, 1.0)  # where noise is slight, it says little of how interference fails together
 _NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
 _CRAMPED = 0.25  # of its receivers: what a width costs that would not hold the flow's next large packet
+_CLOSING_DB = 17.4  # for each share of its distance that an interferer comes nearer, at 40 dB a decade
+_COUPLING_DB = float(COUPLINGS_DB[1])
 
 
 class Losses(NamedTuple):
@@ -55,6 +60,7 @@ class Losses(NamedTuple):
     fixed: Ints
     interval_ms: Ints  # by entry of `road`, as in `Transmissions`; empty where this window alone counts
     cycle_ms: float  # the shortest of those. The search weighs what is lost in so much time.
+    harm: Harm  # in place of `beside`, where vehicles have their own radios
     foresight_windows: float = 0.0  # two senders count as nearer by how far they drift in this time
 
 
@@ -71,7 +77,7 @@ class Combining(NamedTuple):
 
 def losses_of(
     fleet: Fleet, memory: Memory, blocks: Blocks | None, room: Blocks | None
-) -> tuple[Losses, Combining | None]:
+) -> tuple[Losses, Combining | None, Hearing | None]:
     """`blocks` are those of the packets, and `room` those for which the search plans."""
     pool, radio, rows, others = fleet.settings.pool, fleet.settings.radio, fleet.rows, fleet.neighbours
     position_m, step_m, vehicle, given = fleet.position_m, memory.motion.step_m, rows.vehicle, memory.absent
@@ -89,20 +95,35 @@ def losses_of(
         vehicle = np.append(vehicle, given.vehicle)
     road, rings = road_of(position_m, step_m, radio.range_m, vehicle)
     rings = rings[: len(rows)]
+    hearing, harm = fleet.radios and hearing_of(fleet.radios, position_m, radio), NO_HARM
+    if hearing:
+        place = np.zeros(len(position_m))
+        place[hearing.order] = np.arange(len(hearing.order))
+        # A link may run in any direction, so the harm that it does is not put down to one side.
+        road[:, PLACE], road[:, BEHIND:] = place[vehicle], road[:, BEHIND:].mean(axis=1, keepdims=True)
+        width, needed_db = np.array(list(links.known)).T
+        need_db = needed_db + 10 * np.log10(width * pool.subchannel_bandwidth_mhz)
+        harm = NO_HARM._replace(needed_db=needed_db.copy(), need_db=need_db)
     if len(given.vehicle):
         road[len(rows) :, BEHIND:] *= np.where(given.copies > 1, SENSITIVITY, 1)[:, None]
     interval_ms, cycle_ms, rate = _recurrence(memory.places.interval_ms, given)
     clear, cornered, clear_twice, cornered_twice, beside = _tables(radio, pool, tuple(links.known))
     due = rings.sum(axis=1, keepdims=True)
 
-    def lost(in_sight: Floats, around: Floats, by: Ints) -> tuple[Floats, Floats]:
-        """In sight, and with the share of links that is not."""
-        own = np.einsum("nr,lr->nl", rings, in_sight)[np.arange(len(by))[:, None], by]
-        return own, own + radio.nlos_share * (around[by] * due - own)
+    def lost(by: Ints, twice: bool = False) -> tuple[Floats, ...]:
+        """To noise: in sight; with the share of links that is not; and if none were."""
+        chosen = np.arange(len(by))[:, None], by
+        if hearing:
+            return tuple(
+                each[chosen] for each in lost_to_noise(hearing, radio, rows.vehicle, harm.need_db, twice)
+            )
+        own = np.einsum("nr,lr->nl", rings, clear_twice if twice else clear)[chosen]
+        around = (cornered_twice if twice else cornered)[by] * due
+        return own, own + radio.nlos_share * (around - own), around
 
-    planned, true = lost(clear, cornered, link)
-    alone = true if link is sent_link else lost(clear, cornered, sent_link)[1]
-    hedged = _NOISE_WEIGHT * planned + max(radio.nlos_share, _HEDGE) * (cornered[link] * due)
+    planned, true, hidden = lost(link)
+    alone = true if link is sent_link else lost(sent_link)[1]
+    hedged = _NOISE_WEIGHT * planned + max(radio.nlos_share, _HEDGE) * hidden
     if room is not None and link is not sent_link:
         hedged += _CRAMPED * due * (room.mcs < 0) * (rows.packet_bytes > 0)[:, None]
     losses = Losses(
@@ -118,20 +139,29 @@ def losses_of(
         fixed,
         interval_ms,
         cycle_ms,
+        harm,
     )
     if room is None or not fleet.settings.solver.repeats:
-        return losses, None
+        return losses, None, hearing
 
-    planned_twice, true_twice = lost(clear_twice, cornered_twice, link)
+    planned_twice, true_twice, _ = lost(link, twice=True)
     # A repeat is credited with what it truly saves, so the hedge stays as it is on the packet's best width.
     hedge = hedged - true
     least = np.where(room.mcs >= 0, hedge, np.inf).min(axis=1, keepdims=True).clip(max=hedge.max())
     hedged_twice = true_twice + least + np.where(room.mcs >= 0, _HEDGE_TWICE, 1) * (hedge - least)
     share, both = ((each / due.clip(UNSEEN)).clip(1e-9, 0.99) for each in (planned, planned_twice))
     overlap = ((share * share / both - share) / (1 - share)).clip(*_OVERLAPS)
-    return losses, Combining(
-        lost(clear_twice, cornered_twice, sent_link)[1], hedged_twice * rate, share, overlap
-    )
+    return losses, Combining(lost(sent_link, twice=True)[1], hedged_twice * rate, share, overlap), hearing
+
+
+def with_harm(losses: Losses, hearing: Hearing) -> Losses:
+    """Fills in the table of harm, which only a search needs. Noise is taken as on a row's widest run."""
+    entry = np.append(losses.located, losses.fixed[:, 0])
+    link = np.append(losses.link[losses.located, -1], losses.fixed[:, 2])
+    need_db = np.full(len(hearing.order), np.nan)
+    need_db[losses.road[entry, PLACE].astype(int)] = losses.harm.need_db[link]
+    block, shares = harm_of(hearing, need_db)
+    return losses._replace(harm=losses.harm._replace(block=block, shares=shares))
 
 
 def _recurrence(own_ms: Ints, given: Transmissions) -> tuple[Ints, float, Floats | float]:
@@ -195,9 +225,47 @@ def step_between(losses: Losses, a: int, b: int) -> int:
     road, squared = losses.road, apart_squared(losses.road, a, b)
     if squared >= losses.beside.shape[2] * losses.beside.shape[2]:
         return -1
-    drift = abs(road[a, DRIFT_ALONG] - road[b, DRIFT_ALONG])
-    drift += abs(road[a, DRIFT_ACROSS] - road[b, DRIFT_ACROSS])
-    return int(max(sqrt(squared) - drift * losses.foresight_windows, 0.0))
+    return int(max(sqrt(squared) - _drift(road, a, b) * losses.foresight_windows, 0.0))
+
+
+@inline
+def _drift(road: Floats, a: int, b: int) -> float:
+    along, across = road[a, DRIFT_ALONG] - road[b, DRIFT_ALONG], road[a, DRIFT_ACROSS] - road[b, DRIFT_ACROSS]
+    return float(abs(along) + abs(across))
+
+
+@inline
+def shares_lost(
+    losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: int, b_link: int
+) -> tuple[float, float, bool]:
+    """The share of its receivers that each loses to the other, and whether the two are in range."""
+    into_a, into_b = losses.coupling[a_set, b_set], losses.coupling[b_set, a_set]
+    if len(losses.harm.block):
+        a_db = losses.harm.needed_db[a_link] + into_a * _COUPLING_DB
+        b_db = losses.harm.needed_db[b_link] + into_b * _COUPLING_DB
+        return _shares_by_links(losses.harm, losses.road, losses.foresight_windows, a, a_db, b, b_db)
+    step = step_between(losses, a, b)
+    if step < 0:
+        return 0.0, 0.0, False
+    return (
+        float(losses.beside[a_link, into_a, step]),
+        float(losses.beside[b_link, into_b, step]),
+        step < STEPS_IN_RANGE,
+    )
+
+
+@inline
+def _shares_by_links(
+    harm: Harm, road: Floats, foresight_windows: float, a: int, a_db: float, b: int, b_db: float
+) -> tuple[float, float, bool]:
+    apart, nearer = sqrt(apart_squared(road, a, b)), _drift(road, a, b) * foresight_windows
+    louder_db = _CLOSING_DB * nearer / max(apart - STEPS_IN_RANGE / 2, STEPS_IN_RANGE)
+    a_place, b_place = int(road[a, PLACE]), int(road[b, PLACE])
+    of_a, of_b = (
+        spoilt(harm, a_place, b_place, a_db + louder_db),
+        spoilt(harm, b_place, a_place, b_db + louder_db),
+    )
+    return of_a, of_b, apart - nearer < STEPS_IN_RANGE
 
 
 @inline
@@ -215,13 +283,12 @@ def pair_loss(
     losses: Losses, a: int, a_set: int, a_link: int, b: int, b_set: int, b_link: int, offset_ms: int
 ) -> float:
     """The receptions that two senders in one subframe cost each other, mostly on the sides that face."""
-    road, step = losses.road, step_between(losses, a, b)
-    if step < 0:
+    of_a, of_b, deaf = shares_lost(losses, a, a_set, a_link, b, b_set, b_link)  # neither hears the other
+    if not (of_a or of_b or deaf):
         return 0.0
+    road = losses.road
     ahead = int(road[b, ALONG] > road[a, ALONG])
-    of_a = road[a, BEHIND + ahead] * losses.beside[a_link, losses.coupling[a_set, b_set], step]
-    of_b = road[b, AHEAD - ahead] * losses.beside[b_link, losses.coupling[b_set, a_set], step]
-    deaf = step < STEPS_IN_RANGE  # in range, neither hears the other
+    of_a, of_b = road[a, BEHIND + ahead] * of_a, road[b, AHEAD - ahead] * of_b
     return float(2 * (of_a + of_b + deaf) * meetings(losses, a, b, offset_ms))
 
 

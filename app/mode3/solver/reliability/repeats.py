@@ -98,7 +98,9 @@ class RepeatSearch(ReliabilitySearch):
     def conclude(self, counted: Solution) -> Solution:
         """It is proved only if every packet that is sent has all its repeats, and none harms another."""
         subframe, mask, _ = self._grid.resources
-        receptions, harmed = estimate(self.instance.fleet, self.losses, self.combining, subframe, mask)
+        receptions, harmed = estimate(
+            self.instance.fleet, self.losses, self.combining, self.hearing, subframe, mask
+        )
         lone = (
             (self.grid.resources.subframe >= 0)
             & ((subframe >= 0).reshape(-1, len(self._load)).sum(axis=0) < self.instance.pool.phy.most_copies)

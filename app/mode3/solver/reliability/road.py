@@ -7,8 +7,9 @@ from mode3.compiled import inline, kernel
 from mode3.links.projection import longer_axis
 from mode3.solver.reliability.tables import RINGS, STEPS_IN_RANGE
 
-# Its place ALONG the fleet's longer side and ACROSS it; its DRIFT in a window; receivers BEHIND and AHEAD.
-ALONG, ACROSS, DRIFT_ALONG, DRIFT_ACROSS, BEHIND, AHEAD = range(6)
+# Its place ALONG the fleet's longer side and ACROSS it; its DRIFT in a window; its PLACE in a table of
+# harm, if there is one; receivers BEHIND and AHEAD.
+ALONG, ACROSS, DRIFT_ALONG, DRIFT_ACROSS, PLACE, BEHIND, AHEAD = range(7)
 UNSEEN = 0.01  # receivers on each side of every vehicle, so that lone senders are spaced out too
 _MOST_DRIFT = STEPS_IN_RANGE / 64  # in a window: 180 km/h at the default range. More is a jump, not traffic.
 
@@ -19,7 +20,7 @@ def road_of(position_m: Floats, step_m: Floats, range_m: float, senders: Ints) -
     order, place = position_m[:, axis].argsort(kind="stable"), np.empty(len(position_m), np.int64)
     place[order] = np.arange(len(order))
     motion = np.hstack([position_m, step_m]).take(order, axis=0) * (STEPS_IN_RANGE / range_m)
-    road, rings = np.zeros((len(senders), 6)), np.zeros((len(senders), RINGS))
+    road, rings = np.zeros((len(senders), AHEAD + 1)), np.zeros((len(senders), RINGS))
     _fill(motion, axis, place[senders], road, rings)
     return road, rings
 

@@ -13,7 +13,7 @@ from mode3.solver.problem.instance import Instance, Solution
 from mode3.solver.problem.utilities import BPS_PER_MBPS, Demands
 from mode3.solver.reliability.annealing import anneal
 from mode3.solver.reliability.estimate import estimate
-from mode3.solver.reliability.losses import Losses, losses_of
+from mode3.solver.reliability.losses import Losses, losses_of, with_harm
 from mode3.solver.reliability.road import BEHIND
 from mode3.solver.reliability.senders import ROUNDING, Scene, across_borders, senders_of, survey
 from mode3.solver.reliability.sweeps import Trellis, assign_subchannels, assign_subframes
@@ -41,9 +41,11 @@ class ReliabilitySearch:
 
     def __init__(self, instance: Instance, grid: ResourceGrid) -> None:
         self.instance, self.grid = instance, grid
-        self.losses, self.combining = losses_of(
+        self.losses, self.combining, self.hearing = losses_of(
             instance.fleet, instance.memory, instance.blocks, instance.room
         )
+        if self.hearing:
+            self.losses = with_harm(self.losses, self.hearing)
         # Each window tries other moves.
         grid.rng_state[0] ^= np.uint64(instance.window << 31 & (1 << 63) - 1)
 
@@ -96,7 +98,7 @@ class ReliabilitySearch:
     def conclude(self, counted: Solution) -> Solution:
         """What is proved of the counts holds for the losses only if none could be avoided."""
         instance, (subframe, mask, utility) = self.instance, self.grid.resources
-        receptions, harmed = estimate(instance.fleet, self.losses, None, subframe, mask)
+        receptions, harmed = estimate(instance.fleet, self.losses, None, self.hearing, subframe, mask)
         at_best = not (harmed or self._needless().any())
         # A degraded sender has no worth in the proof, so it might better have been denied than another.
         at_best &= not (

@@ -22,11 +22,11 @@ STEPS_IN_RANGE = 32  # of the distance between two senders
 RINGS = 16  # of equal area, in which a sender's receivers are counted
 _HORIZON_RANGES = 6  # beyond which they do each other no harm
 # The tables' steps of how much of one sender's power lands in another's run.
-_COUPLINGS_DB = -1.5 * np.arange(31)
+COUPLINGS_DB = -1.5 * np.arange(31)
 _RECEIVERS = 32  # sample points along a road, over which a loss is averaged
 _ROAD_M = 8  # how far to the side of a sender a receiver usually is
 _CORNER_DB = 19.6  # at 5.9 GHz
-_MARGINS_DB = np.arange(-40, 20.1, 0.25)
+MARGINS_DB = np.arange(-40, 20.1, 0.25)
 
 
 class LossTable(NamedTuple):
@@ -40,32 +40,32 @@ class LossTable(NamedTuple):
 
 
 @cache
-def _failure() -> Floats:
+def failure_once() -> Floats:
     """By how far the noise, and then the median interference, lie above what the median signal can bear."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     weights /= weights.sum()
-    faded = 3 * 10 ** ((_MARGINS_DB[:, None] + 3 * nodes) / 10)
+    faded = 3 * 10 ** ((MARGINS_DB[:, None] + 3 * nodes) / 10)
     alone = (1 - np.exp(-faded) * (1 + faded + faded**2 / 2)) @ weights
-    linear = 10 ** (_MARGINS_DB / 10)
+    linear = 10 ** (MARGINS_DB / 10)
     linear[0] = 1e-9
     spread = 10 ** ((4.05 * nodes - 0.76) / 10)  # shadowing and fading together, as one log-normal
     total_db = 10 * np.log10(linear[:, None, None] + linear[:, None] * spread)
-    failure: Floats = np.interp(total_db, _MARGINS_DB, alone) @ weights
+    failure: Floats = np.interp(total_db, MARGINS_DB, alone) @ weights
     return failure
 
 
 @cache
-def _failure_twice() -> Floats:
+def failure_twice() -> Floats:
     """To noise alone. The copies' SINRs add up, and two fades of m = 3 make one of m = 6."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    faded = 3 * 10 ** ((_MARGINS_DB[:, None] + 3 * nodes) / 10)
+    faded = 3 * 10 ** ((MARGINS_DB[:, None] + 3 * nodes) / 10)
     heard = np.exp(-faded) * sum(faded**k / factorial(k) for k in range(6))
     failure: Floats = (1 - heard).clip(0) @ (weights / weights.sum())
     return failure
 
 
-def _step(margin_db: Floats) -> Ints:
-    step: Ints = np.rint((margin_db - _MARGINS_DB[0]) * 4).clip(0, len(_MARGINS_DB) - 1).astype(int)
+def margin_step(margin_db: Floats) -> Ints:
+    step: Ints = np.rint((margin_db - MARGINS_DB[0]) * 4).clip(0, len(MARGINS_DB) - 1).astype(int)
     return step
 
 
@@ -73,22 +73,23 @@ def _step(margin_db: Floats) -> Ints:
 def loss_table(radio: RadioSettings, bandwidth_mhz: float, needed_db: float) -> LossTable:
     ring_m = np.sqrt((np.arange(RINGS) + 0.5) / RINGS) * radio.range_m
     ring_db = needed_db - radio.snr_db(ring_m, bandwidth_mhz)
-    corners = _step(needed_db - _corner_snr_db(radio, bandwidth_mhz))
+    corners = margin_step(needed_db - corner_snr_db(radio, bandwidth_mhz))
     once, twice = (
-        (np.interp(ring_db, _MARGINS_DB, failure), float(failure[corners].mean()))
-        for failure in (_failure()[:, 0], _failure_twice())
+        (np.interp(ring_db, MARGINS_DB, failure), float(failure[corners].mean()))
+        for failure in (failure_once()[:, 0], failure_twice())
     )
 
     along_m = ((np.arange(_RECEIVERS) + 0.5) * 2 / _RECEIVERS - 1) * radio.range_m
     apart_m = (np.arange(_HORIZON_RANGES * STEPS_IN_RANGE) + 0.5) * radio.range_m / STEPS_IN_RANGE
     noise_db = needed_db - radio.snr_db(np.hypot(along_m, _ROAD_M), bandwidth_mhz)
     other_db = noise_db + radio.snr_db(np.hypot(apart_m[:, None] - along_m, _ROAD_M), bandwidth_mhz)
-    alone = _failure()[_step(noise_db), 0].mean()
-    beside = _failure()[_step(noise_db), _step(other_db + _COUPLINGS_DB[:, None, None])].mean(axis=2)
+    alone = failure_once()[margin_step(noise_db), 0].mean()
+    coupled = margin_step(other_db + COUPLINGS_DB[:, None, None])
+    beside = failure_once()[margin_step(noise_db), coupled].mean(axis=2)
     return LossTable(*once, *twice, (beside - alone).astype(np.float32))
 
 
-def _corner_snr_db(radio: RadioSettings, bandwidth_mhz: float) -> Floats:
+def corner_snr_db(radio: RadioSettings, bandwidth_mhz: float) -> Floats:
     """For receivers spread evenly over a side street in range, and so out of sight."""
     leg_m = (np.arange(_RECEIVERS) + 0.5) / _RECEIVERS * radio.range_m
     slope = np.maximum(2.8 - 0.0024 * leg_m, 1.84)[:, None]
@@ -106,5 +107,5 @@ def couplings(pool: Pool) -> Ints:
     """[a, b]: how much of the power sent on set b lands in set a, as a row of a loss table."""
     held = held_by(sets_of(pool).mask, pool.subchannels)
     share = held @ emission(held, pool.phy).T
-    rows = np.rint(10 * np.log10(share) / _COUPLINGS_DB[1])
-    return np.array(rows.clip(0, len(_COUPLINGS_DB) - 1), np.uint8, order="C")
+    rows = np.rint(10 * np.log10(share) / COUPLINGS_DB[1])
+    return np.array(rows.clip(0, len(COUPLINGS_DB) - 1), np.uint8, order="C")

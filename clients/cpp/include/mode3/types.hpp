@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -39,6 +40,8 @@ struct Report {
     std::vector<int> cqi{};
 
     std::optional<double> max_interval_ms{};  // the longest silence that congestion control may cause
+    std::optional<double> power_dbm{};
+    std::map<std::string, double> path_loss_db{};  // to other vehicles, by their ids
 };
 
 // One copy of a packet on the air. Subframes and subchannels count from 0.

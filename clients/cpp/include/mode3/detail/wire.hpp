@@ -51,6 +51,8 @@ inline Json fields_of(const Report& report) {
     add("site_id", report.site_id);
     add("rate_mbps", report.rate_mbps);
     add("tolerance_mbps", report.tolerance_mbps);
+    add("power_dbm", report.power_dbm);
+    if (!report.path_loss_db.empty()) fields["path_loss_db"] = report.path_loss_db;
     if (report.position_m) fields["position_m"] = {report.position_m->x, report.position_m->y};
     if (!report.clusters.empty()) fields["clusters"] = report.clusters;
     if (!report.cqi.empty()) fields["cqi"] = report.cqi;
