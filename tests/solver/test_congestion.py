@@ -1,11 +1,18 @@
 """Congestion control. The pool has a fifth of the usual subframes, so that a hundred vehicles are a jam."""
 
+import json
 from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
 
 from mode3 import CellSettings, solve
+from mode3.cell.core import Core
+from mode3.cell.snapshots import core_of
+from mode3.codec.intake import read_reports
+from mode3.codec.limits import Limits
+from mode3.store.snapshot import write_snapshot
+from mode3.workers.jobs import solve_window
 from tests.support.flows import RELIABLE, cell_of, flow
 
 POOL = {"subframes": 20, "subchannels": 5, "subchannel_bandwidth_mhz": 1.8, "contiguous": True}
@@ -129,6 +136,22 @@ def test_repeats_go_before_first_copies():
 def test_other_cells_are_thinned_too(fields):
     results = run(lambda now_ms: road(150, now_ms, apart_m=1 if "pool" in fields else 5), 12, **fields)
     assert len(thinned(results)) == len(sent_ms(results[3:])) == 150
+
+
+@pytest.mark.parametrize("kind", ["periodic", "single", "plain"])
+def test_a_snapshot_goes_on_with_the_same_thinning(kind):
+    def step(core):
+        core.report(read_reports(road(100, core.next_start_ms, kind)))
+        return core.finish(solve_window(core.begin())).encoded.column_result()
+
+    core = Core(
+        CellSettings(clock="stepped", period_ms=40, pool=POOL | {"subframes": 8}, solver=CONTROL), Limits()
+    )
+    assert thinned([step(core) for _ in range(13)])
+    branch = core_of(json.loads(write_snapshot(core)), Limits())
+    for _ in range(8):
+        one, other = step(core), step(branch)
+        assert (one.grants, one.busy_ratio) == (other.grants, other.busy_ratio)
 
 
 def test_a_cell_that_it_would_help_says_so_once():

@@ -9,12 +9,16 @@ from mode3.cell.core import Core
 from mode3.codec.intake import read_reports
 from mode3.codec.limits import Limits
 from mode3.model.columns import Columns
+from mode3.planning.busy import SENSED_MS, Sensing
+from mode3.planning.congestion import Congestion
 from mode3.planning.memory import completed
+from mode3.planning.pacing import Paces
 from mode3.schema.errors import InputError
 from mode3.schema.fields import read_ids
 from mode3.schema.report import LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS, SHORTEST_INTERVAL_MS
-from mode3.schema.settings import LATEST_MS, CellSettings
+from mode3.schema.settings import LATEST_MS, CellSettings, Pool
 from mode3.solver import Memory
+from mode3.solver.problem.utilities import sets_of
 from mode3.store.fields import Unsound, fields_of
 from mode3.store.snapshot import read_snapshot
 from mode3.traffic.flow_table import NEXT, FlowTable
@@ -67,6 +71,7 @@ def _check(core: Core) -> None:
     _require(core.roster.flows.timed.keys() <= latest.heard_ms.keys(), "a vehicle with flows has no report")
     _check_flows(core.roster.flows)
     _check_memory(core.memory)
+    _check_congestion(_saved(core).congestion, _saved(core).sensing, core.settings.pool)
 
 
 def _check_reports(reports: Columns, settings: CellSettings) -> None:
@@ -120,3 +125,19 @@ def _check_memory(memory: Memory) -> None:
     for column in (places.subframe + 1, places.mask, places.repeat_gap, places.repeat_mask):
         _require(column >= 0, "a place lies before the pool")
     _require((site >= -1) & (site < len(memory.site_ids)), "a vehicle has no site")
+
+
+def _check_congestion(state: Congestion, sensing: Sensing, pool: Pool) -> None:
+    fault, (tile, level) = "its congestion control is not whole", state.stretches
+    _require(state.flows.ndim == 2 and len(state.flows) == len(Paces._fields), fault)
+    _require(state.plain.shape == (len(Paces._fields), len(state.plain_ids)), fault)
+    _require(tile.ndim == 1 and tile.shape == level.shape and (level > 0).all(), fault)
+    _require((np.diff(tile) > 0).all() and not np.isinf(np.hstack([state.flows, state.plain])).any(), fault)
+
+    fault, count = "its busy ratio is not whole", sensing.mask.size
+    _require(sensing.subframe.shape == sensing.mask.shape == sensing.is_repeat.shape == (count,), fault)
+    _require(sensing.position_m.shape == (count, 2) and sensing.probes.shape[1:] == (3,), fault)
+    _require(0 <= sensing.windows < SENSED_MS and np.isfinite(sensing.probes).all(), fault)
+    subframe, mask = sensing.subframe[sensing.mask != 0], sensing.mask[sensing.mask != 0]
+    _require((subframe >= 0) & (subframe < sensing.windows * pool.subframes), fault)
+    _require(np.isin(mask, sets_of(pool).mask), fault)

@@ -51,6 +51,7 @@ class Crowding(NamedTuple):
     step_m: float
     repeats: bool
     busy: bool  # whether the flows send more packets than there are slots
+    crossing_price: float  # that a new flow pays for leaving the window in whose course its packets arrive
     delay_price: float  # of a single packet that waits to the end of its budget
     offset_ms: Floats  # of each slot in its window
     period_ms: int
@@ -128,6 +129,7 @@ def _place(calendar: Calendar, crowding: Crowding, entry: int, wanted: int) -> N
         slot, cost, summed = _cheapest(calendar, crowding, entry, low, high, shift)
         if periodic and crowding.busy:  # it will often have to move, and can do so only within its window
             cost = (summed + _CHOICE_PRICE) / (high - low)
+        cost += crowding.crossing_price * (periodic and low > first and first % per_window > 0)
         cost += _REPEAT_GAIN * crowding.repeats / (high - low) ** 2
         cost += _CROSSING * (wanted >= 0 and wanted // per_window != window)
         if slot >= 0 and cost < least:

@@ -30,8 +30,10 @@ _BURST_DELAY_PRICE, _STEADY_DELAY_PRICE = 0.1, 1.3
 _NO_LOSSES = np.zeros(0, np.float32)
 
 
-def held_back(backlog: Backlog, vehicles: Columns, settings: Settings, period: Period) -> Bools:
-    """Marks the packets that are left to a later window."""
+def held_back(
+    backlog: Backlog, vehicles: Columns, settings: Settings, period: Period, crossing_price: float = 0
+) -> Bools:
+    """Marks the packets that are left to a later window. The price is as in `Crowding`."""
     later = backlog.too_early(period)
     last_ms = backlog.deadline_ms.max(where=~later, initial=-np.inf)
     if last_ms <= period.next_ms:  # nobody has a choice
@@ -42,6 +44,7 @@ def held_back(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
         look_ms = min(look_ms, max(_MOST_FORESEEN, 3 * len(later)) / per_ms)
     source, packets = _foreseen(backlog, vehicles, period, period.end_ms + look_ms)
     entries, crowding = _entries(packets, period), _crowding(backlog, vehicles, settings, period)
+    crowding = crowding._replace(crossing_price=float(crossing_price))
     # By priority. Within one: reservations, new flows, then single packets. Equals go along the road.
     kind = np.where(entries.reserved >= 0, 0, 2 - entries.periodic)
     along_m = crowding.position_m[entries.vehicle, longer_axis(crowding.position_m)]
@@ -110,7 +113,14 @@ def _crowding(backlog: Backlog, vehicles: Columns, settings: Settings, period: P
     busy = (period.length_ms / backlog.interval_ms[backlog.is_next]).sum() > len(period.subframe_ms)
     times_ms = period.subframe_ms - float(period.start_ms), period.length_ms
     return Crowding(
-        *where, losses, step_m, settings.solver.repeats, bool(busy), _delay_price(backlog, period), *times_ms
+        *where,
+        losses,
+        step_m,
+        settings.solver.repeats,
+        bool(busy),
+        0.0,
+        _delay_price(backlog, period),
+        *times_ms,
     )
 
 

@@ -28,6 +28,7 @@ from mode3.traffic.packets import SAME_MS
 _REVIEW_MS = 100  # how often the stretches are chosen
 _FADING_MS = 500  # in which the count of a flow's single packets falls to 1/e. It settles in four times that.
 _SELDOM_MS = 1000  # single packets count as no further apart than this
+_HASTE = 0.3  # of its receptions. Higher shortens the delays, and leaves flows fewer slots to move among.
 _MOST_TURNS = 1000
 _UNKNOWN = np.array(
     Paces._make([np.nan] * len(Paces._fields))._replace(per_ms=0, level=0, spaced_ms=0)  # type: ignore[arg-type]
@@ -50,10 +51,16 @@ class Control:
         self.state, self._vehicles, self._settings, self._period = state, vehicles, settings, period
         self._plain = (~vehicles.timed).nonzero()[0]
         self._due: Bools | None = None  # of the backlog
+        self._advised_ms: dict[tuple[str, str], float] = {}  # by vehicle and flow; empty on a quiet road
+        self.thinned = Columns([], {}, {}, {})
 
     def held_back(self, backlog: Backlog) -> Bools:
         """As the calendar's, which plans the packets that are kept. A thinned one is due at once."""
         paces, count = self._decide(backlog), len(backlog.flow)
+        if not paces.spaced_ms[self._flow].any():
+            later = held_back(backlog, self._vehicles, self._settings, self._period)
+            self._due = ~(later | backlog.is_next)
+            return later
         kept, flow, interval_ms = ~self._thinned[:count], backlog.flow, backlog.interval_ms
         spaced = (interval_ms > 0) & (paces.spaced_ms[flow] > 0)
         skipped = np.floor((paces.due_ms[flow] - backlog.arrival_ms) / interval_ms.clip(1) + 1 / 2).clip(0)
@@ -63,7 +70,8 @@ class Control:
         )
         later = np.zeros(count, bool)
         planned = Backlog._make(column[kept] for column in backlog)
-        later[kept] = held_back(planned, self._listening(), self._settings, self._period)
+        price = _crossing_price(backlog.arrival_ms[spaced & backlog.is_next], self._period)
+        later[kept] = held_back(planned, self._listening(), self._settings, self._period, price)
         self._due = ~(later | backlog.is_next)
         return later
 
@@ -73,6 +81,8 @@ class Control:
         if self._due is None:
             self._decide(Backlog.empty())
             self._due = np.zeros(0, bool)
+        if not (self._paces.level.any() or self._paces.spaced_ms[self._flow].any()):
+            return Fleet.in_window(self._settings, self._period, vehicles, due, announced), due
         chosen = np.append(self._due, np.ones(len(plain), bool))
         flow, vehicle, thinned = self._flow[chosen], self._vehicle[chosen], self._thinned[chosen]
         spaced_ms, gone = self._paces.spaced_ms[flow], thinned[: len(due)]
@@ -104,6 +114,8 @@ class Control:
             row = np.fromiter(map(row_of.get, grants.ids, repeat(-1)), np.int64, len(grants.ids))
             offset_ms = np.append(self._period.subframe_ms - self._period.start_ms, np.nan)[grants.subframe]
             Paces(*self.state.plain).delay_ms[row[row >= 0]] = offset_ms[row >= 0]
+        if not self._advised_ms:
+            return grants
         if self._denials.ids:
             grants = grants.beside(self._denials)
         names = zip(grants.ids, grants.flow_id or repeat(""), strict=False)
@@ -168,7 +180,9 @@ class Control:
 
     def _space(self, paces: Paces, offered: Backlog, periodic: Bools) -> None:
         """Give each flow the interval of its level, and a turn if that is a new interval."""
-        flows = np.unique(offered.flow)
+        if not (paces.level.any() or paces.spaced_ms.any()):
+            return
+        flows = np.bincount(offered.flow).nonzero()[0]
         gap_ms, longest_ms = paces.gap_ms[flows], paces.longest_ms[flows]
         wanted_ms = target_ms(paces.level[flows].astype(np.int64), paces.priority[flows])
         every = one_in(wanted_ms, gap_ms, longest_ms)
@@ -188,6 +202,12 @@ class Control:
         along = along[paces.x_m[along].argsort(kind="stable")]
         undealt = np.isnan(paces.due_ms[along]).nonzero()[0]
         deal(paces, undealt, along, next_ms, *pair_losses(self._settings), np.empty(_MOST_TURNS))
+
+
+def _crossing_price(arrival_ms: Floats, period: Period) -> float:
+    """Delay adds to the age of news. But flows that arrive together must spread out, and so must wait."""
+    turns = np.exp(2j * np.pi * (arrival_ms - period.start_ms) / period.length_ms)
+    return _HASTE * (1 - abs(turns.mean())) if len(turns) else 0
 
 
 def _review(paces: Paces, periodic: Bools, before: Stretches, settings: Settings) -> Stretches:

@@ -51,7 +51,7 @@ def deal(
             while 0 <= other < len(along) and abs(paces.x_m[along[other]] - paces.x_m[a]) < reach_m:
                 b, other = along[other], other + step
                 apart_m = sqrt((paces.x_m[a] - paces.x_m[b]) ** 2 + (paces.y_m[a] - paces.y_m[b]) ** 2)
-                if paces.spaced_ms[b] != spaced_ms or np.isnan(paces.due_ms[b]) or apart_m >= reach_m:
+                if paces.spaced_ms[b] != spaced_ms or np.isnan(paces.due_ms[b]) or not apart_m < reach_m:
                     continue
                 lost, later_ms = losses[int(apart_m / step_m)], paces.due_ms[b] - next_ms[a]
                 # Flows keep their places, so two that share a subframe are best put in different turns.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mode3.arrays import Floats, Ints
-from mode3.compiled import kernel
+from mode3.compiled import inline, kernel
 from mode3.schema.report import LONGEST_INTERVAL_MS, LOWEST_PRIORITY, URGENT_PRIORITY
 from mode3.schema.settings import Settings
 from mode3.solver.reliability.spacing import loss_by_spacing
@@ -22,6 +22,7 @@ _LADDER_MS = np.array([0, 20, 40, 60, *range(100, 1001, 100), 1500, 2000, 3000, 
 _CHANCE_LOSS, _OUTAGE_MS = 0.045, 1200
 _UNEVEN = 0.85  # of the spacing is left once flows take turns, as the traffic mixes the turns up
 _MARGIN = 0.04  # of the age: what another level must gain. Less is within the chance of the traffic.
+_LOPSIDED_BY_CHANCE = 0.1  # how far off centre a hundred vehicles on an even road may lie, as a share
 _TILES_IN_RANGE = 4
 _RINGS = 16  # of half a tile. Senders who are further apart than twice that hardly harm each other.
 # Tiles within this distance choose together if their senders are about as far apart, so that an even road
@@ -70,7 +71,7 @@ def choose(offers: Offers, before: Stretches, settings: Settings) -> tuple[Stret
     levels, every, load = levels[distinct], every[:, distinct], np.ascontiguousarray(load[:, distinct])
 
     centre, spacing = np.add.reduceat(place, starts) / counts[:, None], np.empty(load.shape)
-    _space_out(centre, load, np.empty((_RINGS + 2, len(levels))), spacing)
+    _space_out(centre, load, np.empty((len(levels), _RINGS + 1, 3)), spacing)
     usual_bytes = _rounded(offers.packet_bytes @ offers.per_ms / offers.per_ms.sum())
     losses = loss_by_spacing(settings.radio, settings.pool, usual_bytes)
     steps = spacing * np.where(levels > 0, _UNEVEN, 1) * (STEPS_IN_RANGE / _TILES_IN_RANGE)
@@ -80,13 +81,13 @@ def choose(offers: Offers, before: Stretches, settings: Settings) -> tuple[Stret
     weight = offers.per_ms[:, None] * own_ms
     summed_ms = np.add.reduceat(weight * own_ms * every, starts)
     own_age = summed_ms * (1 / 2 + lost) + np.add.reduceat(weight, starts) * outage_ms
-    _pool(centre, spacing, np.ascontiguousarray(own_age), age := np.zeros(load.shape))
 
     held = np.zeros(len(tiles), np.int64)
     _, here, there = np.intersect1d(tiles, before.tile, assume_unique=True, return_indices=True)
     held[here] = levels.searchsorted(before.level[there], "right") - 1
-    stays = age.min(axis=1) >= (1 - _MARGIN) * age[np.arange(len(tiles)), held]
-    chosen = levels[np.where(stays, held, age.argmin(axis=1))]
+    own_age[np.arange(len(tiles)), held] *= 1 - _MARGIN
+    _pool(centre, spacing, np.ascontiguousarray(own_age), age := np.zeros(load.shape))
+    chosen = levels[age.argmin(axis=1)]
     level[order] = chosen.repeat(counts)
     return Stretches(tiles[chosen > 0], chosen[chosen > 0]), level
 
@@ -110,29 +111,45 @@ def _rounded(packet_bytes: float) -> int:
 
 @kernel
 def _space_out(centre: Floats, load: Floats, rings: Floats, spacing: Floats) -> None:
-    """How far apart the senders of a subframe are: the width of the circle that holds one packet for each.
+    """How far apart the senders of a subframe are around each tile, in tiles, at each level.
 
-    Distances are in tiles, and a tile's load is spread over its width.
+    `rings` is room for the load at each distance, and for its moments in x and y.
     """
     first = 0
     for a in range(len(centre)):
-        for level in range(load.shape[1]):
-            for ring in range(len(rings)):
-                rings[ring, level] = 0
+        for cell in range(rings.size):
+            rings.flat[cell] = 0
         while centre[first, 0] < centre[a, 0] - _RINGS / 2 - 1:
             first += 1
         for b in range(first, len(centre)):
-            if centre[b, 0] > centre[a, 0] + _RINGS / 2 + 1:
+            x, y = centre[b, 0] - centre[a, 0], centre[b, 1] - centre[a, 1]
+            if x > _RINGS / 2 + 1:
                 break
-            apart = 2 * sqrt((centre[a, 0] - centre[b, 0]) ** 2 + (centre[a, 1] - centre[b, 1]) ** 2)
-            for level in range(load.shape[1] if apart < _RINGS else 0):
-                rings[max(int(apart - 1 / 2), 0), level] += load[b, level] / 2
-                rings[int(apart + 1 / 2), level] += load[b, level] / 2
+            apart = 2 * sqrt(x * x + y * y)
+            if apart < _RINGS:
+                for ring in (max(int(apart - 1 / 2), 0), int(apart + 1 / 2)):  # a tile is two rings wide
+                    for level in range(load.shape[1]):
+                        rings[level, ring, 0] += load[b, level] / 2
+                        rings[level, ring, 1] += load[b, level] / 2 * x
+                        rings[level, ring, 2] += load[b, level] / 2 * y
         for level in range(load.shape[1]):
-            ring, missing = 0, 1.0
-            while ring < _RINGS and rings[ring, level] < missing:
-                ring, missing = ring + 1, missing - rings[ring, level]
-            spacing[a, level] = ring + (missing / rings[ring, level] if ring < _RINGS else 0)
+            spacing[a, level] = _spacing(rings[level])
+
+
+@inline
+def _spacing(rings: Floats) -> float:
+    """The length of road that holds one packet for each subframe.
+
+    That is the width of the circle that holds them, or down to half of it where they all lie to one side.
+    """
+    missing, x, y = 1.0, 0.0, 0.0
+    for ring in range(_RINGS):
+        part = missing / max(rings[ring, 0], missing)
+        missing, x, y = missing - rings[ring, 0], x + part * rings[ring, 1], y + part * rings[ring, 2]
+        if missing <= 0:
+            lopsided = 2 * sqrt(x * x + y * y) / (ring + part) - _LOPSIDED_BY_CHANCE
+            return float((ring + part) * (1 - min(max(lopsided, 0), 1 / 2)))
+    return float(_RINGS)
 
 
 @kernel
