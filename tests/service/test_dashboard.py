@@ -132,6 +132,18 @@ def watch(page, url, client, result):
     await_window(page, result)
 
 
+def test_it_shows_the_busy_ratio_and_who_is_thinned(page, url, lab):
+    lab.configure(clock="stepped", pool="lte_10mhz", solver=PACKETS["solver"] | {"congestion_control": True})
+    places_m = [*range(0, 600, 3), *range(1500, 3000, 100)]
+    result = lab.step([{"vehicle_id": x, "position_m": [x, 0], "packet_bytes": 300} for x in places_m])
+    watch(page, url, lab, result)
+    expect(page.locator("#busy-note")).to_contain_text(f"{result.busy_ratio:.0%} at most")
+    shown = page.locator("#busy .mark").evaluate_all("marks => marks.map((mark) => mark.dataset.vehicle)")
+    assert set(shown) == set(map(str, places_m[:200]))
+    figures, thinned = page.evaluate(FIGURES), sum(grant.reason == "congestion" for grant in result.grants)
+    assert (figures["Thinned"], figures["Denied"], page.errors) == (str(thinned), "0", [])
+
+
 def downloaded(page):
     with page.expect_download() as download:
         page.click("#download")

@@ -38,11 +38,11 @@ function drawRates(vehicles, width, height) {
 
 /** A row for each width and MCS in use, which together fix the transport block. */
 function listPackets(packets, selected) {
-  const order = ({ status, subchannels, mcs }) => (status === "denied" ? Infinity : 100 * subchannels.length + mcs);
+  const order = ({ status, subchannels, mcs }) => ({ thinned: 1e6, denied: 2e6 })[status] ?? (100 * subchannels.length + mcs);
   const rows = groupsBy(packets, order).sort(([a], [b]) => a - b).map(([, group]) => {
     const sizes = new Set(extent(group.map((packet) => packet.asked.packet_bytes)));
-    const { subchannels, mcs, transport_block_bytes } = group[0];
-    const texts = [[...sizes].join("–"), subchannels.length || "denied", mcs ?? "", transport_block_bytes ?? "", group.length];
+    const { status, subchannels, mcs, transport_block_bytes } = group[0];
+    const texts = [[...sizes].join("–"), subchannels.length || status, mcs ?? "", transport_block_bytes ?? "", group.length];
     const bar = ["td", {}, [["progress", { value: group.length, max: packets.length, "aria-hidden": true }]]];
     const kind = group.some((packet) => packet.vehicle_id === selected?.id) ? "selected" : "";
     return ["tr", { class: kind }, [...texts.map((text) => ["td", {}, text]), bar]];
@@ -54,7 +54,7 @@ function listShortfalls(answers, timed) {
   const ranked = answers.some((answer) => answer.asked.priority !== answers[0].asked.priority);
   const headingOf = ({ status, reason, asked: { priority } }) =>
     `${status === "denied" ? "✕" : "▲"} ${status}, ${reason}${ranked ? `, priority ${priority}` : ""}`;
-  const short = answers.filter((answer) => answer.status !== "granted");
+  const short = answers.filter((answer) => !["granted", "thinned"].includes(answer.status));
   const rows = groupsBy(short, headingOf).sort(([a], [b]) => (a < b ? 1 : -1)).map(([heading, group]) => {
     const ids = [...new Set(group.map((answer) => answer.vehicle_id))];
     const more = ids.length > MOST_IDS ? [["span", {}, ` and ${ids.length - MOST_IDS} more`]] : [];
@@ -64,6 +64,7 @@ function listShortfalls(answers, timed) {
       ["div", { class: "ids" }, [...idButtons(ids.slice(0, MOST_IDS)), ...more]],
     ]];
   });
-  const allWell = answers.length ? `Every ${timed ? "packet" : "sender"} in this window is granted.` : "Nobody sends in this window.";
+  const orThinned = answers.some((answer) => answer.status === "thinned") ? ", or thinned" : "";
+  const allWell = answers.length ? `Every ${timed ? "packet" : "sender"} in this window is granted${orThinned}.` : "Nobody sends in this window.";
   render(byId("shortfalls"), rows.length ? rows : [["p", {}, allWell]]);
 }

@@ -28,6 +28,7 @@ function summaryOf({ report, answers, siteId }, window, periodMs) {
   const sentences = answers.map((answer) => {
     const { subchannels: { length: width }, mcs, since, reason } = answer;
     const asked = demandText(answer);
+    if (reason === "congestion") return `${asked}: thinned to one in ${answer.advised_interval_ms} ms.`;
     if (!width) return `${asked}: denied, ${reason}.`;
     const run = `${mcs != null ? `MCS ${mcs} on ` : ""}${width} subchannel${width > 1 ? "s" : ""}${["", ", sent twice", ", sent three times"][repeatsOf(answer).length]}`;
     const heldS = ((window - since) * periodMs) / 1000;

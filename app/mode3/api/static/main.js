@@ -1,5 +1,6 @@
 // Connects the feed, the controls and the panels.
 
+import { drawBusy } from "./busy.js";
 import { drawDemands } from "./demands.js";
 import { drawDenials } from "./denials.js";
 import { drawVehicle } from "./detail.js";
@@ -53,12 +54,14 @@ function draw() {
   byId("empty").hidden = populated || !(paused || ["live", "absent"].includes(feed.link));
   if (!populated) return drawEmpty(cellId ?? "default", cellNow(), feed.needsToken, paused ? numbers[index] : undefined);
   byId("timing-card").hidden = !shown.timed;
-  const panels = ["grid", "map", "shortfalls", "solve-trend", "delays", "flows-part"];
-  const [grid, map, demands, trends, delays, flows] = panels.map((id) => byId(id).clientWidth);
+  byId("busy-card").hidden = shown.busy.length < 2;
+  const panels = ["grid", "map", "shortfalls", "solve-trend", "delays", "flows-part", "busy"];
+  const [grid, map, demands, trends, delays, flows, busy] = panels.map((id) => byId(id).clientWidth);
   if (!grid) return; // the window has no width, and a resize will follow
   drawFigures(shown);
   drawGrid(shown, grid);
   drawMap(shown, map);
+  if (busy) drawBusy(shown, busy);
   drawDemands(shown, demands);
   drawVehicle(shown, selectedId);
   drawDenials(shown, denials, numbers);

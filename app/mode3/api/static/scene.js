@@ -11,11 +11,13 @@ const packetKey = (vehicleId, { flow_id, arrival_ms }) => JSON.stringify([vehicl
 export function answersOf({ vehicles, packets, result }) {
   const reports = new Map(vehicles.map((report) => [report.vehicle_id, report]));
   const due = new Map(packets.map((packet) => [packetKey(packet.vehicle_id, packet), packet]));
-  return result.grants.flatMap((grant) => {
+  const answers = result.grants.flatMap((grant) => {
     const { vehicle_id } = grant;
     if (!grant.packets) return { ...grant, asked: reports.get(vehicle_id) };
     return grant.packets.map((answer) => ({ ...answer, vehicle_id, asked: due.get(packetKey(vehicle_id, answer)) }));
   });
+  // Thinning is meant, and would bury the denials that are not.
+  return answers.map((answer) => (answer.reason === "congestion" ? { ...answer, status: "thinned" } : answer));
 }
 
 export function demandText({ asked: { flow_id, packet_bytes, rate_mbps, tolerance_mbps, priority } }) {
@@ -24,7 +26,7 @@ export function demandText({ asked: { flow_id, packet_bytes, rate_mbps, toleranc
 }
 
 export function sceneOf(view, selectedId, siteId) {
-  const { cell, result, sites = [] } = view;
+  const { cell, result, sites = [], busy = [] } = view;
   const grants = new Map(result.grants.map((grant) => [grant.vehicle_id, grant]));
   const answers = answersOf(view);
   const answersTo = new Map(groupsBy(answers, (answer) => answer.vehicle_id));
@@ -48,7 +50,7 @@ export function sceneOf(view, selectedId, siteId) {
   const located = vehicles.filter((vehicle) => vehicle.report.position_m);
   const area = areaOf([...positionsOf(located), ...sites.map((each) => each.position_m)]);
   const timed = vehicles.some((vehicle) => vehicle.report.flows);
-  return { cell, result, vehicles, answers, timed, selected, named, colours, located, area, sites, site, served };
+  return { cell, result, vehicles, answers, timed, selected, named, colours, located, area, sites, site, served, busy };
 }
 
 function vehicleOf(report, grant, answers = []) {

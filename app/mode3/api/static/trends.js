@@ -34,6 +34,7 @@ export function drawFigures({ cell, result, answers, site }) {
     ...(cell.solver.objective === "reliability" ? [["Expected PRR", percent(result.expected_prr)]] : []),
     ["Granted", `${count("granted")}/${answers.length}`],
     ...(cell.solver.repeats ? [[result.slot_ms ? "Repeated" : "Sent twice", answers.filter((answer) => answer.repeat).length]] : []),
+    ...(cell.solver.congestion_control ? [["Thinned", count("thinned")]] : []),
     ["Degraded", count("degraded"), true],
     ["Denied", count("denied"), true],
     ["Solved by", SOLVERS[result.solved_by] ?? "–"],
