@@ -58,6 +58,7 @@ def compare(
     listeners: Annotated[Values, packets.LISTENERS] = None,
     period_ms: Annotated[Values, packets.PERIOD] = None,
     repeats: packets.Repeats = False,
+    congestion_control: packets.CongestionControl = False,
     radio: options.RadioChanges = None,
     set: options.CellChanges = None,
     folder: Annotated[Path, typer.Option("--out", help="For the CSV, JSON and plots.")] = Path(

@@ -26,6 +26,10 @@ Cams = Annotated[bool, _option("--cams", "Send CAMs when ETSI's triggers fire, w
 Aperiodic = Annotated[bool, _option("--aperiodic", "Send at random times, with the sizes of TR 37.885.")]
 Repeats = Annotated[bool, _option("--repeats", "Let all schedulers but `sum_rate` repeat a packet.")]
 BUDGET = _number("--delay-budget-ms", "Of all packets but warnings.", "100, or 50 with --aperiodic")
+CongestionControl = Annotated[
+    bool,
+    _option("--congestion-control", "Thin out packets: `reliability` by its cell, the baselines on board."),
+]
 WARNINGS = _number("--warnings", "How many each vehicle sends a second.", Load.warnings_per_s)
 WARNING_BYTES = _number("--warning-bytes", "A warning's size.", Load.warning_bytes)
 WARNING_BUDGET = _number("--warning-budget-ms", "A warning's budget.", Load.warning_budget_ms)

@@ -15,6 +15,7 @@ from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.packets import Offered
 
 _CONTROL_BOOST = 10 ** (3 / 10)  # over the data, in each resource block (TS 36.213, 14.2.1.3). NR has none.
+_BUSY_MW = 10 ** (-94 / 10)  # a subchannel with more power than this is busy (ETSI TS 103 574, 5.2)
 _CONTROL_SINR = 1.0
 _DENSE_PRODUCTS = 250_000  # beyond this, BLAS also starts threads that compete with the service
 
@@ -65,6 +66,12 @@ class ReceivedPower:
         received_mw = self.links.received_mw[copy, packet]
         heard_mw: Floats = _spread(shares, resources, self._subframes * subchannels) @ received_mw
         return heard_mw.reshape(self._subframes, subchannels, -1)
+
+    @property
+    def busy_ratio(self) -> Floats:
+        """Each vehicle's CBR."""
+        ratio: Floats = (self.heard_mw > _BUSY_MW - self.radio.noise_mw).mean(axis=(0, 1))
+        return ratio
 
     @cached_property
     def deaf(self) -> Bools:

@@ -25,6 +25,8 @@ def cell_settings(setting: Setting, changes: Mapping[str, Any] | None = None, **
     radio, subframes = setting.radio, setting.subframes(0)
     if setting.copies > 1 and solver.get("objective") == "reliability":
         solver["repeats"] = True
+    if setting.congestion_control and solver.get("objective") == "reliability":
+        solver["congestion_control"] = True
     settings: dict[str, Any] = {
         "clock": "stepped",
         "period_ms": subframes.period_ms,

@@ -19,6 +19,7 @@ from mode3_sim.schedulers.base import Scheduler
 from mode3_sim.schedulers.baselines import MaximumReuseDistance, Ordered, Random
 from mode3_sim.schedulers.mode2 import Mode2
 from mode3_sim.schedulers.mode4 import Mode4
+from mode3_sim.schedulers.on_board import SelfThinned
 from mode3_sim.schedulers.own import InFile, Own
 from mode3_sim.schedulers.served import Served
 from mode3_sim.schedulers.window import Window, Windowed
@@ -76,6 +77,10 @@ class Outcome:
         """The mean over the seeds; 0 if no packet was due."""
         return 1 - fmean([figures["prr"] for figures in self.figures if figures["prr"] >= 0] or [1])
 
+    def cost(self, setting: Setting) -> float:
+        """What ranks a baseline's variants: the age where packets are thinned, and so lost on purpose."""
+        return float(np.nan_to_num(self.interval("age_ms")[0])) if setting.congestion_control else self.loss
+
     def times(self, measure: str) -> Times:
         """`delay` or `gap`, of all the seeds."""
         times = Times()
@@ -109,9 +114,15 @@ def usual_schedulers(nr: bool) -> list[str]:
 
 def baseline(name: str, setting: Setting, seed: int, width: int, copies: int = 1) -> Scheduler:
     radio, subframes = setting.radio, setting.subframes(seed)
+    scheduler: Scheduler
     if name in _SENSING:
-        return _SENSING[name](radio, subframes, seed, width, copies)
-    return Windowed(_WINDOWED[name](width), radio, subframes, seed, copies)
+        scheduler = _SENSING[name](radio, subframes, seed, width, copies)
+    else:
+        scheduler = Windowed(_WINDOWED[name](width), radio, subframes, seed, copies)
+    if not setting.congestion_control:
+        return scheduler
+    pool_share = width * copies / (subframes.count * radio.subchannels)
+    return SelfThinned(scheduler, seed, pool_share if name == "mode4" else 0)
 
 
 def _one_by_one(jobs: Sequence[Job]) -> list[Record]:
@@ -155,11 +166,15 @@ def race(
             for outcome, run in zip(races[number, name].values(), record["variants"], strict=True):
                 outcome.runs.append(run)
         for key, outcomes in races.items():
-            limit = _CONTENDING[0] * min(outcome.loss for outcome in outcomes.values()) + _CONTENDING[1]
-            races[key] = {variant: outcome for variant, outcome in outcomes.items() if outcome.loss <= limit}
+            costs = {variant: outcome.cost(points[key[0]].setting) for variant, outcome in outcomes.items()}
+            limit = _CONTENDING[0] * min(costs.values()) + _CONTENDING[1]
+            races[key] = {variant: outcomes[variant] for variant, cost in costs.items() if cost <= limit}
     return [
-        {name: min(races[number, name].values(), key=lambda outcome: outcome.loss) for name in entrants}
-        for number in range(len(points))
+        {
+            name: min(races[number, name].values(), key=partial(Outcome.cost, setting=point.setting))
+            for name in entrants
+        }
+        for number, point in enumerate(points)
     ]
 
 

@@ -21,7 +21,6 @@ LOG_HEADINGS = (
     *("repeat2_send_ms", "repeat2_first_subchannel"),
     *("receivers", "received"),
 )
-_BUSY_MW = 10 ** (-94 / 10)  # a subchannel with more power than this is busy (ETSI TS 103 574, 5.2)
 _FATES = len(Fate)
 _NEVER = -1
 
@@ -39,7 +38,9 @@ class Scene(NamedTuple):
 class Measures:
     """Adds up one scheduler's frames."""
 
-    def __init__(self, range_m: float, subframes: Subframes, packet_log: bool = False) -> None:
+    def __init__(
+        self, range_m: float, subframes: Subframes, packet_log: bool = False, thinning: bool = False
+    ) -> None:
         self.log: list[list[object]] | None = [] if packet_log else None  # by LOG_HEADINGS
         self._time_ms = subframes.time_ms
         self._by_band = np.zeros((farthest_m(range_m) // BAND_M + 1, _FATES), np.int64)
@@ -47,7 +48,8 @@ class Measures:
         self.delays, self.awareness = Times(), Awareness()
         self._ids: list[str] = []
         self._places: Floats = np.zeros((0, 3 + 2 * MOST_REPEATS))  # of each vehicle's last periodic packet
-        self._hopeless = self._followed = self._moved = self._busy = self._sensed = 0
+        self._hopeless = self._followed = self._moved = self._sensed = 0
+        self._busy, self._thinning = 0.0, thinning
         self._packets = self._sent = self._copies = self._subchannels = 0
 
     def add(self, scene: Scene, air: ReceivedPower, settled: Bools) -> None:
@@ -78,12 +80,13 @@ class Measures:
         self._sent += int(sent[0].sum())
         self._copies += int(sent.sum())
         self._subchannels += int(air.sends.width @ sent[0])
-        busy = (air.heard_mw > _BUSY_MW - air.radio.noise_mw)[..., measured]
-        self._busy += int(np.count_nonzero(busy))
-        self._sensed += busy.size
+        self._busy += float(air.busy_ratio[measured].sum())
+        self._sensed += int(measured.sum())
 
     def _add_places(self, packets: Offered, sends: Sends, rows: Ints) -> None:
         """A place is the delay and the start of each copy, and the width."""
+        if self._thinning:  # a flow keeps its place between the packets that it sends
+            rows = rows[sends.subframe[0, rows] >= 0]
         sent, senders = sends.subframe[:, rows] >= 0, packets.vehicle[rows]
         delay_ms = self._time_ms[sends.subframe[:, rows]] - packets.arrival_ms[rows]
         places = np.vstack([sends.width[rows] * sent[0], delay_ms * sent, sends.start[:, rows] * sent]).T

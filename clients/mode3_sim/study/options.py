@@ -41,6 +41,7 @@ class Options(PacketOptions):
     subframes: int | None = Field(None, ge=1, le=PERIOD_MS)
     radio: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
+    congestion_control: bool = False
     packet_log: bool = False
     format: Format | None = None
     columns: str | None = None
@@ -84,7 +85,9 @@ class Traffic:
         warm_up = round(warm_up_s * _FRAMES_PER_S)
         frames = warm_up + round(options.duration * _FRAMES_PER_S)
         pool, copies = radio.pool(subframes), options.copies(radio)
-        setting = Setting(radio, pool, range_m, warm_up, load, copies, options.packet_log)
+        setting = Setting(
+            radio, pool, range_m, warm_up, load, copies, options.packet_log, options.congestion_control
+        )
         about = {
             "traffic": title,
             "range_m": range_m,
@@ -93,6 +96,7 @@ class Traffic:
             "packets": str(load),
         }
         about |= {**asdict(load), "repeats": options.repeats, "set": options.set}
+        about |= {"congestion_control": True} if options.congestion_control else {}
         return Point(partial(frames_of, frames), setting, options.set, flags), about
 
     def _trace(self, options: Options) -> Trace:

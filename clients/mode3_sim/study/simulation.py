@@ -33,6 +33,7 @@ class Setting:
     load: Load = Load()  # noqa: RUF009
     copies: int = 1  # the most that a packet may have
     packet_log: bool = False
+    congestion_control: bool = False
 
     def subframes(self, seed: int) -> Subframes:
         return Subframes(self.pool.subframes, self.load.period_ms, seed, self.pool.phy)
@@ -57,7 +58,9 @@ class Judge:
     def __init__(self, setting: Setting, seed: int) -> None:
         self._radio, self._subframes = setting.radio, setting.subframes(seed)
         self._gone: Bools = np.zeros(0, bool)  # the packets already sent
-        self.measures = Measures(setting.range_m, self._subframes, setting.packet_log)
+        self.measures = Measures(
+            setting.range_m, self._subframes, setting.packet_log, setting.congestion_control
+        )
 
     def transmit(self, scene: Scene, sends: Sends) -> ReceivedPower:
         """A packet is sent once, within its budget, or else it is lost; no scheduler is trusted with that."""
