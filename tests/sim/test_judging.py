@@ -149,8 +149,11 @@ def test_the_simulator_itself_counts_a_cells_wrong_answers(spoil, faults, lost):
 @pytest.mark.parametrize("uplink", [{}, {"report_loss": 0.3, "report_delay_ms": 30}], ids=["sure", "lossy"])
 def test_a_cell_answers_each_packet_once_as_vehicles_come_and_go(load, uplink):
     frames = [frame for frame in islice(Freeway(150, 300, length_m=300).frames(0), 14) if frame.window != 8]
-    faults, figures = audited(frames, load, radio=Radio(**uplink))
-    assert faults == {}
+    said = []
+    faults, figures = audited(
+        frames, load, lambda got: said.extend(got.warnings or ()), radio=Radio(**uplink)
+    )
+    assert (faults, [warning for warning in said if warning.startswith("Vehicle")]) == ({}, [])
     assert (figures["unsent"] > 0) == bool(uplink)
 
 

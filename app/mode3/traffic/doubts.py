@@ -83,23 +83,29 @@ class Doubts:
     ) -> None:
         """These rows have been taken. `before` has the state that each one's flow was in."""
         changes = request.changes
-        if not changes[:, INTERVAL].all() and "pieces" not in self.said:
-            self._on_singles(request)
-        if not self.timed and "arrival_ms" in request.reports.numbers and "clock" not in self.said:
-            stated = ((changes[:, BYTES] > 0) & (request.reports["arrival_ms"] > -np.inf))[rows].nonzero()[0]
-            if len(stated):
-                self.timed = True
-                self._on_times(request, rows[stated], table, before[stated], period.length_ms)
+        arrivals_ms, intervals_ms, _, sizes = changes.T[: BYTES + 1].tolist()
+        if not all(intervals_ms) and "pieces" not in self.said:
+            self._on_singles(request, arrivals_ms, intervals_ms, sizes)
+        if self.timed or "clock" in self.said:
+            return
+        now_ms = changes.item(0, HEARD)
+        if now_ms - period.length_ms <= min(arrivals_ms) and max(arrivals_ms) <= period.end_ms:
+            self.drifts = 0  # all are on time, as in most steps
+            return
+        stated = ((changes[:, BYTES] > 0) & (request.reports["arrival_ms"] > -np.inf))[rows].nonzero()[0]
+        if len(stated):
+            self.timed = True
+            self._on_times(request, rows[stated], table, before[stated], period.length_ms)
 
-    def _on_singles(self, request: Request) -> None:
-        columns = request.changes.T[[ARRIVAL, INTERVAL, BYTES]].tolist()
+    def _on_singles(self, request: Request, *columns: list[float]) -> None:
+        singles = self.singles = self.singles if len(self.singles) < _MOST_NOTED else {}
         for name, flow_id, arrival_ms, interval_ms, size in zip(
             request.reports.ids, request.flow_ids, *columns, strict=True
         ):
-            earlier_ms = self.singles.pop(key := f"{name}\n{flow_id}", None)
-            if interval_ms or not size > 0 or len(self.singles) >= _MOST_NOTED:
+            earlier_ms = singles.pop(key := f"{name}\n{flow_id}", None)
+            if interval_ms or not size > 0:
                 continue
-            self.singles[key] = arrival_ms
+            singles[key] = arrival_ms
             if earlier_ms is not None and abs(arrival_ms - earlier_ms) < SAME_MS:
                 self.say(
                     "pieces",
