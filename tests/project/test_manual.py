@@ -18,7 +18,7 @@ from mode3.station.config import Config, load_config
 from mode3.telemetry.metrics import Metrics
 from mode3_sim.radio.settings import Radio
 from tests.support import forks
-from tests.support.services import ROOT, needs, needs_cpp, needs_ns3, own_service
+from tests.support.services import ROOT, metric, needs, needs_cpp, needs_ns3, own_service
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -114,6 +114,7 @@ def test_the_examples_print_what_the_page_says(text, topic, api, environment, tm
     if topic:
         TOOLS[topic]()
     code = output = None
+    doubts = metric(api, "mode3_doubts_total")
     for kind, written in blocks(text):
         body = written.replace("http://127.0.0.1:8000", api.url).replace("path/to/mode3", str(ROOT))
         if file := re.match(r"(?://|#) (\w+\.\w+)\n", body):
@@ -128,6 +129,7 @@ def test_the_examples_print_what_the_page_says(text, topic, api, environment, tm
         elif kind == "json":
             real_time = "/cells/default/" in code
             assert last_document(output, real_time) == last_document(body, real_time)
+    assert metric(api, "mode3_doubts_total") == doubts
 
 
 def test_the_settings_file_of_the_manual_is_understood(tmp_path):

@@ -219,6 +219,7 @@ class Cell:
             self.history.publish(window)
             self._shared.metrics.observe(self.name, window, self.roster.flows.count_pending())
         for warning in self._core.doubted:  # said in one result only, which nobody may be reading
+            self._shared.metrics.doubts.inc()
             log(logging.WARNING, "doubt", cell=self.name, window=job.number, detail=warning)
         if window.reports:
             figures = {"status": solved.summary.status, "solve_ms": solved.summary.solve_ms}

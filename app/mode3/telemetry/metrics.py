@@ -40,6 +40,7 @@ class Metrics:
         self.solver_faults = counter("solver_faults", "Solves that gave no answer.", "cause")
         self.refused_reports = counter("refused_reports", "Requests with reports that were refused.")
         self.recording_errors = counter("recording_errors", "Windows that could not be recorded.")
+        self.doubts = counter("doubts", "Warnings that a cell gives only once.")
         self.streams = Gauge("streams", "Open event streams and long polls.", [], "mode3", registry=registry)
         self.dask_threads = Gauge(
             "dask_threads", "Of the workers that are ready.", [], "mode3", registry=registry
