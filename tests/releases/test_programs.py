@@ -7,9 +7,11 @@ from pathlib import Path
 import pytest
 
 from benchmarks import release
+from mode3_client import Client, ServiceError
+from mode3_sim.service import SERVE
 from tests.releases import program_01, program_02, program_03
 from tests.releases.surface import surface
-from tests.support.services import packages_of
+from tests.support.services import own_service, packages_of
 
 PROGRAMS = {"0.1": program_01, "0.2": program_02, "0.3": program_03}
 OTHER = {"vehicle_id": "other", "packet_bytes": 300, "position_m": [30, 0], "priority": 2}
@@ -67,3 +69,14 @@ def test_its_own_client_works_against_todays_service(version, api, url, later_ce
         [sys.executable, "-c", "\n".join(lines)], env=environment, capture_output=True, text=True, timeout=600
     )
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.slow  # the release compiles its solver
+def test_todays_client_steps_the_last_release_and_says_what_that_lacks():
+    path = packages_of(release.LATEST)["PYTHONPATH"]
+    with own_service(command=("env", f"PYTHONPATH={path}", *SERVE)) as api, Client(api.url) as client:
+        client.configure(clock="stepped", pool="lte_10mhz")
+        for call in (client.reset, client.snapshot, lambda: client.step(OTHER, start_ms=0)):
+            with pytest.raises(ServiceError, match=r"need a service later than 0\.3"):
+                call()
+        assert client.step(OTHER).window == 0

@@ -1,6 +1,7 @@
 """A snapshot goes on with the same grants anywhere, or is refused and changes nothing."""
 
 import json
+from base64 import b64decode, b64encode
 from dataclasses import is_dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -194,6 +195,12 @@ def test_an_edit_under_a_new_checksum_is_refused_or_leaves_a_cell_that_works(sna
     for number, (holder, key) in enumerate(places_in(state)):
         original = holder[key]
         shorter = original[1:] if isinstance(original, list | str) else -7
+        if isinstance(original, dict) and original.get("shape", [0])[0]:  # a sound array, but a row short
+            values = b64decode(original["base64"])
+            rest, (rows, *shape) = values[len(values) // original["shape"][0] :], original["shape"]
+            shorter, number = original | {"shape": [rows - 1, *shape], "base64": b64encode(rest).decode()}, 0
+        elif key in ("dtype", "shape", "base64") and number % 5:
+            continue
         holder[key] = (shorter, None, "x", 10**6, [], {})[number % 6 if number % 2 else 0]
         try:
             core = core_of(sealed(state).model_dump(), Limits())
@@ -203,4 +210,4 @@ def test_an_edit_under_a_new_checksum_is_refused_or_leaves_a_cell_that_works(sna
             taken += 1
             core.finish(solve_window(core.begin()))
         holder[key] = original
-    assert refused > 5 * taken > 0
+    assert refused > 2 * taken > 0

@@ -4,6 +4,7 @@ import os
 import signal
 import sqlite3
 import sys
+from collections import Counter
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -108,6 +109,18 @@ def test_a_full_disk_is_a_clear_error_and_changes_nothing(api, tmp_path):
         answers += [answer(again, request) for request in run[11:]]
     assert answers == kills.undisturbed(api, len(run), VEHICLES)
     api.delete(CELL)
+
+
+def test_after_a_long_outage_the_denials_are_bounded_and_the_flows_go_on():
+    core = Core(CellSettings(clock="stepped", pool="lte_10mhz"), Limits(max_packets=100))
+    cam = {"packet_bytes": 300, "clusters": "c", "arrival_ms": 0, "interval_ms": 100}
+    core.report(read_reports([cam | {"vehicle_id": i} for i in range(4)]))
+    core.skip(36_000)
+    core.roster.resume(core.moment().now_ms, core.next_start_ms)
+    core.report(read_reports(cam | {"vehicle_id": "new"}))
+    grants = core.finish(solve_window(core.begin())).encoded.result().grants
+    reasons = Counter(packet.reason for grant in grants for packet in grant.packets)
+    assert reasons == {"deadline_passed": 200, None: 5}
 
 
 def fill(folder, windows):

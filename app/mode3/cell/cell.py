@@ -153,6 +153,11 @@ class Cell:
             await self.history.changed()
         raise Refusal("unknown_cell", f"cell {self.name!r} was closed; create it again with PUT")
 
+    def stop(self) -> None:
+        """Close, to go on when the service starts again."""
+        self._run.stop()
+        self.close()
+
     def close(self) -> None:
         if self._clock:
             self._clock.cancel()

@@ -7,6 +7,7 @@ again solves nothing, and so comes out the same in real time too.
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from time import monotonic
 from typing import NamedTuple, Self
 
@@ -148,20 +149,29 @@ class Run:
             return
         if self._closed:
             raise self._gone()
-        is_due = (
-            self._windows >= _MOST_WINDOWS or self._entries >= _MOST_ENTRIES or self._bytes >= _MOST_BYTES
-        )
-        if is_due := is_due and not self._in_window:
-            self._note(State(self.core, self.epoch, self.core.next_start_ms))
-        rows, self._unsaved = self._unsaved, []
-        try:
-            self.store.append(self.name, rows, State.__name__ if is_due else None)
-        except StoreError as error:
-            self._undo(self.store, str(error))
-            raise _failed(self.store, self.name, self._fault) from None
+        is_long = self._entries >= _MOST_ENTRIES or self._bytes >= _MOST_BYTES
+        self._write(self.store, whole=(is_long or self._windows >= _MOST_WINDOWS) and not self._in_window)
+
+    def stop(self) -> None:
+        """Save the whole state, so that it does not depend on how a later version does the entries again."""
+        is_stepping = self._in_window and self.core.settings.clock == "stepped"
+        if self.store and self._entries and not (self._closed or is_stepping):
+            with suppress(Refusal):
+                self._require_store()
+                self._write(self.store, whole=True)
 
     def close(self) -> None:
         self._closed = True
+
+    def _write(self, store: Store, whole: bool) -> None:
+        if whole:
+            self._note(State(self.core, self.epoch, self.core.next_start_ms))
+        rows, self._unsaved = self._unsaved, []
+        try:
+            store.append(self.name, rows, State.__name__ if whole else None)
+        except StoreError as error:
+            self._undo(store, str(error))
+            raise _failed(store, self.name, self._fault) from None
 
     def _note(self, entry: tuple[object, ...]) -> None:
         if self.store:

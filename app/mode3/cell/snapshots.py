@@ -17,28 +17,36 @@ from mode3.schema.errors import InputError
 from mode3.schema.fields import read_ids
 from mode3.schema.report import LONGEST_BUDGET_MS, LONGEST_INTERVAL_MS, SHORTEST_INTERVAL_MS
 from mode3.schema.settings import LATEST_MS, CellSettings, Pool
-from mode3.solver import Memory
+from mode3.solver import Effort, Memory
 from mode3.solver.problem.utilities import sets_of
 from mode3.store.fields import Unsound, fields_of
 from mode3.store.snapshot import read_snapshot
 from mode3.traffic.flow_table import NEXT, FlowTable
 from mode3.traffic.flows import Flows
 from mode3.traffic.packets import ARRIVAL, BUDGET, BYTES, HEARD, INTERVAL, PRIORITY
+from mode3.workers.jobs import solve_window
 
 
 def core_of(document: object, limits: Limits) -> Core:
     """Raises InputError unless it is whole, sound and within the limits."""
     try:
-        core = read_snapshot(document, Core(CellSettings(clock="stepped"), limits))
-        core.memory = completed(core.memory)
+        core, trial = _read(document, limits), _read(document, limits)
         _check(core)
+        require_within(core, limits)
+        core.roster.flows.check_limits(core.settings.period_ms)
+        # A window with no search finds what else does not fit, before it can fail in the cell.
+        trial.finish(solve_window(trial.begin(), Effort.NONE))
     except (ValueError, LookupError, TypeError) as fault:
         if isinstance(fault, InputError):
             raise
         cure = "send it as it was made, and to branch with other settings, PUT those after it"
         raise InputError(f"the snapshot has been changed or damaged ({fault}); {cure}") from None
-    require_within(core, limits)
-    core.roster.flows.check_limits(core.settings.period_ms)
+    return core
+
+
+def _read(document: object, limits: Limits) -> Core:
+    core = read_snapshot(document, Core(CellSettings(clock="stepped"), limits))
+    core.memory = completed(core.memory)
     return core
 
 
@@ -60,9 +68,7 @@ def _saved(part: object) -> Any:
 
 def _check(core: Core) -> None:
     _require(core.settings.clock == "stepped", "its cell is not stepped")
-    _require(
-        0 <= core.next_window <= _saved(core).elapsed_ms <= LATEST_MS, "its window and time do not agree"
-    )
+    _require(0 <= core.next_window <= _saved(core).elapsed_ms <= LATEST_MS, "its window is not of its time")
     latest = _saved(_saved(core.roster).latest)
     (reports,) = latest.batches
     _require(sorted(reports.ids) == sorted(latest.heard_ms), "its vehicles and reports do not agree")

@@ -79,7 +79,7 @@ class Station:
         """End every stream and every solve."""
         self._closed = True
         for cell in self.cells.values():
-            cell.close()
+            cell.stop()
         self._workers.close()
 
     async def stop(self) -> None:
