@@ -23,7 +23,8 @@ classdef Mode3Cell < handle
     %   GRANTS.owner is the first place of its vehicle in IDS, or 0 if that has left.
     %
     %   ROAD.step(..., 'start_ms', T) raises mode3:wrong_time unless the window begins at T, which is the
-    %   simulator's time. After mode3:unreachable, make the same step again; its window runs only once.
+    %   simulator's time. If the service is away, a step waits for it for the setting 'patience_s' (10).
+    %   After mode3:unreachable, make the same step again; its window runs only once.
     %
     %   ROAD.reset() begins a new run: window 0 and no vehicles, with the same settings.
     %
@@ -38,6 +39,7 @@ classdef Mode3Cell < handle
         start_ms  % and when it begins
         period_ms
         checks_time  % mode3 0.3 has neither start_ms nor reset
+        patience_s = 10
         warned = {}  % the kinds of warning given so far
     end
 
@@ -48,6 +50,10 @@ classdef Mode3Cell < handle
             if isfield(settings, 'token')
                 token = settings.token;
                 settings = rmfield(settings, 'token');
+            end
+            if isfield(settings, 'patience_s')
+                self.patience_s = settings.patience_s;
+                settings = rmfield(settings, 'patience_s');
             end
             if ~isempty(char(token))
                 self.headers(end + 1, :) = {'Authorization', ['Bearer ' strtrim(char(token))]};
@@ -74,7 +80,7 @@ classdef Mode3Cell < handle
                 body = rmfield(body, 'start_ms');
             end
             route = sprintf('/windows?window=%d&grants=columns', self.window);
-            result = request('POST', [self.url route], self.headers, body);
+            result = self.insist(route, body);
             self.window = result.window + 1;
             self.start_ms = self.start_ms + self.period_ms;
             grants = in_order(result.grants, body.columns.vehicle_id);
@@ -88,7 +94,7 @@ classdef Mode3Cell < handle
             if ~self.checks_time
                 error('mode3:not_found', 'the service has no reset; upgrade it, or make a new Mode3Cell');
             end
-            info = request('POST', [self.url '/reset'], self.headers, []);
+            info = self.insist('/reset', []);
             self.headers(end, :) = [];  % the old epoch
             self.begin(info);
         end
@@ -99,6 +105,23 @@ classdef Mode3Cell < handle
     end
 
     methods (Access = private)
+        function reply = insist(self, route, body)
+            % A POST that the service knows again, sent until it is answered or patience ends.
+            began = tic();
+            while true
+                try
+                    reply = request('POST', [self.url route], self.headers, body);
+                    return
+                catch fault
+                    is_away = ismember(fault.identifier, {'mode3:unreachable', 'mode3:unavailable'});
+                    if ~is_away || toc(began) >= self.patience_s
+                        rethrow(fault);
+                    end
+                end
+                pause(0.2);
+            end
+        end
+
         function begin(self, info)
             % With its epoch, a cell that another run has replaced refuses this run's steps.
             self.headers(end + 1, :) = {'Mode3-Epoch', info.state.epoch};

@@ -3,10 +3,11 @@
 import json
 import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.support.services import ROOT, free_port, needs, own_service
+from tests.support.services import ROOT, eventually, free_port, is_up, needs, own_service
 
 PLACE = ("subframe", "first_subchannel", "width", "mcs")
 # Prints the identifier and the message of the error that a call raises.
@@ -228,3 +229,17 @@ def test_an_nr_cell_gives_fractional_times_and_three_copies(url):
         road.close();""",
     )
     assert (grants["send_ms"], grants["repeat2_send_ms"], grants["triv"]) == ([0.5, 7], [1.5, 8], [32, 32])
+
+
+def test_a_run_outlasts_a_kill_of_a_service_that_keeps_its_state(tmp_path):
+    flags = "--state", tmp_path, "--workers", 1, "--port", free_port()
+    needs("octave-cli")
+    with ThreadPoolExecutor(1) as thread:
+        with own_service(*flags) as api:
+            script = f"""road = Mode3Cell(url, 'kept', 'patience_s', 100);
+            step = @() road.step(1:3, [0 0; 10 0; 20 0], 300);
+            step(); kill({api.pid}, 9); [grants, result] = step(); show([result.window; grants.since]);"""
+            run = thread.submit(octave, api.url, script)
+            eventually(lambda: run.done() or not is_up(api.url))
+        with own_service(*flags):
+            assert run.result() == [[1, 0, 0, 0]]

@@ -2,8 +2,10 @@
 
 const EVENTS = "text/event-stream";
 const PATIENCE_S = 3;
-const FIRST = ["list_cells", "put_cell", "get_cell", "post_reports", "step_window", "detach_vehicle", "delete_cell"];
-const LAST_TAG = "cleaning up";
+// The last ones take the example's vehicles away, so they come after all that need those.
+const LAST = ["get_snapshot", "detach_vehicle", "reset_cell", "put_snapshot", "delete_cell"];
+const FIRST = ["list_cells", "put_cell", "get_cell", "post_reports", "step_window", ...LAST];
+const LAST_TAG = "saving and cleaning up";
 
 const base = new URL(".", location.href).href;
 const GUIDE = `
@@ -39,7 +41,7 @@ spec.info.description += GUIDE;
 spec.servers = [{ url: base.slice(0, -1) }];
 for (const methods of Object.values(spec.paths)) {
   // Only on this page: generated clients name their modules after the document's tags.
-  if (methods.delete) methods.delete.tags = [LAST_TAG];
+  for (const each of Object.values(methods)) if (LAST.includes(each.operationId)) each.tags = [LAST_TAG];
   if (methods.get?.responses[200].content[EVENTS]) methods.get.description += ON_STREAMS;
 }
 const rank = (entry) => FIRST.indexOf(entry.getIn(["operation", "operationId"])) + 1 || FIRST.length + 1;
