@@ -33,11 +33,11 @@ def test_a_plain_report_needs_it_in_its_first_window():
 
 
 def test_the_calendar_plans_around_it():
-    """The long budgets can wait only if the short ones are seen to need all that the notice leaves."""
-    reports = [single(0, name=i, delay_budget_ms=10 if i < 6 else 20) for i in range(16)]
-    cell = cell_of(notice_ms=4, period_ms=10, solver=LTE["solver"])
-    sent_ms = [ms for step in (reports, []) for ms in cell.step(step).grants.send_ms]
-    assert sorted(sent_ms) == [*range(4, 20)]
+    """All fit only if the four that were known before take the subframes that the others cannot."""
+    reports = [single(10, name=i, x_m=i, delay_budget_ms=20) for i in range(20)]
+    cell = cell_of(notice_ms=4, period_ms=10, cluster_range_m=1000)
+    steps = reports[16:], reports[:16], []
+    assert sorted(ms for step in steps for ms in cell.step(step).grants.send_ms) == [*range(10, 30)]
 
 
 @pytest.mark.parametrize("report", [flow(), single(0)])
