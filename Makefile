@@ -39,6 +39,7 @@ bench: .venv/installed-test
 	$(BIN)/python -m benchmarks.flows
 	$(BIN)/python -m benchmarks.store
 	$(BIN)/python -m benchmarks.congestion
+	$(BIN)/python -m benchmarks.links
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.demo
 	$(BIN)/python -m benchmarks.city

@@ -59,6 +59,11 @@ def compare(
     period_ms: Annotated[Values, packets.PERIOD] = None,
     repeats: packets.Repeats = False,
     congestion_control: packets.CongestionControl = False,
+    links: Annotated[
+        bool, typer.Option("--links", help="Tell mode3 the mean path loss of every pair.")
+    ] = False,
+    link_error_db: Annotated[Values, _numbers("The deviation of those from the truth. Default: 0.")] = None,
+    fleet: Annotated[Path | None, typer.Option(help="A TOML file with classes of stations.")] = None,
     radio: options.RadioChanges = None,
     set: options.CellChanges = None,
     folder: Annotated[Path, typer.Option("--out", help="For the CSV, JSON and plots.")] = Path(
@@ -109,6 +114,8 @@ def compare(
     else:
         out.print(f"{report['traffic']}; {report['packets']}\nWithin {report['range_m']:g} m, {over}")
         _print_point(report["schedulers"])
+    if fleet:
+        _print_classes(points)
     _print_faults(points)
     plots = "sweep.png" if "points" in report else "prr.png, times.png"
     tables = "rows.csv, summary.csv, prr_by_distance.csv, times.csv" + ", packets.csv" * packet_log
@@ -140,8 +147,9 @@ def _changes(changes: Values) -> dict[str, Any]:
     return {name: _one_or_all(values) for name, values in found.items()}
 
 
-def _cells(figures: dict[str, float], columns: _Columns) -> list[str]:
-    return ["" if isnan(figures[key]) else form.format(figures[key]) for key, form in columns.values()]
+def _cells(figures: dict[str, float], columns: _Columns, prefix: str = "") -> list[str]:
+    found = ((figures[prefix + key], form) for key, form in columns.values())
+    return ["" if isnan(value) else form.format(value) for value, form in found]
 
 
 def _print_sweep(points: list[dict[str, Any]]) -> None:
@@ -182,6 +190,20 @@ def _print_point(schedulers: dict[str, dict[str, float]]) -> None:
     if not isnan(first["warning_prr"]):
         times["warnings'\nPRR"] = ("warning_prr", "{:.4f}")
     table("scheduler", _AWARENESS | times)
+
+
+def _print_classes(points: list[dict[str, Any]]) -> None:
+    columns = _PRR | _AWARENESS | {"delay (ms)": ("delay_mean_ms", "{:.1f}")}
+    print_table(
+        ["sent by", "scheduler", *points[0].get("swept", ()), *columns],
+        (
+            [kind, name, *point.get("swept", {}).values(), *_cells(figures, columns, f"{kind}.")]
+            for point in points
+            for kind in point["fleet"]
+            for name, figures in point["schedulers"].items()
+        ),
+        labels=2,
+    )
 
 
 def _print_faults(points: list[dict[str, Any]]) -> None:

@@ -1,11 +1,13 @@
 """WINNER+ B1 around corners (TR 36.885, A.1.4), vehicles in the way (TR 37.885), shadowing and fading."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import inf, log, log10, prod
 
 import numpy as np
 
+from mode3 import InputError
 from mode3.arrays import Floats
 from mode3.phy.propagation import (
     BLOCKAGE_SPREAD_DB,
@@ -16,11 +18,13 @@ from mode3.phy.propagation import (
     los_loss_db,
     other_street_loss_db,
 )
+from mode3.schema.own_radio import NO_PATH_DB, in_hundredths
 from mode3_sim.radio.settings import Radio
 from mode3_sim.traffic.frame import Frame, carry, distances_m, earlier_index
 from mode3_sim.traffic.packets import Offered
 
 _LEVELS = 2**16
+OwnPathLoss = Callable[[Floats], Floats]  # from (N, 2) positions to (N, N) losses in dB
 
 
 def nlos_loss_db(one_leg_m: Floats, other_leg_m: Floats) -> Floats:
@@ -66,6 +70,7 @@ class Links:
     distance_m: Floats  # (N, N)
     received_mw: Floats  # (copies, P, N): of each packet's whole power; 0 at its own sender
     path_loss_db: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (N, N): without the shadowing
+    power_dbm: Floats | None = None  # of each vehicle, unless all have the radio's
 
 
 @lru_cache(maxsize=8)
@@ -81,7 +86,16 @@ def _quantiles(fading_m: float | None) -> Floats:
 class Channel:
     """Draws the links of one frame after another. Single precision halves the cost, and is ample."""
 
-    def __init__(self, radio: Radio, seed: int, copies: int = 1) -> None:
+    def __init__(
+        self,
+        radio: Radio,
+        seed: int,
+        copies: int = 1,
+        own: OwnPathLoss | None = None,
+        powers_dbm: Sequence[float] = (),
+    ) -> None:
+        """`own` takes the place of the radio's path loss. `powers_dbm` are those of a fleet's classes."""
+        self._own, self._powers_dbm = own, np.array(powers_dbm, np.float32)
         self._radio, self._rng = radio, np.random.default_rng([seed, 1])
         self._gain: Floats = np.zeros((copies, 0, 0), np.float32)
         self._rngs = [self._rng, *(np.random.default_rng([seed, stream]) for stream in (9, 10))][:copies]
@@ -96,7 +110,9 @@ class Channel:
         distance_m = distances_m(frame.position_m)
         shadow, *of_blockage = self._pair_draws(frame.ids, distance_m)
         loss_db, shadow_db = los_loss_db(distance_m, radio.path_loss), radio.shadowing_db * shadow
-        if self._by_cars:
+        if self._own:
+            loss_db, sight = _own_loss_db(self._own, frame), None
+        elif self._by_cars:
             blocked = _normal_share(of_blockage[0]) > clear_share(distance_m, radio.path_loss)
             mean_db = blockage_db(distance_m)
             loss_db += blocked * mean_db
@@ -107,7 +123,11 @@ class Channel:
             shadow_db = np.where(sight, shadow_db, radio.nlos_shadowing_db * shadow)
         mean_mw = np.exp((radio.radiated_dbm - (loss_db + shadow_db)) * (log(10) / 10))
         np.fill_diagonal(mean_mw, 0)
-        return Links(distance_m, mean_mw[packets.vehicle] * self._fading(packets, before, frame.ids), loss_db)
+        power_dbm = None if frame.classes is None else self._powers_dbm[frame.classes]
+        if power_dbm is not None:
+            mean_mw *= 10 ** ((power_dbm[:, None] - radio.power_dbm) / 10)
+        received_mw = mean_mw[packets.vehicle] * self._fading(packets, before, frame.ids)
+        return Links(distance_m, received_mw, loss_db, power_dbm)
 
     def _fading(self, packets: Offered, before: list[str], ids: list[str]) -> Floats:
         """A packet keeps its draw while it waits, so that every scheduler meets the same luck."""
@@ -135,6 +155,26 @@ class Channel:
             draws.append((fresh + fresh.T) * renewal + correlation * carry(old, self._ids, ids, 0, axes=2))
         self._ids, self._distance_m, self._draws = ids, distance_m, draws
         return draws
+
+
+def _own_loss_db(function: OwnPathLoss, frame: Frame) -> Floats:
+    """Infinity stands for no path, and the diagonal is ignored."""
+    count = len(frame.ids)
+    with np.errstate(divide="ignore"):  # the logarithm of the diagonal's distance
+        loss_db = np.array(function(frame.position_m.copy()), np.float32)
+    if loss_db.shape != (count, count):
+        raise InputError(
+            f"path_loss gave the shape {loss_db.shape}; return a {count}×{count} array for {count} positions"
+        )
+    np.fill_diagonal(loss_db, NO_PATH_DB)
+    loss_db[loss_db == inf] = NO_PATH_DB
+    if np.isnan(loss_db).any():
+        raise InputError("path_loss gave NaN; return a loss for every pair, with inf where there is no path")
+    try:
+        in_hundredths(loss_db, frame.ids, frame.ids)
+    except ValueError as error:
+        raise InputError(f"path_loss: {error}") from None
+    return loss_db
 
 
 def _draw(rng: np.random.Generator, quantiles: Floats, shape: tuple[int, ...]) -> Floats:

@@ -11,13 +11,16 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3.phy.propagation import los_loss_db
 from mode3.phy.rates import capacity_mbps
 from mode3.phy.transport import CQI_SINR_DB
+from mode3.schema.own_radio import NO_PATH_DB, PathLosses
+from mode3.schema.packed import CENTI_NULL
 from mode3_sim.radio.propagation import Links
 from mode3_sim.radio.settings import Radio
-from mode3_sim.traffic.frame import PERIOD_MS, Frame, earlier_index
+from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry, earlier_index
 
 LINK_RANGE_M = 150.0
 _HIGHEST_SINR_DB = 30.0  # a receiver's own distortion allows no better
 _LOWEST_SINR_DB = -30.0
+_LEAST_LOSS_DB = 2
 
 
 def cqi_of(sinr_db: Floats) -> Ints:
@@ -43,6 +46,31 @@ def band_mbps(radio: Radio) -> tuple[float, float]:
     quality = cqi_of(ends).astype(float) if radio.report_cqi else ends
     low_mbps, high_mbps = capacity_mbps(quality, np.full(2, radio.report_cqi), radio.bandwidth_mhz).tolist()
     return round((low_mbps + high_mbps) / 2, 2), round((high_mbps - low_mbps) / 2 + 0.02, 2)
+
+
+class LinkSurvey:
+    """The path losses as vehicles report them."""
+
+    def __init__(self, radio: Radio, seed: int) -> None:
+        self._deviation_db, self._rng = radio.link_error_db, np.random.default_rng([seed, 22])
+        self._ids: list[str] = []
+        self._error_db: Floats = np.zeros((0, 0), np.float32)
+
+    def measure(self, frame: Frame, links: Links) -> NDArray[np.object_]:
+        """Each vehicle's `path_loss_db`."""
+        loss_db = links.path_loss_db
+        if self._deviation_db:
+            self._error_db, self._ids = carry(self._error_db, self._ids, frame.ids, np.nan, axes=2), frame.ids
+            one, other = np.triu(np.isnan(self._error_db)).nonzero()
+            drawn_db = self._rng.normal(0, self._deviation_db, len(one))
+            self._error_db[one, other] = self._error_db[other, one] = drawn_db
+            loss_db = loss_db + self._error_db
+        stored, to = (
+            np.rint(100 * loss_db.clip(_LEAST_LOSS_DB, NO_PATH_DB)).astype(np.int16),
+            tuple(frame.ids),
+        )
+        np.fill_diagonal(stored, CENTI_NULL)
+        return np.fromiter((PathLosses(to, row) for row in stored), object, len(to))
 
 
 class Uplink:

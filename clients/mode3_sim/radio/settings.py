@@ -38,6 +38,8 @@ class Radio(Input):
     sensitivity_dbm: float = Field(-200, ge=-200, le=0, description="A weaker packet is lost.")
     report_delay_ms: float = Field(0, ge=0, le=60_000)
     report_loss: float = Field(0, ge=0, le=1, description="The share of reports that never arrive.")
+    report_links: bool = Field(False, description="Report the mean path loss to every other vehicle.")
+    link_error_db: float = Field(0, ge=0, le=30, description="Of those: a deviation, which each pair keeps.")
     report_cqi: bool = Field(False, description="Report CQI in place of SINR.")
 
     @model_validator(mode="after")

@@ -1,7 +1,7 @@
 """Mode 4: vehicles choose for themselves by sensing (TS 36.213, 14.1.1.6; TS 36.321, 5.14.1.1).
 
-A resource recurs every 100 ms, and is never kept past its counter. A warning, or an aperiodic packet, gets
-one for itself alone. Those who choose in the same frame do so at the same instant.
+A resource recurs every 100 ms, and is never kept past its counter. A warning, an aperiodic packet, or one
+of a flow in a fleet's file gets one for itself alone. Those who choose in a frame do so at the same instant.
 """
 
 from collections import deque

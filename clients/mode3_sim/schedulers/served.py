@@ -1,18 +1,21 @@
 """The vehicles' side of a stepped cell: they report, and send as their grants say."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mode3.arrays import Floats, Ints
 from mode3.schema.grant_columns import GrantColumns
 from mode3_sim.cells import SteppedCell
 from mode3_sim.radio.air import ReceivedPower, Sends
 from mode3_sim.radio.propagation import Links
-from mode3_sim.radio.reporting import Uplink, band_mbps, channel_tables
+from mode3_sim.radio.reporting import LinkSurvey, Uplink, band_mbps, channel_tables
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
 from mode3_sim.schedulers.audit import Audit, PacketId, packet_ids
 from mode3_sim.tally import Tally
-from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry
+from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry, earlier_index
 from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.packets import Kind, Offered
 from mode3_sim.traffic.reports import NamedColumns, joined, packet_reports, regular_reports, rows_of
@@ -30,6 +33,8 @@ class Served:
         self._start_ms = -PERIOD_MS  # of this frame; the cell's clock skips the times with no vehicle
         self._sensed_mw: Floats = np.zeros((0, subframes.count, radio.subchannels))
         self._rate_mbps = band_mbps(radio)[0]
+        self._survey = LinkSurvey(radio, cell.settings.solver.seed) if radio.report_links else None
+        self._told_links: NDArray[Any] = np.zeros(0, object)  # in each vehicle's last report to arrive
         self.tally, self._audit = Tally(), Audit()
 
     def allocate(self, frame: Frame, packets: Offered, links: Links) -> Sends:
@@ -41,6 +46,10 @@ class Served:
         self._start_ms += PERIOD_MS
         regular = self._regular(frame, packets, links, self._last.ids if stayed else [])
         offered = packet_reports(frame, packets, self._start_ms)
+        # Every report replaces the last, so each must tell of the radio again.
+        offered |= {
+            name: column[packets.vehicle] for name, column in _radios(links, self._told_links).items()
+        }
         row_of = {packet: row for row, packet in enumerate(packet_ids(offered))}
         sends = Sends.silence(len(packets), self._copies)
         for now_ms in range(0, PERIOD_MS, self._subframes.period_ms):
@@ -73,7 +82,14 @@ class Served:
             reports["rate_mbps"] = np.full(len(frame.ids), self._rate_mbps)
             quality = "cqi" if self._radio.report_cqi else "sinr_db"
             reports[quality] = channel_tables(self._radio, links, sensed_mw)
-        return dict(zip(reports, self._uplink.carry(frame, *reports.values())[1], strict=True))
+        reports |= _radios(links, self._survey.measure(frame, links) if self._survey else self._told_links)
+        heard, columns = self._uplink.carry(frame, *reports.values())
+        reports = dict(zip(reports, columns, strict=True))
+        if self._survey:
+            row = earlier_index(listened, frame.ids)
+            self._told_links = np.append(self._told_links, np.array([None]))[row]
+            self._told_links[heard] = reports["path_loss_db"]
+        return reports
 
     def _idle(self, frame: Frame, packets: Offered) -> None:
         """One empty frame stands for a time with no vehicle. In it the cell denies what it still owed."""
@@ -108,3 +124,9 @@ class Served:
             if self._load.is_timed:  # the time that a vehicle is told must be that of its subframe
                 kept &= stated_ms[sent] == self._start_ms + send_ms
             self._audit.faults["outside_budget"] += int((subframe >= 0).sum() - kept.sum())
+
+
+def _radios(links: Links, path_loss_db: NDArray[Any]) -> NamedColumns:
+    """The columns that tell of each vehicle's own radio, if there are any."""
+    columns = {"power_dbm": links.power_dbm, "path_loss_db": path_loss_db}
+    return {name: column for name, column in columns.items() if column is not None and len(column)}

@@ -14,7 +14,7 @@ from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
 from mode3_sim.schedulers.view import Sensed, View
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
-from mode3_sim.traffic.packets import FLOW_IDS, PRIORITIES, Offered
+from mode3_sim.traffic.packets import Offered
 
 _ROUNDING_MS = 1e-6  # a time that arithmetic has put just after a slot's start still means that slot
 
@@ -49,11 +49,11 @@ class Window:
         columns = (
             offered.vehicle,
             np.array(frame.ids)[offered.vehicle],
-            FLOW_IDS[offered.kind],
+            offered.flows.ids[offered.kind],
             offered.size_bytes,
             frame_ms + offered.arrival_ms,
             frame_ms + offered.deadline_ms,
-            PRIORITIES[offered.kind],
+            offered.flows.priority[offered.kind],
         )
         self.packets: list[Packet] = list(map(Packet, *(column[rows].tolist() for column in columns)))
         self.start_ms: float = frame_ms + now_ms

@@ -1,6 +1,6 @@
 """Packet reception ratio, losses by cause, delay, and the use of the pool."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from mode3_sim.radio.subframes import Subframes
 from mode3_sim.study.pairs import BAND_M, Pairs, farthest_m
 from mode3_sim.study.times import Awareness, Times, ratio
 from mode3_sim.traffic.frame import PERIOD_MS, Frame, carry
-from mode3_sim.traffic.packets import FLOW_IDS, Kind, Offered
+from mode3_sim.traffic.packets import Kind, Offered
 
 LOG_HEADINGS = (
     *("vehicle_id", "flow_id", "size_bytes", "arrival_ms", "deadline_ms"),
@@ -23,6 +23,7 @@ LOG_HEADINGS = (
 )
 _FATES = len(Fate)
 _NEVER = -1
+_OF_ALL_ALONE = ("warning_prr", "unsent", "width", "copies", "moved")  # and not of each class
 
 
 class Scene(NamedTuple):
@@ -33,15 +34,22 @@ class Scene(NamedTuple):
     links: Links
     pairs: Pairs
     hopeless: Ints | None  # see `Pairs.hopeless`; None in the warm-up
+    by_class: Sequence["Scene"] = ()  # the same, with only the packets of one class of a fleet measured
 
 
 class Measures:
     """Adds up one scheduler's frames."""
 
     def __init__(
-        self, range_m: float, subframes: Subframes, packet_log: bool = False, thinning: bool = False
+        self,
+        range_m: float,
+        subframes: Subframes,
+        packet_log: bool = False,
+        thinning: bool = False,
+        classes: Sequence[str] = (),
     ) -> None:
         self.log: list[list[object]] | None = [] if packet_log else None  # by LOG_HEADINGS
+        self.by_class = {name: Measures(range_m, subframes, False, thinning) for name in classes}
         self._time_ms = subframes.time_ms
         self._by_band = np.zeros((farthest_m(range_m) // BAND_M + 1, _FATES), np.int64)
         self._in_range = np.zeros((len(Kind), _FATES), np.int64)
@@ -54,7 +62,9 @@ class Measures:
 
     def add(self, scene: Scene, air: ReceivedPower, settled: Bools) -> None:
         """`settled` are the packets that are sent or expire in this frame. No frame may be left out."""
-        frame, packets, _, pairs, hopeless = scene
+        frame, packets, _, pairs, hopeless, by_class = scene
+        for measures, own in zip(self.by_class.values(), by_class, strict=True):
+            measures.add(own, air, settled)
         self.awareness.begin_frame(frame.window * PERIOD_MS, pairs.earlier, counting=hopeless is not None)
         if hopeless is not None:
             self._places, self._ids = carry(self._places, self._ids, frame.ids, _NEVER), frame.ids
@@ -109,7 +119,10 @@ class Measures:
         self.awareness.receive(number[received].astype(np.intp), start_ms + born_ms, start_ms + heard_ms)
         if scene.hopeless is not None:
             _count(self._by_band, pairs.band[senders] * _FATES + fate)
-            _count(self._in_range, (packets.kind[rows, None].astype(np.int8) * _FATES + fate)[near])
+            _count(
+                self._in_range,
+                (packets.kind[rows, None].clip(max=Kind.OF_CLASS).astype(np.int8) * _FATES + fate)[near],
+            )
             self.delays.add(heard_ms - born_ms)
             if self.log is not None:
                 self.log += self._logged(scene, air.sends, rows, near.sum(axis=1), received.sum(axis=1))
@@ -118,7 +131,7 @@ class Measures:
         packets, start_ms = scene.packets, scene.frame.window * PERIOD_MS
         columns = [
             np.array(scene.frame.ids)[packets.vehicle],
-            FLOW_IDS[packets.kind],
+            packets.flows.ids[packets.kind],
             packets.size_bytes,
             start_ms + packets.arrival_ms,
             start_ms + packets.deadline_ms,
@@ -139,6 +152,9 @@ class Measures:
         """For each band of 20 m; NaN where there was no pair."""
         return [_share(row, Fate.RECEIVED) for row in self._by_band[:-1]]
 
+    def prr_within(self, bands: int) -> float:
+        return _share(self._by_band[:bands].sum(axis=0), Fate.RECEIVED)
+
     def figures(self) -> dict[str, float]:
         """Within the range. The losses are shares of all receptions due, and add up to 1 − PRR."""
         in_range = self._in_range.sum(axis=0)
@@ -154,6 +170,12 @@ class Measures:
             "width": ratio(self._subchannels, self._sent),
             "copies": ratio(self._copies, self._sent),
             "moved": ratio(self._moved, self._followed),
+            **{
+                f"{name}.{figure}": value
+                for name, measures in self.by_class.items()
+                for figure, value in measures.figures().items()
+                if figure not in _OF_ALL_ALONE
+            },
         }
 
 

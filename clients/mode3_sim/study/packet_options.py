@@ -9,6 +9,7 @@ from mode3.schema.fields import Input
 from mode3.terminal import warn
 from mode3_sim.radio.decoding import usable_widths
 from mode3_sim.radio.settings import Radio
+from mode3_sim.traffic.fleet import Fleet
 from mode3_sim.traffic.frame import PERIOD_MS
 from mode3_sim.traffic.load import APERIODIC_BUDGET_MS, STANDARD_CYCLE, Load
 
@@ -37,17 +38,19 @@ class PacketOptions(Input):
     def copies(self, radio: Radio) -> int:
         return radio.phy.most_copies if self.repeats else 1
 
-    def load(self, radio: Radio, plain: str) -> Load:
+    def load(self, radio: Radio, plain: str, classes: Fleet = ()) -> Load:
         """Unless the load is timed, its sizes default to `plain`, where the radio allows."""
         if self.cams and self.aperiodic:
             raise InputError("--cams and --aperiodic are two kinds of traffic; give one")
         usual_ms = _EVENT_PERIOD_MS if self.cams or self.warnings or self.aperiodic else PERIOD_MS
         load = Load(
             warnings_per_s=self.warnings,
+            fleet=classes,
             period_ms=usual_ms if self.period_ms is None else self.period_ms,
             delay_budget_ms=self.delay_budget_ms or (APERIODIC_BUDGET_MS if self.aperiodic else PERIOD_MS),
             **self.model_dump(
-                include=set(Load.__dataclass_fields__) - {"packet_bytes", "period_ms", "delay_budget_ms"}
+                include=set(Load.__dataclass_fields__)
+                - {"packet_bytes", "period_ms", "delay_budget_ms", "fleet"}
             ),
         )
         sizes = None if self.packet_bytes is None else str(self.packet_bytes)

@@ -1,7 +1,7 @@
 """Runs schedulers side by side, frame by frame, on one traffic and one draw of the channel."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from mode3 import Pool
 from mode3.arrays import Bools
 from mode3_sim.radio.air import ReceivedPower, Sends
-from mode3_sim.radio.propagation import Channel
+from mode3_sim.radio.propagation import Channel, OwnPathLoss
 from mode3_sim.radio.settings import Radio
 from mode3_sim.radio.subframes import Subframes
 from mode3_sim.schedulers.base import Scheduler
@@ -34,6 +34,7 @@ class Setting:
     copies: int = 1  # the most that a packet may have
     packet_log: bool = False
     congestion_control: bool = False
+    path_loss: OwnPathLoss | None = None
 
     def subframes(self, seed: int) -> Subframes:
         return Subframes(self.pool.subframes, self.load.period_ms, seed, self.pool.phy)
@@ -41,15 +42,26 @@ class Setting:
 
 def scenes(frames: Iterable[Frame], setting: Setting, seed: int) -> Iterator[Scene]:
     """The packets and the channel of each frame."""
-    radio, pairs = setting.radio, None
-    channel = Channel(radio, seed, setting.copies)
+    radio, fleet = setting.radio, setting.load.fleet
+    powers_dbm = [radio.power_dbm if kind.power_dbm is None else kind.power_dbm for _, kind in fleet]
+    channel = Channel(radio, seed, setting.copies, setting.path_loss, powers_dbm)
+    pairs: dict[int | None, Pairs] = {}  # of each class, and under None of all
     applications = Applications(setting.load, seed, radio.report_delay_ms, radio.report_loss)
     for frame in frames:
         packets = applications.advance(frame)
         links = channel.advance(frame, packets)
-        pairs = Pairs(setting.range_m, frame, links, applications.senders, pairs)
-        measured = frame.window >= setting.warm_up_windows
-        yield Scene(frame, packets, links, pairs, pairs.hopeless(radio, packets, links) if measured else None)
+        measured, found = frame.window >= setting.warm_up_windows, []
+        for number in (None, *range(len(fleet))):
+            own = frame if number is None else _measuring(frame, frame.classes == number)
+            pairs[number] = now = Pairs(setting.range_m, own, links, applications.senders, pairs.get(number))
+            found.append(
+                Scene(frame, packets, links, now, now.hopeless(radio, packets, links) if measured else None)
+            )
+        yield found[0]._replace(by_class=found[1:])
+
+
+def _measuring(frame: Frame, chosen: Bools) -> Frame:
+    return replace(frame, measured=chosen if frame.measured is None else frame.measured & chosen)
 
 
 class Judge:
@@ -58,8 +70,9 @@ class Judge:
     def __init__(self, setting: Setting, seed: int) -> None:
         self._radio, self._subframes = setting.radio, setting.subframes(seed)
         self._gone: Bools = np.zeros(0, bool)  # the packets already sent
+        classes = [name for name, _ in setting.load.fleet]
         self.measures = Measures(
-            setting.range_m, self._subframes, setting.packet_log, setting.congestion_control
+            setting.range_m, self._subframes, setting.packet_log, setting.congestion_control, classes
         )
 
     def transmit(self, scene: Scene, sends: Sends) -> ReceivedPower:

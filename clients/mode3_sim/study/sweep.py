@@ -21,6 +21,7 @@ from mode3.schema.parse import read
 from mode3.terminal import warn
 from mode3_sim.campaign import Job, Journal, Record, campaign, digest
 from mode3_sim.cells import own_cell
+from mode3_sim.radio.propagation import OwnPathLoss
 from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.own import InFile
 from mode3_sim.study.cell import cell_settings
@@ -52,6 +53,7 @@ def compare(
     url: str | None = None,
     token: str | None = None,
     quiet: bool = False,
+    path_loss: OwnPathLoss | None = None,
     **options: Any,
 ) -> Study:
     """Run schedulers on the same traffic and channel, as `mode3-sim compare` does.
@@ -59,19 +61,26 @@ def compare(
     `traffic` is `freeway`, `jam`, `urban` or a trace file. A scheduler is a built-in one's name,
     `FILE.py:NAME`, a function of a `Window`, or a class of such callables. The options are the command's
     flags, as in `density=60` or `radio={"power_dbm": 10}`; a list in place of a number is swept.
+    `path_loss` takes the (N, 2) positions, and gives the (N, N) mean losses in dB, by sender.
     With `out`, the study is saved in that folder, and resumes from it after an interruption.
     """
     runs = read(_Runs, {"seeds": seeds, "seed": seed, "workers": workers})
-    source, grid = Traffic(traffic, quiet), _grid(options)
+    if path_loss is not None and not callable(path_loss):
+        raise InputError(
+            "path_loss is a function of the positions; for a built-in model, use radio={'path_loss': NAME}"
+        )
+    source, grid = Traffic(traffic, quiet, path_loss), _grid(options)
     is_nr = any(Radio.on(each.pool, each.radio).subcarrier_khz for _, each in grid)
     entrants = _entrants(usual_schedulers(is_nr) if schedulers is None else schedulers)
     points, abouts = zip(*(source.point(each, _flags(values)) for values, each in grid), strict=True)
     _check_cells(points, entrants.values(), url, token)
     journal = None
     if out is not None:
-        name = digest({"options": [each.model_dump_json() for _, each in grid], "traffic": _stamp([traffic])})
+        files = _stamp([traffic, *(each.fleet for _, each in grid if each.fleet)])
+        name = digest({"options": [each.model_dump_json() for _, each in grid], "traffic": files})
         journal = Journal(Path(out) / f"unfinished-{name}.jsonl", _FORMAT)
-    versions = {name: _version(name, entrant) for name, entrant in entrants.items()}
+    channel = _version("path_loss", path_loss) if path_loss else ""
+    versions = {name: _version(name, entrant) + channel for name, entrant in entrants.items()}
     chosen = range(runs.seed, runs.seed + runs.seeds)
 
     def run_jobs(jobs: Sequence[Job]) -> list[Record]:

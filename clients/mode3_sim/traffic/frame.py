@@ -38,6 +38,7 @@ class Frame:
     line_of_sight: Bools | None = None  # (N, N); None for all pairs
     detours: Detours | None = None  # other pairs with no line of sight have one corner between them
     grain: Grain = Grain()  # noqa: RUF009
+    classes: Ints | None = None  # with a fleet: each one's, by its place in the file
 
 
 def distances_m(position_m: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mode3_sim.traffic.cams import CAM_BYTES
+from mode3_sim.traffic.fleet import Fleet, Flow
 from mode3_sim.traffic.frame import PERIOD_MS
 
 STANDARD_CYCLE = (300, 190, 190, 190, 190)  # TR 36.885, A.1.5
@@ -24,6 +25,16 @@ class Load:
     listeners: float = 0  # the share of vehicles that send nothing
     period_ms: int = PERIOD_MS  # of the eNodeB's windows, at whose starts it hears of CAMs and warnings
     aperiodic: bool = False  # whether packets come at random times, in place of periodic ones
+    fleet: Fleet = ()
+
+    @property
+    def flows(self) -> list[tuple[int, str, Flow]]:
+        """Those of the fleet's classes, each with the number of its class and its id."""
+        return [
+            (number, f"flow{i}", flow)
+            for number, (_, kind) in enumerate(self.fleet)
+            for i, flow in enumerate(kind.flows or (), 1)
+        ]
 
     @property
     def is_timed(self) -> bool:
@@ -34,6 +45,7 @@ class Load:
     def sizes_bytes(self) -> tuple[int, ...]:
         """All that occur."""
         regular = self.packet_bytes or (tuple(CAM_BYTES) if self.cams else APERIODIC_BYTES * self.aperiodic)
+        regular += tuple(flow.packet_bytes for _, _, flow in self.flows)
         return (*regular, self.warning_bytes) if self.warnings_per_s else regular
 
     def __str__(self) -> str:
@@ -47,6 +59,7 @@ class Load:
             f"{self.delay_budget_ms} ms budgets": self.delay_budget_ms != PERIOD_MS,
             f"{self.warnings_per_s:g} warnings a second": self.warnings_per_s,
             f"{self.listeners:.0%} listeners": self.listeners,
+            f"a fleet of {', '.join(name for name, _ in self.fleet)}": self.fleet,
             f"{self.period_ms} ms windows": self.period_ms != PERIOD_MS,
         }
         return "; ".join(part for part, applies in parts.items() if applies)

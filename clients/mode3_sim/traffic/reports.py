@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mode3.arrays import Bools
 from mode3_sim.traffic.frame import PERIOD_MS, Frame
-from mode3_sim.traffic.packets import FLOW_IDS, PRIORITIES, Kind, Offered
+from mode3_sim.traffic.packets import FLOW_IDS, Kind, Offered
 
 NamedColumns = dict[str, NDArray[Any]]
 
@@ -18,12 +18,12 @@ def packet_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColumn
     return {
         "vehicle_id": np.array(frame.ids)[vehicle],
         "position_m": frame.position_m[vehicle].round(2),
-        "flow_id": FLOW_IDS[kind],
+        "flow_id": packets.flows.ids[kind],
         "packet_bytes": packets.size_bytes,
         "arrival_ms": packets.arrival_ms + float(start_ms),
-        "interval_ms": np.where(kind == Kind.PERIODIC, PERIOD_MS, 0),
+        "interval_ms": packets.flows.interval_ms[kind],
         "delay_budget_ms": packets.deadline_ms - packets.arrival_ms,
-        "priority": PRIORITIES[kind],
+        "priority": packets.flows.priority[kind],
     }
 
 
@@ -38,7 +38,7 @@ def regular_reports(frame: Frame, packets: Offered, start_ms: int) -> NamedColum
         "arrival_ms": np.full(count, float(start_ms)),
         "interval_ms": np.full(count, PERIOD_MS),
         "delay_budget_ms": np.full(count, PERIOD_MS),
-        "priority": np.full(count, PRIORITIES[Kind.PERIODIC]),
+        "priority": np.full(count, packets.flows.priority[Kind.PERIODIC]),
     }
     for name, column in packet_reports(frame, packets, start_ms).items():
         reports[name][packets.vehicle[born]] = column[born]

@@ -5,7 +5,7 @@ so here a vehicle that drives off comes back as a new one, and packets count onl
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -144,11 +144,15 @@ class Urban:
 
     @staticmethod
     def frame(window: int, laps: Ints, position_m: Floats) -> Frame:
-        street, across_m = np.divmod(position_m, _BLOCK_M)
+        inner = (np.minimum(position_m, _AREA_M - position_m) >= _URBAN_EDGE_M).all(axis=1)
+        return Urban.with_sight(Frame(window, _ids(laps), position_m, inner))
+
+    @staticmethod
+    def with_sight(frame: Frame) -> Frame:
+        street, across_m = np.divmod(frame.position_m, _BLOCK_M)
         street[abs(across_m - _BLOCK_M / 2) > _HALF_STREET_M] = np.nan
         same_street = (street[:, None, 0] == street[:, 0]) | (street[:, None, 1] == street[:, 1])
-        inner = (np.minimum(position_m, _AREA_M - position_m) >= _URBAN_EDGE_M).all(axis=1)
-        return Frame(window, _ids(laps), position_m, inner, same_street, _detours(position_m, street))
+        return replace(frame, line_of_sight=same_street, detours=_detours(frame.position_m, street))
 
 
 def _detours(position_m: Floats, street: Floats) -> Detours:
