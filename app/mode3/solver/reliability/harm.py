@@ -13,18 +13,16 @@ import numpy as np
 from mode3.arrays import Floats, Ints
 from mode3.compiled import inline, kernel
 from mode3.solver.reliability.hearing import LEVELS_DB, Hearing, level_at, tune_in
-from mode3.solver.reliability.tables import MARGINS_DB, failure_once, margin_step
+from mode3.solver.reliability.tables import failure_once, margin_step
 
 _GROUP = 32
 _KNOTS, _FIRST_KNOT_DB, _KNOT_DB = 8, 10.0, 6.5  # they fall from there
-_SAMPLE = 32  # of a sender's receivers stand for all
-# The odds that interference spoils a reception grow by this power of it. That fits the two links' shadowing
-# and fading, which together spread by 5.7 dB.
-_STEEPNESS = 1.4
-_LEAST_ODDS = 0.002
+_SAMPLE = 20  # of a sender's receivers stand for all. More are slower, and lose hardly fewer receptions.
+_LEAST_ODDS = 0.002  # of a loss, below which a receiver is passed over. Lower is more exact, and slower.
+_FITTED_DB = np.array([-15.0, 0.0])  # the interference, over what the signal bears, at which odds are exact
 _FULL = 255  # a share is stored as its root, which keeps the small ones apart and is nearly linear in dB
-_ODDS = (10 ** (_STEEPNESS * LEVELS_DB / 10)).astype(np.float32)
-_KNOT_ODDS = np.float32(10 ** (-_STEEPNESS * _KNOT_DB / 10))
+_AMPLITUDES = (10 ** (LEVELS_DB / 20)).astype(np.float32)
+_KNOT_FACTOR = np.float32(10 ** (-_KNOT_DB / 20))
 
 
 class Harm(NamedTuple):
@@ -44,7 +42,8 @@ class _Sample(NamedTuple):
 
     receiver: Ints
     weight: Floats  # the share of all that it stands for, less what noise takes anyway
-    frailty: Floats  # times an interferer's `_ODDS`, the odds of a loss at the first knot
+    frailty: Floats  # times an interferer's amplitude: that over what the signal bears at the first knot
+    terms: Floats  # two for each, as `_bearing` gives them
 
 
 def harm_of(hearing: Hearing, need_db: Floats) -> tuple[Ints, Ints]:
@@ -53,12 +52,15 @@ def harm_of(hearing: Hearing, need_db: Floats) -> tuple[Ints, Ints]:
     sends = ~np.isnan(need_db)
     block = np.zeros((-(-len(order) // _GROUP), len(order)), np.int32)
     shares, size = [np.zeros((1, _KNOTS, _GROUP), np.uint8)], 1
-    odds, loudest = np.zeros((len(hearing.gain), _GROUP), np.float32), np.zeros(len(hearing.gain), np.float32)
+    amplitudes, loudest = (
+        np.zeros((len(hearing.gain), _GROUP), np.float32),
+        np.zeros(len(hearing.gain), np.float32),
+    )
     sums, found = np.empty((_KNOTS, _GROUP), np.float32), np.empty((len(order), _KNOTS, _GROUP), np.uint8)
     for group, blocks in enumerate(block):
         members = slice(group * _GROUP, (group + 1) * _GROUP)
-        _radiate(hearing, np.where(sends[members], order[members], -1), odds, loudest)
-        count = _weigh(sample, odds, loudest, sums, found, blocks, size)
+        _radiate(hearing, np.where(sends[members], order[members], -1), amplitudes, loudest)
+        count = _weigh(sample, amplitudes, loudest, sums, found, blocks, size)
         shares.append(found[:count].copy())
         size += count
     return block, np.concatenate(shares)
@@ -70,25 +72,35 @@ def _sample_of(hearing: Hearing, need_db: Floats) -> _Sample:
     taken = count.clip(1, _SAMPLE)
     at = hearing.starts[order, None] + (2 * turn + 1) * count // (2 * taken)
     level = np.append(hearing.level, 0).take(at, mode="clip")
-    heard, frailty = (
-        by_margin[margin_step(np.nan_to_num(need_db) - LEVELS_DB[level])] for by_margin in _bearing()
+    heard, terms = _bearing()
+    margin = margin_step(np.nan_to_num(need_db) - LEVELS_DB[level])
+    return _Sample(
+        np.append(hearing.receivers, 0).take(at, mode="clip"),
+        ((turn < count) * heard[margin] / taken).astype(np.float32),
+        np.float32(10 ** (_FIRST_KNOT_DB / 20)) / _AMPLITUDES[level],
+        terms.take(margin, axis=0),
     )
-    weight = (turn < count) * heard / taken
-    receiver = np.append(hearing.receivers, 0).take(at, mode="clip")
-    return _Sample(receiver, weight.astype(np.float32), (frailty / _ODDS[level]).astype(np.float32))
 
 
 @cache
 def _bearing() -> tuple[Floats, Floats]:
-    """By the margin of noise: the chance of being heard, and the odds that an equal sender undoes that."""
-    failure = failure_once()
-    heard = (1 - failure[:, 0]).clip(1e-9)
-    halving_db = MARGINS_DB[(1 - failure <= heard[:, None] / 2).argmax(axis=1)]
-    return heard, 10 ** (_STEEPNESS * (_FIRST_KNOT_DB - halving_db.clip(-10)) / 10)
+    """By the margin of noise: the chance of being heard, and the terms of `_odds` that this is undone.
+
+    Near the noise, the odds grow as the interference's power does. Well above it, they grow faster.
+    """
+    heard, beside = (1 - failure_once()[:, at] for at in (0, margin_step(_FITTED_DB)))
+    odds, amplitude = heard[:, None] / beside.clip(1e-9) - 1, 10 ** (_FITTED_DB / 20)
+    terms = np.linalg.solve(amplitude[:, None] ** [2, 3], odds.T).T.clip(0)
+    return heard * (heard > _LEAST_ODDS), terms.astype(np.float32, order="C")
+
+
+@inline
+def _odds(amplitude: float, by_square: float, by_cube: float) -> float:
+    return amplitude * amplitude * (by_square + by_cube * amplitude)
 
 
 @kernel
-def _radiate(hearing: Hearing, group: Ints, odds: Floats, loudest: Floats) -> None:
+def _radiate(hearing: Hearing, group: Ints, amplitudes: Floats, loudest: Floats) -> None:
     """How loud each of a group is at every vehicle. Its own deafness is counted elsewhere."""
     for receiver in range(len(loudest)):
         loudest[receiver] = 0
@@ -97,33 +109,33 @@ def _radiate(hearing: Hearing, group: Ints, odds: Floats, loudest: Floats) -> No
             tune_in(hearing, sender)
         for receiver in hearing.order:
             level = level_at(hearing, sender, receiver) if 0 <= sender != receiver else 0
-            odds[receiver, member] = _ODDS[level]
-            loudest[receiver] = max(loudest[receiver], odds[receiver, member])
+            amplitudes[receiver, member] = _AMPLITUDES[level]
+            loudest[receiver] = max(loudest[receiver], amplitudes[receiver, member])
 
 
 @kernel
 def _weigh(
-    sample: _Sample, odds: Floats, loudest: Floats, sums: Floats, found: Ints, blocks: Ints, first: int
+    sample: _Sample, amplitudes: Floats, loudest: Floats, sums: Floats, found: Ints, blocks: Ints, first: int
 ) -> int:
     """Write a block for each sender that the group harms, and number them from `first`. Returns how many."""
-    count, one, members = 0, np.float32(1), odds.shape[1]
+    count, one, members = 0, np.float32(1), amplitudes.shape[1]
     for place in range(len(blocks)):
         knots = 0
-        for i in range(_SAMPLE):
-            receiver, weight, frailty = (
-                sample.receiver[place, i],
-                sample.weight[place, i],
-                sample.frailty[place, i],
-            )
-            knot = 0
-            while weight > 0 and knot < _KNOTS and loudest[receiver] * frailty > _LEAST_ODDS:
+        for i in range(sample.weight.shape[1]):
+            receiver, weight = sample.receiver[place, i], sample.weight[place, i]
+            frailty, knot = sample.frailty[place, i], 0
+            by_square, by_cube = sample.terms[place, i, 0], sample.terms[place, i, 1]
+            while weight > 0 and knot < _KNOTS:
+                if _odds(loudest[receiver] * frailty, by_square, by_cube) < _LEAST_ODDS:
+                    break
                 if knot == knots:
                     knots += 1
                     for member in range(members):
                         sums[knot, member] = 0
                 for member in range(members):
-                    sums[knot, member] += weight - weight / (one + odds[receiver, member] * frailty)
-                knot, frailty = knot + 1, frailty * _KNOT_ODDS
+                    odds = _odds(amplitudes[receiver, member] * frailty, by_square, by_cube)
+                    sums[knot, member] += weight - weight / (one + odds)
+                knot, frailty = knot + 1, frailty * _KNOT_FACTOR
         if knots:
             for knot in range(_KNOTS):
                 _store(sums[min(knot, knots - 1)], np.float32(_FULL * (knot < knots)), found[count, knot])
