@@ -17,7 +17,9 @@ _TR37885 = {
     "tr37885_urban": (38.77, 16.7, 18.2),
     "other_street": (36.85, 30, 18.9),
 }
-BLOCKAGE_SPREAD_DB = 4.0
+SHADOWING_DB, BLOCKAGE_SPREAD_DB = 3.0, 4.0
+# The two together, with the chance that a car is in the way at all. It is 4.6 dB at 300 m, with a heavy tail.
+_WITH_BLOCKAGE_DB = 5.0
 
 
 def noise_dbm(bandwidth_mhz: float, noise_figure_db: float) -> float:
@@ -64,6 +66,11 @@ def usual_loss_db(distance_m: Floats, model: PathLoss) -> Floats:
     if model in _TR37885:
         loss_db += (1 - clear_share(distance_m, model)) * blockage_db(distance_m)
     return loss_db
+
+
+def link_spread_db(model: PathLoss) -> float:
+    """The standard deviation of a link's loss about the usual one."""
+    return _WITH_BLOCKAGE_DB if model in _TR37885 else SHADOWING_DB
 
 
 def _tr37885_db(distance_m: Floats, model: str) -> Floats:

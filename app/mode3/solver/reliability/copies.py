@@ -98,11 +98,8 @@ def plan_of(copies: Copies, row: int) -> Plan:
 
 
 @routine
-def _failing(
-    copies: Copies, row: int, width: int, count: int, first: float, second: float, third: float
-) -> float:
+def _failing(share: float, overlap: float, count: int, first: float, second: float, third: float) -> float:
     """The share of one side's receivers at which two or three copies all fail, given the harm to each."""
-    share, overlap = copies.combining.share[row, width], copies.combining.overlap[row, width]
     a, b, c = share + first, share + second, share + third
     if count == 2:
         return float(a * b / (overlap + (1 - overlap) * max(a, b)))
@@ -118,10 +115,11 @@ def _growth(copies: Copies, one: int, side: int, more: float) -> float:
     if one >= 0 and copies.subframe[row + rows] >= 0:  # of a fixed one, the other copies are not in view
         width, third = copies.width[copies.senders.held[one]], row + 2 * rows
         count = 3 if third < len(harm) and copies.subframe[third] >= 0 else 2
+        noise, overlap = copies.combining.share[row, width], copies.combining.overlap[row, width]
         other = harm[row + rows if one == row else row, side]
         last = harm[row + rows if one == third else third, side] if count == 3 else 0.0
-        before = _failing(copies, row, width, count, harm[one, side], other, last)
-        more = _failing(copies, row, width, count, harm[one, side] + more, other, last) - before
+        before = _failing(noise, overlap, count, harm[one, side], other, last)
+        more = _failing(noise, overlap, count, harm[one, side] + more, other, last) - before
     return float(copies.losses.road[one, BEHIND + side] * more)
 
 
@@ -156,12 +154,13 @@ def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasti
 def interfered(copies: Copies, row: int, width: int, count: int) -> float:
     """The receptions that other senders cost a packet, by the harm noted for so many of its transmissions."""
     rows, harm, lost = len(copies.most), copies.harm, 0.0
+    noise, overlap = copies.combining.share[row, width], copies.combining.overlap[row, width]
     for side in range(AHEAD - BEHIND + 1):
         share = harm[row, side]
         if count > 1:
             others = harm[row + rows, side], harm[row + (count - 1) * rows, side]
-            share = _failing(copies, row, width, count, share, others[0], others[1])
-            share -= _failing(copies, row, width, count, 0.0, 0.0, 0.0)
+            share = _failing(noise, overlap, count, share, others[0], others[1])
+            share -= _failing(noise, overlap, count, 0.0, 0.0, 0.0)
         lost += copies.losses.road[row, BEHIND + side] * share
     return lost
 

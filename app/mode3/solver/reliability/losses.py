@@ -10,6 +10,7 @@ from mode3.arrays import Floats, Ints
 from mode3.compiled import inline
 from mode3.model.fleet import Fleet
 from mode3.model.neighbours import Transmissions
+from mode3.phy.propagation import SHADOWING_DB, link_spread_db
 from mode3.phy.transport import Blocks, blocks_for
 from mode3.schema.radio import RadioSettings
 from mode3.schema.settings import Pool, Settings
@@ -36,7 +37,9 @@ from mode3.solver.reliability.tables import COUPLINGS_DB, STEPS_IN_RANGE, coupli
 _HEDGE = 0.12
 SENSITIVITY = 0.35  # what harm to one of two copies counts for, where the other is not in view
 _HEDGE_TWICE = 0.3  # of that preference, for a packet that is sent twice
-_OVERLAPS = (0.15, 1.0)  # where noise is slight, it says little of how interference fails together
+# Where noise is slight, it says little of how interference fails together, so the overlap has a floor. That
+# is far lower where cars block links, since a blocked link is weak for every copy.
+_LEAST_OVERLAP, _LEAST_OVERLAP_BLOCKED = 0.15, 0.003
 _NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
 _CRAMPED = 0.25  # of its receivers: what a width costs that would not hold the flow's next large packet
 _CLOSING_DB = 17.4  # for each share of its distance that an interferer comes nearer, at 40 dB a decade
@@ -150,7 +153,9 @@ def losses_of(
     least = np.where(room.mcs >= 0, hedge, np.inf).min(axis=1, keepdims=True).clip(max=hedge.max())
     hedged_twice = true_twice + least + np.where(room.mcs >= 0, _HEDGE_TWICE, 1) * (hedge - least)
     share, both = ((each / due.clip(UNSEEN)).clip(1e-9, 0.99) for each in (planned, planned_twice))
-    overlap = ((share * share / both - share) / (1 - share)).clip(*_OVERLAPS)
+    blocked = link_spread_db(radio.path_loss) > SHADOWING_DB
+    overlap = (share * share / both - share) / (1 - share)
+    overlap = overlap.clip(_LEAST_OVERLAP_BLOCKED if blocked else _LEAST_OVERLAP, 1)
     return losses, Combining(lost(sent_link, twice=True)[1], hedged_twice * rate, share, overlap), hearing
 
 

@@ -61,15 +61,13 @@ def _allows(demands: Demands, copies: Copies, row: int, plan: Plan, least: float
     return bool(utility_of(demands, row, plan[0], sets.mask[plan[1]]) >= least)
 
 
-@routine
+@inline
 def _price(demands: Demands, copies: Copies, row: int, plan: Plan) -> float:
+    same = True
     for copy in range(len(copies.hedged)):
-        t, held = plan[2 * copy], plan[2 * copy + 1]
-        if not is_previous(
-            demands, row + copy * len(copies.most), t, demands.sets.mask[held] if t >= 0 else 0
-        ):
-            return float(copies.senders.price[row])
-    return 0.0
+        t, held, one = plan[2 * copy], plan[2 * copy + 1], row + copy * len(copies.most)
+        same = same and is_previous(demands, one, t, demands.sets.mask[held] if t >= 0 else 0)
+    return float(0.0 if same else copies.senders.price[row])
 
 
 @routine

@@ -1,18 +1,18 @@
 """How likely a packet is to be lost: alone, and beside another sender in its subframe.
 
-Every link has 3 dB of shadowing and Nakagami fading with m = 3. Beside another sender, receivers are taken
+Every link has log-normal shadowing and Nakagami fading with m = 3. Beside another sender, receivers are taken
 to lie evenly along the line through the two, and in sight of both.
 """
 
 from functools import cache, lru_cache
-from math import factorial
+from math import factorial, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from mode3.arrays import Floats, Ints
 from mode3.phy.emission import emission
-from mode3.phy.propagation import other_street_loss_db, usual_loss_db
+from mode3.phy.propagation import SHADOWING_DB, link_spread_db, other_street_loss_db, usual_loss_db
 from mode3.phy.resources import held_by
 from mode3.schema.radio import RadioSettings
 from mode3.schema.settings import Pool
@@ -40,25 +40,26 @@ class LossTable(NamedTuple):
 
 
 @cache
-def failure_once() -> Floats:
+def failure_once(spread_db: float = SHADOWING_DB) -> Floats:
     """By how far the noise, and then the median interference, lie above what the median signal can bear."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     weights /= weights.sum()
-    faded = 3 * 10 ** ((MARGINS_DB[:, None] + 3 * nodes) / 10)
+    faded = 3 * 10 ** ((MARGINS_DB[:, None] + spread_db * nodes) / 10)
     alone = (1 - np.exp(-faded) * (1 + faded + faded**2 / 2)) @ weights
     linear = 10 ** (MARGINS_DB / 10)
     linear[0] = 1e-9
-    spread = 10 ** ((4.05 * nodes - 0.76) / 10)  # shadowing and fading together, as one log-normal
+    both_db = sqrt(4.05**2 + spread_db**2 - SHADOWING_DB**2)  # shadowing and fading, as one log-normal
+    spread = 10 ** ((both_db * nodes - 0.76) / 10)
     total_db = 10 * np.log10(linear[:, None, None] + linear[:, None] * spread)
     failure: Floats = np.interp(total_db, MARGINS_DB, alone) @ weights
     return failure
 
 
 @cache
-def failure_twice() -> Floats:
+def failure_twice(spread_db: float = SHADOWING_DB) -> Floats:
     """To noise alone. The copies' SINRs add up, and two fades of m = 3 make one of m = 6."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
-    faded = 3 * 10 ** ((MARGINS_DB[:, None] + 3 * nodes) / 10)
+    faded = 3 * 10 ** ((MARGINS_DB[:, None] + spread_db * nodes) / 10)
     heard = np.exp(-faded) * sum(faded**k / factorial(k) for k in range(6))
     failure: Floats = (1 - heard).clip(0) @ (weights / weights.sum())
     return failure
@@ -71,21 +72,22 @@ def margin_step(margin_db: Floats) -> Ints:
 
 @lru_cache(maxsize=512)
 def loss_table(radio: RadioSettings, bandwidth_mhz: float, needed_db: float) -> LossTable:
+    spread_db = link_spread_db(radio.path_loss)
     ring_m = np.sqrt((np.arange(RINGS) + 0.5) / RINGS) * radio.range_m
     ring_db = needed_db - radio.snr_db(ring_m, bandwidth_mhz)
     corners = margin_step(needed_db - corner_snr_db(radio, bandwidth_mhz))
     once, twice = (
         (np.interp(ring_db, MARGINS_DB, failure), float(failure[corners].mean()))
-        for failure in (failure_once()[:, 0], failure_twice())
+        for failure in (failure_once(spread_db)[:, 0], failure_twice(spread_db))
     )
 
     along_m = ((np.arange(_RECEIVERS) + 0.5) * 2 / _RECEIVERS - 1) * radio.range_m
     apart_m = (np.arange(_HORIZON_RANGES * STEPS_IN_RANGE) + 0.5) * radio.range_m / STEPS_IN_RANGE
     noise_db = needed_db - radio.snr_db(np.hypot(along_m, _ROAD_M), bandwidth_mhz)
     other_db = noise_db + radio.snr_db(np.hypot(apart_m[:, None] - along_m, _ROAD_M), bandwidth_mhz)
-    alone = failure_once()[margin_step(noise_db), 0].mean()
+    alone = failure_once(spread_db)[margin_step(noise_db), 0].mean()
     coupled = margin_step(other_db + COUPLINGS_DB[:, None, None])
-    beside = failure_once()[margin_step(noise_db), coupled].mean(axis=2)
+    beside = failure_once(spread_db)[margin_step(noise_db), coupled].mean(axis=2)
     return LossTable(*once, *twice, (beside - alone).astype(np.float32))
 
 
