@@ -142,11 +142,14 @@ def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasti
             lead = losses.road[other, ALONG] - losses.road[one, ALONG]
             ahead = int(lead > 0 or (lead == 0 and other > one))
             weight = 2 * meetings(losses, one, other, offset_ms)
-            copies.harm[one, ahead] += weight * own_share
+            taken, spill = weight * own_share, copies.combining.spill
+            copies.harm[one, ahead] += (1 - spill) * taken
+            copies.harm[one, 1 - ahead] += spill * taken
             more = sign * weight * their_share
-            cost += _growth(copies, other, 1 - ahead, more) + sign * weight * deaf
+            cost += _growth(copies, other, 1 - ahead, (1 - spill) * more) + sign * weight * deaf
             if lasting and at < own:
-                copies.harm[other, 1 - ahead] += more
+                copies.harm[other, 1 - ahead] += (1 - spill) * more
+                copies.harm[other, ahead] += spill * more
     return cost
 
 

@@ -40,6 +40,7 @@ _HEDGE_TWICE = 0.3  # of that preference, for a packet that is sent twice
 # Where noise is slight, it says little of how interference fails together, so the overlap has a floor. That
 # is far lower where cars block links, since a blocked link is weak for every copy.
 _LEAST_OVERLAP, _LEAST_OVERLAP_BLOCKED = 0.15, 0.003
+_SPILL = 0.3  # in those models, whose loss rises slowly with distance. In WINNER's there is next to none.
 _NOISE_WEIGHT = 1.5  # in the search, since a sum over pairs counts a reception twice if two senders spoil it
 _CRAMPED = 0.25  # of its receivers: what a width costs that would not hold the flow's next large packet
 _CLOSING_DB = 17.4  # for each share of its distance that an interferer comes nearer, at 40 dB a decade
@@ -76,6 +77,7 @@ class Combining(NamedTuple):
     # Copies that fail at the shares a and b both fail at ab / (c + (1 - c) max(a, b)), since they fail at
     # the same far and shadowed receivers. This is c, which makes that exact for noise alone.
     overlap: Floats
+    spill: float  # the share of an interferer's harm that is done on the side that faces away from it
 
 
 def losses_of(
@@ -156,7 +158,9 @@ def losses_of(
     blocked = link_spread_db(radio.path_loss) > SHADOWING_DB
     overlap = (share * share / both - share) / (1 - share)
     overlap = overlap.clip(_LEAST_OVERLAP_BLOCKED if blocked else _LEAST_OVERLAP, 1)
-    return losses, Combining(lost(sent_link, twice=True)[1], hedged_twice * rate, share, overlap), hearing
+    spill = _SPILL * (blocked and not hearing)  # with links, harm is not put down to one side anyway
+    combining = Combining(lost(sent_link, twice=True)[1], hedged_twice * rate, share, overlap, spill)
+    return losses, combining, hearing
 
 
 def with_harm(losses: Losses, hearing: Hearing) -> Losses:
