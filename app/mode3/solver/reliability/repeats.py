@@ -28,9 +28,13 @@ from mode3.solver.reliability.tables import STEPS_IN_RANGE
 # width; below the second, on about half the pool's; beyond that, no repeat is looked for. The losses decide.
 _LOAD_FOR_WIDE, _MOST_LOAD = 0.38, 0.62
 _LOAD_FOR_THREE = 0.25  # above it, a third copy would take the room of another packet's second
+# Those loads hold where a sender harms others over so many ranges. Under TR 37.885 it reaches further.
+_USUAL_REACH = 0.3
 _SPAN = 4.0  # ranges on each side, over which that load is a mean
 _WIDTH_PRICE = 0.03  # of its receivers: what a newcomer must gain by each subchannel beyond half the pool's
-_MOVES_EACH = 30  # tried for a packet that may be repeated. Each costs three times an ordinary move.
+# By the standard's copies: the moves tried for a packet that may be repeated. Each costs three times an
+# ordinary move, and more in NR, whose copies have twice the slots to choose from.
+_MOVES_EACH = {2: 30, 3: 8}
 
 
 class RepeatSearch(ReliabilitySearch):
@@ -40,6 +44,8 @@ class RepeatSearch(ReliabilitySearch):
         super().__init__(instance, grid)
         count, self._load = len(instance.rows), _load_of(instance, self.losses)
         self._load[instance.rows.congested] = np.inf  # repeats go before first copies do
+        if self.combining and self.combining.spill:
+            self._load *= _reach_of(self.losses) / _USUAL_REACH
         self._most = np.where(self._load < _LOAD_FOR_THREE, instance.pool.phy.most_copies, 2)
         held = 1 + np.count_nonzero(instance.memory.places.repeat_gap.any(axis=0))
         times = min(int(max(self._most.max(), held)), instance.pool.phy.most_copies)
@@ -87,7 +93,7 @@ class RepeatSearch(ReliabilitySearch):
         copies, lost = self._copies(FORESIGHT_WINDOWS)
         heat = self._set_prices(copies.senders.price, lost[rows].mean())
         self._offer_repeats(copies, rows[(~settled & (self._second < 0))[rows]], heat, budget)
-        wanted, done = _MOVES_EACH * len(rows), 0
+        wanted, done = _MOVES_EACH[self.instance.pool.phy.most_copies] * len(rows), 0
         moves = int(min(ROUND_MOVES, wanted / 4 + 1))
         while budget.left_ms > 0 and done < wanted:
             done += moves
@@ -180,6 +186,11 @@ def _load_of(instance: Instance, losses: Losses) -> Floats:
     near = vehicles * packets_each
     load[located] = np.minimum((summed[high] - summed[low]) / (high - low), _MOST_LOAD * near / subframes)
     return load
+
+
+def _reach_of(losses: Losses) -> float:
+    """In ranges: the mean, over the rows on the whole pool, of what others cost them summed over distance."""
+    return float(losses.beside[:, 0].sum(axis=1)[losses.link[:, -1]].mean()) / STEPS_IN_RANGE
 
 
 def _multiplied_demands(instance: Instance, row: Ints) -> Demands:
