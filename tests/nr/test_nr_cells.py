@@ -1,5 +1,6 @@
 """Problems and cells on NR pools."""
 
+import json
 from itertools import combinations, product
 
 import numpy as np
@@ -98,6 +99,33 @@ def test_a_platoon_with_3_ms_budgets_is_sent_in_time_beside_other_traffic(solver
         last_ms = np.max([grants.send_ms, grants.repeat_send_ms, grants.repeat2_send_ms], axis=0)
         delays_ms += [*(last_ms - grants.arrival_ms)[np.strings.startswith(grants.vehicle_id, "p")]]
     assert (len(delays_ms), min(delays_ms) >= 0, max(delays_ms) < 3) == (8 * 20, True, True)
+
+
+def test_a_snapshot_goes_on_with_the_same_grants(url):
+    cars = [flow(i, x_m=40 * i, arrival_ms=1.3 * i, interval_ms=100 * (1 + i % 3)) for i in range(30)]
+    with Client(url, "saved") as saved, Client(url, "restored") as restored:
+        solver = REPEATS | {"congestion_control": True}
+        saved.configure(clock="stepped", pool="nr_20mhz", solver=solver, report_ttl_ms=1e6)
+        for reports in (cars, *[[]] * 19):  # until the reservations rest
+            saved.step(reports)
+        restored.restore(saved.snapshot())
+        for _ in range(3):
+            one, other = saved.step(), restored.step()
+            assert one.grants == other.grants
+        assert any(len(grant.repeats) == 2 for grant in one.grants)
+        assert json.loads(saved.snapshot())["state"] == json.loads(restored.snapshot())["state"]
+        saved.delete()
+        restored.delete()
+
+
+def test_measured_links_keep_two_that_hear_each_other_apart():
+    pool = pool_of(30) | {"subframes": 2, "subchannels": 1}
+    cars = [flow(name, x_m=x_m) for name, x_m in (("a", 0), ("b", 20), ("c", 5000), ("d", 5020))]
+    cars[0]["path_loss_db"], cars[2]["power_dbm"] = {"c": 70}, 20
+    problem = {"pool": pool, "solver": RELIABLE, "vehicles": cars}
+    result = solve(problem)
+    assert verify(problem, result).valid
+    assert result.grants[0].subframe != result.grants[2].subframe
 
 
 def test_a_cell_changes_its_standard_and_keeps_its_flows(url):

@@ -142,7 +142,8 @@ def test_the_settings_file_of_the_manual_is_understood(tmp_path):
     ("page", "names"),
     [
         ("api", [*Report.model_fields, *STATUS, *CellSettings.model_fields.keys() - {"pool", "solver"}]),
-        ("api", [f"pool.{name}" for name in Pool.model_fields]),
+        ("api", [f"pool.{name}" for name in Pool().model_dump()]),
+        ("nr", Pool.model_fields.keys() - {"contiguous"}),
         ("api", [f"solver.{name}" for name in SolverSettings.model_fields]),
         ("api", [f"radio.{name}" for name in RadioSettings.model_fields]),
         ("api", Grant.model_fields),

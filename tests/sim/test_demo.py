@@ -67,11 +67,12 @@ def test_the_vehicles_count_each_windows_conflicts_once_and_none_between_windows
     assert inboxes.conflicts == 23
 
 
-def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_conflict(api, url):
+@pytest.mark.parametrize("flag", ["--freeway", "--nr"])
+def test_the_freeway_demo_sends_both_sizes_of_packet_and_warnings_with_no_conflict(api, url, flag):
     def enough(tally):
         return len({size for size, _, _ in tally.formats}) == 3 and tally.formats.total() > 1000
 
-    summary = summary_once(enough, api, url, "--freeway")
+    summary = summary_once(enough, api, url, flag)
     assert {kind["packet_bytes"] for kind in summary["packets"]} == {190, 300, 600}
     assert sum(kind["grants"] for kind in summary["packets"]) >= summary["vehicles"]
     assert 0.5 < summary["expected_prr"] < 1

@@ -147,6 +147,8 @@ def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasti
             copies.harm[one, 1 - ahead] += spill * taken
             more = sign * weight * their_share
             cost += _growth(copies, other, 1 - ahead, (1 - spill) * more) + sign * weight * deaf
+            if spill:
+                cost += _growth(copies, other, ahead, spill * more)
             if lasting and at < own:
                 copies.harm[other, 1 - ahead] += (1 - spill) * more
                 copies.harm[other, ahead] += spill * more
