@@ -20,30 +20,20 @@ CENTRAL = ("ordered", "mrd")
 POOLS = ("lte_10mhz", "nr_20mhz")
 
 
-def losses(traffic, density, repeats, options):
-    """The floor is what would be lost with no interference. Only what lies above it can be avoided."""
-    study = mode3_sim.compare(
-        "freeway",
-        ["reliability", "mode2", *CENTRAL],
-        pool="nr_20mhz",
-        density=density,
-        repeats=repeats,
-        duration=2,
-        quiet=True,
-        seed=options.seed,
-        seeds=options.seeds,
-        workers=options.workers,
-        **TRAFFIC[traffic],
-    )
+def losses(traffic, density, options):
+    """The floor is what one copy would lose with no interference. The baselines send one copy."""
+    runs = {"seed": options.seed, "seeds": options.seeds, "workers": options.workers, "quiet": True}
+    point = {"pool": "nr_20mhz", "density": density, "warm_up": 1.6, "duration": 1} | TRAFFIC[traffic]
+    once = mode3_sim.compare("freeway", ["reliability", "mode2", *CENTRAL], **runs, **point).rows
+    repeated = mode3_sim.compare("freeway", "reliability", repeats=True, **runs, **point).rows
 
-    def mean(name, measure):
-        return fmean(row[measure] for row in study.rows if row["scheduler"] == name)
+    def lost(rows, name):
+        return 1 - fmean(row["prr"] for row in rows if row["scheduler"] == name)
 
-    ours, mode2, floor = 1 - mean("reliability", "prr"), 1 - mean("mode2", "prr"), mean("mode2", "floor_loss")
-    central = min(1 - mean(name, "prr") for name in CENTRAL)
-    shares = (f"{share:.2%}" for share in (ours, mode2, central, floor))
-    ratios = (f"{ratio:.2f}" for ratio in (ours / mode2, ours / central, mean("reliability", "copies")))
-    return [traffic, density, "yes" if repeats else "no", *shares, *ratios]
+    ours = lost(once, "reliability"), lost(repeated, "reliability")
+    others = lost(once, "mode2"), min(lost(once, name) for name in CENTRAL)
+    floor = fmean(row["floor_loss"] for row in once)
+    return [traffic, density, *(f"{share:.3%}" for share in (*ours, *others, floor))]
 
 
 def step_ms(density, repeats):
@@ -74,9 +64,8 @@ def main():
         rows = [step_ms(*case) for case in product(options.density, (False, True))]
         print_table(["vehicles/km", "repeats", *(f"{pool} (ms)" for pool in POOLS), "ratio"], rows)
         return
-    rows = [losses(*case, options) for case in product(options.traffic, options.density, (False, True))]
-    lost = ["mode3", "mode2", "central", "floor", "÷ mode2", "÷ central", "copies"]
-    print_table(["traffic", "vehicles/km", "repeats", *lost], rows)
+    rows = [losses(*case, options) for case in product(options.traffic, options.density)]
+    print_table(["traffic", "vehicles/km", "mode3", "with repeats", "mode2", "best central", "floor"], rows)
 
 
 if __name__ == "__main__":

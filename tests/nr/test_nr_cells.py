@@ -118,10 +118,10 @@ def test_a_snapshot_goes_on_with_the_same_grants(url):
         restored.delete()
 
 
-def test_measured_links_keep_two_that_hear_each_other_apart():
+def test_measured_links_keep_a_sender_from_drowning_another():
     pool = pool_of(30) | {"subframes": 2, "subchannels": 1}
     cars = [flow(name, x_m=x_m) for name, x_m in (("a", 0), ("b", 20), ("c", 5000), ("d", 5020))]
-    cars[0]["path_loss_db"], cars[2]["power_dbm"] = {"c": 70}, 20
+    cars[1]["path_loss_db"], cars[2]["power_dbm"] = {"c": 70}, 20
     problem = {"pool": pool, "solver": RELIABLE, "vehicles": cars}
     result = solve(problem)
     assert verify(problem, result).valid

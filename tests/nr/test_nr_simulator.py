@@ -11,6 +11,9 @@ from mode3 import InputError
 from mode3.phy.propagation import los_loss_db
 from mode3_sim.radio.propagation import Channel
 from mode3_sim.radio.settings import Radio
+from mode3_sim.study.comparison import BASELINES, baseline
+from mode3_sim.study.options import Options, Traffic
+from mode3_sim.study.simulation import simulate
 from mode3_sim.traffic.frame import Frame
 from mode3_sim.traffic.load import Load
 from mode3_sim.traffic.packets import Applications
@@ -64,10 +67,12 @@ def test_every_scheduler_can_send_three_copies(subcarrier_khz):
                     window.send(packet, times_ms[packet.vehicle % len(times_ms)], 0, 2)
 
     radio = {"subcarrier_khz": subcarrier_khz, "subchannels": 2, "path_loss": "winner_b1"}
-    schedulers = ["reliability", "ordered", "mrd", "mode2", mine]
     options = {"density": 5, "repeats": True, "aperiodic": True, "packet_bytes": 300, "radio": radio}
-    study = mode3_sim.compare("freeway", schedulers, **SHORT, **options)
-    assert [row["scheduler"] for row in study.rows if row["copies"] < 2.3] == []
+    study = mode3_sim.compare("freeway", ["reliability", mine], **SHORT, **options)
+    point = Traffic("freeway", quiet=True).point(Options(duration=0.3, warm_up=0, **options))[0]
+    baselines = {name: baseline(name, point.setting, 0, width=2, copies=3) for name in BASELINES}
+    measures = simulate(point.frames_of(0), point.setting, baselines, 0).values()
+    assert min(row["copies"] for row in [*study.rows, *(each.figures() for each in measures)]) > 2.3
     served = study.report()["schedulers"]["reliability"]
     assert [served[fault] for fault in ("conflicts", "never_answered", "outside_budget")] == [0, 0, 0]
 

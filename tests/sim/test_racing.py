@@ -158,9 +158,9 @@ def test_an_error_in_a_worker_shows_the_users_line_and_what_reproduces_it(tmp_pa
         ([(0, 2, 4)], "first_subchannel is one of 0 to 1, not 2"),
         ([(0, 0.5, 4)], "not 0.5"),
         ([(0, 0, 5), (0, 0, 5)], "slots from 1 to 15 ms"),
-        ([(0, 0, 5), (16, 0, 5)], "a repeat 1 to 15 slots from the first"),
+        ([(0, 0, 5), (16, 0, 5)], "a repeat 1 to 15 slots from each other"),
         ([(0, 0, 5), (1, 0, 4)], "the width of the first copy, which is 5"),
-        ([(0, 0, 5), (1, 0, 5), (2, 0, 5)], "has its repeat already"),
+        ([(0, 0, 5), (1, 0, 5), (2, 0, 5)], "has its 2 copies already"),
     ],
 )
 def test_an_impossible_send_names_the_packet_and_the_rule(sends, rule):
@@ -235,9 +235,9 @@ def test_the_packet_log_has_each_packets_place_and_receptions(parked, tmp_path):
     lines = [",".join(row) for row in csv.reader((tmp_path / "packets.csv").read_text().splitlines())]
     assert len(lines) == 1 + 9
     assert lines[4:7] == [
-        "schedule,0,a,periodic,300,100,200,104,3,2,109,1,1,1",
-        "schedule,0,b,periodic,300,100,200,130,0,2,,,2,2",
-        "schedule,0,c,periodic,300,100,200,,,,,,1,0",
+        "schedule,0,a,periodic,300,100,200,104,3,2,109,1,1,1,,",
+        "schedule,0,b,periodic,300,100,200,130,0,2,,,2,2,,",
+        "schedule,0,c,periodic,300,100,200,,,,,,1,0,,",
     ]
 
 

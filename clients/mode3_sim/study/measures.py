@@ -18,8 +18,7 @@ from mode3_sim.traffic.packets import Kind, Offered
 LOG_HEADINGS = (
     *("vehicle_id", "flow_id", "size_bytes", "arrival_ms", "deadline_ms"),
     *("send_ms", "first_subchannel", "width", "repeat_send_ms", "repeat_first_subchannel"),
-    *("repeat2_send_ms", "repeat2_first_subchannel"),
-    *("receivers", "received"),
+    *("receivers", "received", "repeat2_send_ms", "repeat2_first_subchannel"),
 )
 _FATES = len(Fate)
 _NEVER = -1
@@ -142,7 +141,7 @@ class Measures:
             place = start_ms + self._time_ms[sends.subframe[held]], sends.start[held], sends.width
             columns += [np.where(sent, each, np.array(None)) for each in (place if copy == 0 else place[:2])]
         listed = [column[rows].tolist() for column in columns]
-        return list(map(list, zip(*listed, due.tolist(), made.tolist(), strict=True)))
+        return list(map(list, zip(*listed[:-2], due.tolist(), made.tolist(), *listed[-2:], strict=True)))
 
     def receptions(self) -> Ints:
         """How many have been made so far, and how many were due."""
