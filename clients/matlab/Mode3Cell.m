@@ -17,6 +17,7 @@ classdef Mode3Cell < handle
     %
     %   [GRANTS, RESULT] = ROAD.step(..., FIELD, VALUES, ...) also reports 'priority', 'mcs' or another
     %   field, with NaN or '' where a vehicle has none. RESULT has the window's figures, such as expected_prr.
+    %   'path_loss_db' takes an N-by-N matrix, with a row for each sender and NaN where a loss is not known.
     %
     %   With flows ('flow_id', 'arrival_ms', 'interval_ms', 'delay_budget_ms', or a size of 0), an id may
     %   stand in IDS several times, and GRANTS has a row for each packet that this window answers.

@@ -209,6 +209,20 @@ def test_the_token_and_a_long_body_pass_a_proxy_by_and_leave_no_file(tmp_path):
     assert list(folder.iterdir()) == []
 
 
+def test_powers_and_a_matrix_of_links_reach_the_cell(url, api):
+    lone, refusal = octave(
+        url,
+        """road = Mode3Cell(url, 'links'); show(road.step(7, [0 0], 300, 'path_loss_db', 0).status);
+        try road.step([7 8], [0 0; 9 0], 300, 'path_loss_db', [80 90]); catch e, show(e.message); end
+        road.step([7 8], [0 0; 9 0], 300, 'path_loss_db', [-Inf 87.5; NaN 0], 'power_dbm', [10 NaN]);""",
+    )
+    first, second = api.get("/v1/cells/links/windows/latest/problem").json()["vehicles"]
+    api.delete("/v1/cells/links")
+    assert (first["path_loss_db"], first["power_dbm"], second["path_loss_db"]) == ({"8": 87.5}, 10, {})
+    assert lone == ["granted"]
+    assert "a row and a column for each of the 2 ids" in refusal
+
+
 def test_a_reset_repeats_the_run_and_a_wrong_time_is_refused(url):
     first, wrong, again = octave(
         url,

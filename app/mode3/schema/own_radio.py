@@ -35,7 +35,7 @@ PowerDbm = Annotated[
 ]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PathLosses(Mapping[str, float]):
     """From one vehicle to others, in dB. The rows of a matrix share their `to`."""
 
@@ -46,6 +46,9 @@ class PathLosses(Mapping[str, float]):
     def _known(self) -> dict[str, float]:
         pairs = zip(self.to, self.stored.tolist(), strict=True)
         return {name: centi / 100 for name, centi in pairs if centi != CENTI_NULL}
+
+    def __repr__(self) -> str:
+        return repr(self._known)
 
     def __getitem__(self, name: str) -> float:
         return self._known[name]

@@ -16,6 +16,8 @@ function columns = report_columns(ids, position_m, fields)
                 error('mode3:invalid_input', 'path_loss_db has size %s; give a row and a column for each of the %d ids', ...
                       mat2str(size(values)), count);
             end
+            values = double(values);
+            values(logical(eye(count))) = NaN;  % where a formula gives -Inf
             columns.path_loss_db = as_doubles(name{1}, values);
             continue
         end
