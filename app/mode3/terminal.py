@@ -37,6 +37,8 @@ def parse_changes(changes: list[str] | None) -> dict[str, Any]:
         path, equals, text = change.partition("=")
         if not equals:
             raise InputError(f"expected NAME=VALUE, not {change!r}; add the value after an equals sign")
+        if path in parsed:
+            warn(f"{path} is given more than once, so only the last counts")
         try:
             parsed[path] = json.loads(text)
         except ValueError:
@@ -84,11 +86,24 @@ class _Command(_PlainFlags, TyperCommand):
     pass
 
 
+class WarnsOfRepeats(_Command):
+    """For where repeating some flags sweeps them, so that a user would expect it of the others."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given: list[Any] = self.make_parser(ctx).parse_args(list(args))[2]
+        for option in dict.fromkeys(given):
+            if given.count(option) > 1 and not (option.multiple or option.is_flag):
+                warn(f"{option.opts[0]} takes one value and cannot be swept, so only the last counts")
+        return super().parse_args(ctx, args)
+
+
 class _Group(_PlainFlags, TyperGroup):
     pass
 
 
-def application(description: str, *commands: Callable[..., None]) -> typer.Typer:
+def application(
+    description: str, *commands: Callable[..., None], kind: type[TyperCommand] = _Command
+) -> typer.Typer:
     app = typer.Typer(
         cls=_Group,
         help=description,
@@ -106,7 +121,7 @@ def application(description: str, *commands: Callable[..., None]) -> typer.Typer
             raise typer.Exit
 
     for command in commands:
-        app.command(cls=_Command)(command)
+        app.command(cls=kind)(command)
     return app
 
 

@@ -136,7 +136,13 @@ def campaign(
         executor = None
         if dask or workers > 1:
             executor = stack.enter_context(dask_executor(dask) if dask else local_executor(workers))
-        yield Campaign(executor, journal, stack.enter_context(progress(quiet)), total)
+        try:
+            with progress(quiet) as bar:
+                yield Campaign(executor, journal, bar, total)
+        except KeyboardInterrupt:
+            if journal:
+                err.print("Interrupted. The finished runs are kept: run the same again to resume.")
+            raise
 
 
 def _cores() -> int:

@@ -18,6 +18,7 @@ from mode3_sim.radio.decoding import usable_widths
 from mode3_sim.schedulers.view import View
 from mode3_sim.schedulers.window import Packet, Window, windows
 from mode3_sim.study.comparison import baseline
+from mode3_sim.study.keywords import in_keywords
 from mode3_sim.study.options import Options, Traffic
 from mode3_sim.study.simulation import Judge, scenes, simulate
 
@@ -38,6 +39,7 @@ class Sidelink(Env[Observation, SupportsInt]):
     window: Window
     packet: Packet
 
+    @in_keywords()
     def __init__(
         self,
         traffic: str | Path = "freeway",

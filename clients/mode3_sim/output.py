@@ -32,8 +32,12 @@ def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[objec
         writer.writerows(map(_cell, row) for row in rows)
 
 
+def as_json(document: Any) -> bytes:
+    return to_json(document, indent=1, inf_nan_mode="null") + b"\n"
+
+
 def write_json(path: Path, document: Any) -> None:
-    path.write_bytes(to_json(document, indent=1, inf_nan_mode="null") + b"\n")
+    path.write_bytes(as_json(document))
 
 
 def new_figure(width_in: float, height_in: float) -> "Figure":

@@ -1,6 +1,7 @@
 """What a program may lean on, read from whichever packages are imported."""
 
 import inspect
+import re
 from unittest.mock import patch
 
 import typer
@@ -28,11 +29,19 @@ def _members(name, thing):
         yield from (f"{name}.{field}" for field in thing.model_fields)
     elif thing is mode3_client.Client:
         yield from _signature(name, thing)
-        for member, value in inspect.getmembers(thing):
-            if not member.startswith("_"):
-                yield f"{name}.{member}"
-                if inspect.isfunction(value):
-                    yield from _signature(f"{name}.{member}", value)
+        yield from _attributes(name, thing)
+    elif name.startswith("mode3_sim.") and not issubclass(thing, Exception):  # a user gets these ready made
+        yield from _attributes(name, thing)
+        assigned = re.findall(r"self\.([a-z]\w*)(?=: | = )", inspect.getsource(thing))
+        yield from (f"{name}.{attribute}" for attribute in set(assigned))
+
+
+def _attributes(name, thing):
+    for member, value in inspect.getmembers(thing):
+        if not member.startswith("_"):
+            yield f"{name}.{member}"
+            if inspect.isfunction(value):
+                yield from _signature(f"{name}.{member}", value)
 
 
 def _flags(program, main):
@@ -55,7 +64,7 @@ def _routes(document):
 def surface(openapi):
     """The public names with their arguments and fields, the commands with their flags, and the routes."""
     found = [*_flags("mode3", mode3.cli.main), *_flags("mode3-sim", mode3_sim.cli.main), *_routes(openapi)]
-    for package in (mode3, mode3_client):
-        for name in package.__all__:
+    for package in (mode3, mode3_client, mode3_sim):
+        for name in getattr(package, "__all__", ()):  # up to 0.3, the simulator has none
             found += _members(f"{package.__name__}.{name}", getattr(package, name))
     return sorted(found)

@@ -28,6 +28,11 @@ def test_every_name_argument_flag_and_route_is_still_there(version, api):
     assert sorted(set(stored) - set(surface(api.get("/openapi.json").json()))) == []
 
 
+def test_the_surface_covers_the_simulators_library():
+    names = "compare(seeds=3)", "Window.send(width at 4)", "Window.packets", "Packet.vehicle", "Study.rows"
+    assert {f"mode3_sim.{name}" for name in names} <= set(surface({"paths": {}}))
+
+
 @pytest.mark.parametrize("version", release.COMMITS)
 def test_its_program_runs_on_todays_packages(version, url):
     PROGRAMS[version].library()

@@ -58,7 +58,8 @@ def test_the_readmes_scheduler_has_ten_lines_at_most_and_its_command_draws_a_swe
     short = flags.replace("60,120,240", "10,20,40") + " --seeds 2 --duration 0.3 --warm-up 0.2 --workers 1"
     done = command("mode3_sim", *shlex.split(short), cwd=tmp_path)
     assert (done.returncode, code.count("\n") <= 10) == (0, True), done.stderr
-    assert "too short for the blind_share" in done.stderr
+    assert re.search("too short for the blind_share.* --warm-up", done.stderr)
+    assert ("width" in done.stdout, "--seeds" in done.stderr) == (True, False)
     rows = pd.read_csv(tmp_path / "results/compare/rows.csv")
     names = ["mine.py:schedule", "reliability", "mode4"]
     assert rows[["density", "scheduler", "seed"]].values.tolist() == [
@@ -77,6 +78,36 @@ def test_a_repeated_flag_sweeps_and_so_does_a_radio_value(tmp_path):
         (density, power, power) for density in (9, 6) for power in (0, 23)
     ]
     assert points[0]["packet_bytes"] == [300, 190]
+
+
+def test_no_repeated_flag_is_dropped_in_silence_and_a_value_given_twice_is_no_sweep(tmp_path):
+    flags = "--density 5 --density 5 --seeds 2 --seeds 1 --duration 0.2 --warm-up 0 --schedulers random"
+    done = command("mode3_sim", "compare", "freeway", *flags.split(), "--out", tmp_path)
+    assert re.findall(r"(\S+) takes one value", done.stderr) == ["--seeds"]
+    assert (tmp_path / "prr.png").exists()
+
+
+def test_another_study_in_the_folder_is_set_aside_whole(tmp_path, capsys):
+    def files(folder):
+        return {path.name: path.read_bytes() for path in folder.glob("*.*")}
+
+    compare("freeway", at_random, **SHORT, out=tmp_path).save(tmp_path)
+    first = files(tmp_path)
+    assert "another study" not in capsys.readouterr().err
+    compare("freeway", at_random, **SHORT | {"density": [6]}, out=tmp_path)
+    assert (files(tmp_path / "earlier-1"), "prr.png" in files(tmp_path)) == (first, False)
+    assert "earlier-1" in capsys.readouterr().err
+
+
+def test_a_short_run_says_so_in_keywords_with_a_number_and_on_its_figure():
+    study = compare("freeway", at_random, **SHORT | {"density": [5, 6], "duration": 0.2, "seeds": 2})
+    blind, gap = study.warnings[-2:]
+    least_s = float(re.search(r"`duration` of at least ([\d.]+)", gap)[1])
+    assert 0 <= least_s - 3 * max(row["gap_p99_ms"] for row in study.rows) / 1000 < 0.1
+    assert "`warm_up`" in blind
+    figure = study.plot()
+    assert re.search("2 seeds.*95%.*too short for the blind_share", figure.get_suptitle(), re.DOTALL)
+    assert figure.axes[2].get_ylim()[0] == 0
 
 
 def test_a_plot_has_each_measure_over_the_swept_value_with_its_interval():
@@ -105,7 +136,7 @@ for workers in (1, 2):
     assert (done.returncode, alone) == (0, together), done.stderr
 
 
-def test_an_interrupted_sweep_resumes_unless_the_scheduler_has_changed(tmp_path):
+def test_an_interrupted_sweep_resumes_unless_the_scheduler_has_changed(tmp_path, capsys):
     source = f"""
 from pathlib import Path
 class Mine:
@@ -125,6 +156,7 @@ class Mine:
         arguments, options = ("freeway", f"{tmp_path}/mine.py:Mine"), SHORT | {"seeds": 4, "out": tmp_path}
         with pytest.raises(KeyboardInterrupt):
             compare(*arguments, **options)
+        assert "again to resume" in capsys.readouterr().err
         if edit:
             (tmp_path / "mine.py").write_text(source + edit)
         rows = compare(*arguments, **options).rows
@@ -139,10 +171,14 @@ class Mine:
 def test_an_error_in_a_worker_shows_the_users_line_and_what_reproduces_it(tmp_path):
     (tmp_path / "mine.py").write_text("def schedule(window):\n    1 / (window.start_ms - 200)\n")
     flags = "--schedulers", "mine.py:schedule", "--density", "5,6", "--seed", 7, "--seeds", 1, "--workers", 2
-    done = command("mode3_sim", "compare", "freeway", *flags, cwd=tmp_path)
+    done = command(
+        "mode3_sim", "compare", "freeway", *flags, "--cams", "--radio", "power_dbm=9", cwd=tmp_path
+    )
     assert done.returncode == 2
     assert re.search(
-        r"\(--density [56] --seed 7 --seeds 1\) failed in the window that starts at 200 ms", done.stderr
+        r"\(--cams --density [56] --radio power_dbm=9 --seed 7 --seeds 1\) "
+        "failed in the window that starts at 200 ms",
+        done.stderr,
     )
     assert 'mine.py", line 2, in schedule\n    1 / (window.start_ms - 200)\nZeroDivisionError' in done.stderr
     assert done.stderr.count("File ") == 1
@@ -174,7 +210,7 @@ def test_an_impossible_send_names_the_packet_and_the_rule(sends, rule):
 
 
 def test_a_repeat_needs_its_flag_and_a_window_that_is_over_takes_nothing():
-    with pytest.raises(SchedulerError, match="allow it with --repeats"):
+    with pytest.raises(SchedulerError, match="allow it with `repeats`"):
         compare("freeway", lambda w: [w.send(w.packets[0], t, 0, 5) for t in (0, 1)], **SHORT)
     (first, *_), _ = seen(lambda window: None)
     with pytest.raises(ValueError, match="is not waiting"):
@@ -245,6 +281,10 @@ def test_the_packet_log_has_each_packets_place_and_receptions(parked, tmp_path):
     ("options", "advice"),
     [
         ({"densty": 3}, "did you mean 'density'"),
+        ({"schedulers": "mode3"}, "`schedulers` has no 'mode3'; mode3 is 'reliability'"),
+        ({"schedulers": f"{__file__[:-3]}:at_random"}, "did you mean '.*test_racing.py:at_random'"),
+        ({"schedulers": lambda window: 1 / 0, "radio": STILL}, "`radio={'fading_m': 0}` `seed=0`"),
+        ({"repeats": True, "packet_bytes": "none"}, "`repeats` is for packets"),
         ({"speed": []}, "speed is an empty list"),
         ({"schedulers": [lambda window: 0, lambda window: 1]}, "give them in a dict"),
         ({"schedulers": {"mine": None}}, "a function or a class, not None"),

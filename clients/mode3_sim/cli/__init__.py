@@ -5,7 +5,7 @@ from mode3.interrupts import nothing_to_save
 
 def main() -> None:
     with nothing_to_save():
-        from mode3.terminal import application
+        from mode3.terminal import WarnsOfRepeats, application
         from mode3.terminal import run as run_application
         from mode3_client import ServiceError
         from mode3_sim.cli.compare import compare
@@ -15,4 +15,5 @@ def main() -> None:
         from mode3_sim.cli.trace import trace
 
     description = "Simulated vehicles for the mode3 scheduler."
-    run_application(application(description, demo, run, trace, compare, paper), ServiceError)
+    app = application(description, demo, run, trace, compare, paper, kind=WarnsOfRepeats)
+    run_application(app, ServiceError)

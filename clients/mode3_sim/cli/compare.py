@@ -1,6 +1,7 @@
 """`mode3-sim compare`."""
 
 from contextlib import suppress
+from inspect import unwrap
 from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +21,7 @@ Values = list[str] | None  # a flag may be repeated, and its numbers may have co
 _Columns = dict[str, tuple[str, str]]  # by heading: the figure, and its format
 _PRR: _Columns = {"PRR": ("prr", "{:.4f}"), "": ("prr_ci", "± {:.4f}")}
 _AWARENESS: _Columns = {"age\n(ms)": ("age_ms", "{:.0f}"), "blind": ("blind_share", "{:.2%}")}
+_WIDTH: _Columns = {"width": ("width", "{:.3g}")}
 _BUSY: _Columns = {"busy": ("busy_ratio", "{:.1%}")}
 
 
@@ -102,7 +104,7 @@ def compare(
     for name, texts in given.items():
         if isinstance(texts, list) and name != "packet_bytes":
             given[name] = _one_or_all([number for text in texts for number in _parse(name, text)])
-    report = sweep.compare(**given).report()
+    report = unwrap(sweep.compare)(**given).report()  # so that its messages name flags
     if as_json:
         print_json(report)
         return
@@ -131,7 +133,7 @@ def _parse(name: str, text: str) -> list[float]:
 
 
 def _one_or_all(values: list[Any]) -> Any:
-    return values if values[1:] else values[0]
+    return values[0] if values.count(values[0]) == len(values) else values
 
 
 def _changes(changes: Values) -> dict[str, Any]:
@@ -153,7 +155,7 @@ def _cells(figures: dict[str, float], columns: _Columns, prefix: str = "") -> li
 
 
 def _print_sweep(points: list[dict[str, Any]]) -> None:
-    columns = _PRR | _AWARENESS | _BUSY
+    columns = _PRR | _WIDTH | _AWARENESS | _BUSY
     print_table(
         ["scheduler", *points[0]["swept"], *columns],
         (
@@ -172,7 +174,7 @@ def _print_point(schedulers: dict[str, dict[str, float]]) -> None:
     first = next(iter(schedulers.values()))
     use = {
         "expected": ("expected_prr", "{:.4f}"),
-        "width": ("width", "{:.3g}"),
+        **_WIDTH,
         "copies": ("copies", "{:.3g}"),
         "moved": ("moved", "{:.1%}"),
     }

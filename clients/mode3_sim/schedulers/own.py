@@ -56,6 +56,10 @@ class InFile:
     @classmethod
     def read(cls, text: str) -> "InFile":
         path, _, name = text.rpartition(":")
+        if not Path(path).is_file() and Path(f"{path}.py").is_file():
+            raise InputError(
+                f"--schedulers names {path!r}, which is no file; did you mean '{path}.py:{name}'?"
+            )
         return cls(Path(path).resolve(), name, Path(path).read_bytes())
 
     def load(self) -> Any:

@@ -51,7 +51,7 @@ class Point:
     frames_of: Callable[[int], Iterable[Frame]]  # from the seed
     setting: Setting
     changes: Mapping[str, Any] = field(default_factory=dict)
-    flags: str = ""  # those that pick it out of a sweep
+    flags: str = ""  # those that reproduce it
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from mode3.schema.fields import Input
 from mode3.terminal import warn
 from mode3_sim.radio.decoding import usable_widths
 from mode3_sim.radio.settings import Radio
+from mode3_sim.study.keywords import worded
 from mode3_sim.traffic.fleet import Fleet
 from mode3_sim.traffic.frame import PERIOD_MS
 from mode3_sim.traffic.load import APERIODIC_BUDGET_MS, STANDARD_CYCLE, Load
@@ -78,7 +79,7 @@ class PacketOptions(Input):
             raise InputError(
                 f"--packet-bytes {sizes}: {objection}; change that, or use --packet-bytes {NONE}"
             )
-        warn(f"{objection}, so this runs with --packet-bytes {NONE}")
+        warn(worded(f"{objection}, so this runs with --packet-bytes {NONE}"))
         return load
 
 

@@ -1,17 +1,22 @@
 """A finished study: its rows, its plots and its files."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from mode3.terminal import warn
 from mode3_sim import output
 from mode3_sim.schedulers.audit import FAULTS
 from mode3_sim.study import plots
 from mode3_sim.study.comparison import Outcome
+from mode3_sim.study.keywords import worded
 from mode3_sim.study.measures import LOG_HEADINGS
 from mode3_sim.study.pairs import BAND_M
+from mode3_sim.study.times import GAPS_IN_A_RUN
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,8 +25,11 @@ Row = dict[str, Any]
 _TOO_SHORT = {
     "age_ms": "outages as old as the run make up much of it, so it grows with --warm-up and --duration",
     "blind_share": "no pair can be blind in the first second, so give a --warm-up of at least 1",
-    "gap_p99_ms": "give a --duration of at least three times that gap",
+    "gap_p99_ms": "give a --duration of at least {enough_s:g}, three times the longest such gap",
 }
+_PLOTS = "sweep.png", "prr.png", "times.png"
+_TABLES = "rows.csv", "summary.csv", "prr_by_distance.csv", "times.csv", "packets.csv"
+_REPORT = "compare.json"
 
 
 class Result(NamedTuple):
@@ -47,12 +55,11 @@ class Study:
             for label, run in self._runs()
         ]
         self.warnings: list[str] = []
+        gap_ms = max((row["gap_p99_ms"] for row in self.rows if row["gap_p99_ms"] > 0), default=0)
+        enough_s = ceil(GAPS_IN_A_RUN * gap_ms / 100) / 10
         for measure, cure in _TOO_SHORT.items():
-            names = {
-                label["scheduler"]: None for label, run in self._runs() if measure in run["too_short_for"]
-            }
-            if names:
-                self.warnings.append(f"the run is too short for the {measure} of {', '.join(names)}: {cure}")
+            for warning in self._too_short(measure):
+                self.warnings.append(f"{warning}: {worded(cure.format(enough_s=enough_s))}")
         for name in self._looks.keys() - built_in:
             if all(row["unsent"] == 1 for row in self.rows if row["scheduler"] == name):
                 self.warnings.append(f"{name} sent nothing; a scheduler calls window.send for each packet")
@@ -62,19 +69,28 @@ class Study:
 
     def plot(self) -> "Figure":
         """The measures over the swept value, or without one the PRR over distance."""
-        if self._results[0].values:
-            return plots.over_sweep(
-                [(each.values, each.outcomes) for each in self._results], self._title(), self._looks
-            )
-        return plots.over_distance(self._results[0].outcomes, self._results[0].about, self._looks)
+        values, about, outcomes = self._results[0]
+        seeds = len(self._seeds)
+        bands = f"Means of {seeds} seeds, in bands of their 95% intervals" if seeds > 1 else "One seed"
+        if not values:
+            return plots.over_distance(outcomes, about, self._looks, [bands])
+        points = [(each.values, each.outcomes) for each in self._results]
+        notes = [bands, *self._too_short("age_ms"), *self._too_short("blind_share")]
+        return plots.over_sweep(points, self._title(), self._looks, notes)
 
     def save(self, folder: str | Path) -> list[Path]:
-        """Write the plots, the CSV tables and the JSON report into the folder. Returns their paths."""
+        """Write the plots, the CSV tables and the JSON report into the folder. Returns their paths.
+
+        Another study's files move to a subfolder.
+        """
         folder, (values, about, outcomes) = Path(folder), self._results[0]
         folder.mkdir(parents=True, exist_ok=True)
+        _set_aside(folder, unless=output.as_json(self.report()))
         figures = {"sweep.png" if values else "prr.png": self.plot()}
         if not values:
-            figures["times.png"] = plots.over_time(outcomes, about, self._looks)
+            figures["times.png"] = plots.over_time(
+                outcomes, about, self._looks, self._too_short("gap_p99_ms")
+            )
         for name, figure in figures.items():
             figure.savefig(folder / name)
         tables = self._tables()
@@ -82,8 +98,8 @@ class Study:
             output.write_csv(
                 folder / name, list(rows[0]) if rows else [], (list(row.values()) for row in rows)
             )
-        output.write_json(folder / "compare.json", self.report())
-        return [folder / name for name in (*figures, *tables, "compare.json")]
+        output.write_json(folder / _REPORT, self.report())
+        return [folder / name for name in (*figures, *tables, _REPORT)]
 
     def report(self) -> Row:
         """What `--json` prints: the settings, and each measure's mean with its 95% interval."""
@@ -105,6 +121,11 @@ class Study:
             for name, outcome in outcomes.items():
                 for seed, run in zip(self._seeds, outcome.runs, strict=True):
                     yield {"scheduler": name, "seed": seed, **values}, run
+
+    def _too_short(self, measure: str) -> list[str]:
+        """One sentence, or none."""
+        names = {label["scheduler"]: None for label, run in self._runs() if measure in run["too_short_for"]}
+        return [f"the run is too short for the {measure} of {', '.join(names)}"] if names else []
 
     def _title(self) -> str:
         """What all the points have in common."""
@@ -139,6 +160,18 @@ class Study:
         ]:
             tables["packets.csv"] = log
         return tables
+
+
+def _set_aside(folder: Path, unless: bytes) -> None:
+    """Keeps the files of the study that is there, unless it has this very report."""
+    if not (folder / _REPORT).exists() or (folder / _REPORT).read_bytes() == unless:
+        return
+    aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+    aside.mkdir()
+    for name in (*_PLOTS, *_TABLES, _REPORT):
+        if (folder / name).exists():
+            (folder / name).rename(aside / name)
+    warn(f"{folder} held another study, whose files are now in {aside}")
 
 
 def _summary(outcome: Outcome) -> Row:

@@ -1,6 +1,9 @@
 """`mode3_sim.compare`: a race at every combination of the options' values."""
 
 import hashlib
+import json
+import re
+import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
@@ -26,6 +29,7 @@ from mode3_sim.radio.settings import Radio
 from mode3_sim.schedulers.own import InFile
 from mode3_sim.study.cell import cell_settings
 from mode3_sim.study.comparison import OBJECTIVES, SCHEDULERS, Entrant, Point, race, usual_schedulers
+from mode3_sim.study.keywords import in_keywords
 from mode3_sim.study.options import Options, Traffic
 from mode3_sim.study.study import Result, Study
 
@@ -41,6 +45,7 @@ class _Runs(Input):
     workers: int | None = Field(ge=1)
 
 
+@in_keywords()
 def compare(
     traffic: str | Path,
     schedulers: Mapping[str, _Scheduler] | Sequence[_Scheduler] | _Scheduler | None = None,
@@ -72,7 +77,7 @@ def compare(
     source, grid = Traffic(traffic, quiet, path_loss), _grid(options)
     is_nr = any(Radio.on(each.pool, each.radio).subcarrier_khz for _, each in grid)
     entrants = _entrants(usual_schedulers(is_nr) if schedulers is None else schedulers)
-    points, abouts = zip(*(source.point(each, _flags(values)) for values, each in grid), strict=True)
+    points, abouts = zip(*(source.point(each, _flags(each)) for _, each in grid), strict=True)
     _check_cells(points, entrants.values(), url, token)
     journal = None
     if out is not None:
@@ -124,6 +129,8 @@ def _entrant(given: _Scheduler) -> Entrant:
         return given
     if given.endswith(".py"):
         raise InputError(f"--schedulers needs the function's name too, as in {given}:schedule")
+    if re.match(r"mode[ _-]?3[^:]*$", given, re.IGNORECASE):  # the nearest name would be a baseline's
+        raise InputError(f"--schedulers has no {given!r}; mode3 is 'reliability' (or 'sum_rate')")
     if ":" not in given:
         raise InputError(f"--schedulers has no {given!r}; {nearest(given, SCHEDULERS)} (or FILE.py:NAME)")
     found = InFile.read(given)
@@ -165,12 +172,20 @@ def _is_swept(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(each, Real | str) for each in value)
 
 
-def _flags(values: Mapping[str, Any]) -> str:
-    flags = ""
-    for name, value in values.items():
-        flag, _, rest = name.partition(".")
-        flags += f"--{flag.replace('_', '-')} {rest and f'{rest}='}{value} "
-    return flags
+def _flags(options: Options) -> str:
+    """Those that give these options."""
+
+    def text(value: object) -> str:
+        return value if isinstance(value, str) else json.dumps(value, default=str).removesuffix(".0")
+
+    words = []
+    for name, value in options.model_dump(mode="json", exclude_defaults=True).items():
+        flag = f"--{name.replace('_', '-')}"
+        if name in _GROUPS:
+            words += [word for key in value for word in (flag, f"{key}={text(value[key])}")]
+        else:
+            words += [flag] if value is True else [flag, text(value)]
+    return "".join(f"{shlex.quote(word)} " for word in words)
 
 
 def _check_cells(

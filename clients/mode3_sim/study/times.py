@@ -8,7 +8,7 @@ from mode3.arrays import Bools, Floats, Ints
 from mode3_sim.traffic.frame import PERIOD_MS
 
 BLIND_MS = 1000  # a receiver whose newest packet from a sender is older than this is blind to it
-_GAPS_IN_A_RUN = 3  # a run that cannot hold this many long gaps counts too many of them
+GAPS_IN_A_RUN = 3  # a run that cannot hold this many long gaps counts too many of them
 _MOST_CUT_OFF = 0.1  # the share of a measure that the run's start may have cut short
 
 
@@ -112,7 +112,7 @@ class Awareness:
         short = {
             "age_ms": age_ms[age_ms == self._end_ms].sum() > _MOST_CUT_OFF * age_ms.sum(),
             "blind_share": BLIND_MS - self._warm_up_ms > _MOST_CUT_OFF * self._counted_ms,
-            "gap_p99_ms": _GAPS_IN_A_RUN * self.figures()["gap_p99_ms"] > self._counted_ms,
+            "gap_p99_ms": GAPS_IN_A_RUN * self.figures()["gap_p99_ms"] > self._counted_ms,
         }
         return [measure for measure, is_short in short.items() if is_short]
 

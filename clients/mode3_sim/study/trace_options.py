@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mode3 import InputError
 from mode3.terminal import err, warn
+from mode3_sim.study.keywords import worded
 from mode3_sim.traces.options import TIME_UNITS_S, Format, TraceOptions, Unit
 from mode3_sim.traces.trace import Trace
 
@@ -28,7 +29,7 @@ def open_trace(
             "(`mode3-sim trace` shows it), or overrule this check with --allow-implausible"
         )
     for warning in trace.warnings:
-        warn(warning)
+        warn(worded(warning))
     return trace
 
 
