@@ -30,6 +30,7 @@ Report everything() {
     report.tolerance_mbps = 0.5;
     report.sinr_db = {12.5, -INFINITY};
     report.cqi = {15};
+    report.max_interval_ms = 500;
     report.power_dbm = 10;
     report.path_loss_db = {{"v2", 87.5}};
     return report;
