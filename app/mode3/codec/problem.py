@@ -39,7 +39,8 @@ def _describe_columns(schema: dict[str, Any]) -> None:
             rows = {"type": "array", "items": {"type": "array", "items": LOSS_SCHEMA}}
             matrix = [rows, packed_schema("Packed matrix", "sender by sender", 2)]
             named = {"to": {"type": "array", "items": ID_SCHEMA}, "db": {"anyOf": matrix}}
-            forms += [*matrix, {"type": "object", "properties": named, "required": [*named]}]
+            table = {"type": "object", "title": "Named matrix", "properties": named, "required": [*named]}
+            forms += [*matrix, table]
         columns[name] = {"anyOf": forms}
     schema["properties"]["columns"] |= {
         "properties": columns,

@@ -88,7 +88,8 @@ public:
         set(CURLOPT_WRITEDATA, &reply);
         set(CURLOPT_HEADERDATA, &reply);
         const CURLcode outcome = curl_easy_perform(curl_.get());
-        if (outcome != CURLE_OK) return {0, curl_easy_strerror(outcome), "", outcome == CURLE_OPERATION_TIMEDOUT};
+        if (outcome != CURLE_OK)
+            return {0, curl_easy_strerror(outcome), "", outcome == CURLE_OPERATION_TIMEDOUT};
         curl_easy_getinfo(curl_.get(), CURLINFO_RESPONSE_CODE, &reply.status);
         return reply;
     }
