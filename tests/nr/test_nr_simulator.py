@@ -80,7 +80,7 @@ def test_every_scheduler_can_send_three_copies(subcarrier_khz):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"subframes": 50}, "--subframes is for LTE"),
+        ({"subframes": 50}, "`subframes` is for LTE"),
         ({"aperiodic": True, "cams": True}, "give one"),
         ({"pool": "lte_10mhz", "radio": {"sinr_margin_db": 3}}, "is for NR"),
         ({"pool": "nr"}, "nr_20mhz"),

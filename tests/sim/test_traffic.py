@@ -17,9 +17,8 @@ def born(frames, load, **uplink):
     applications, tables = Applications(load, 0, **uplink), []
     for frame in frames:
         packets = applications.advance(frame)
-        table = {
-            name: column + 100 * frame.window * name.endswith("_ms") for name, column in vars(packets).items()
-        }
+        columns = {name: column for name, column in vars(packets).items() if name != "flows"}
+        table = {name: column + 100 * frame.window * name.endswith("_ms") for name, column in columns.items()}
         tables.append({name: column[packets.earlier < 0] for name, column in table.items()})
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 

@@ -14,7 +14,7 @@ import pytest
 
 from mode3 import solve
 from mode3.compiled import KERNELS, cache
-from mode3.solver.reliability.road import _count_receivers
+from mode3.solver.reliability.road import _fill
 from mode3_sim.service import local_service
 from tests.support.problems import family
 from tests.support.services import ROOT, command
@@ -27,7 +27,7 @@ def test_every_kernel_is_compiled_beforehand_and_for_one_signature():
     assert len(KERNELS) > 10
     assert [kernel.__name__ for kernel in KERNELS if len(kernel.signatures) != 1] == []
     with pytest.raises(TypeError, match="No matching definition"):
-        _count_receivers(np.zeros(0, np.int8), np.zeros((0, 6)), np.zeros((0, 16)))
+        _fill(np.zeros((0, 4)), 0, np.zeros(0, np.int8), np.zeros((0, 6)), np.zeros((0, 16)))
 
 
 def test_the_fallback_too_finds_every_kernel_ready():
@@ -43,7 +43,7 @@ def test_the_fallback_too_finds_every_kernel_ready():
 
 def test_the_tests_run_with_bounds_checks():
     with pytest.raises(IndexError):
-        _count_receivers(np.array([0, 5]), np.zeros((2, 6)), np.zeros((2, 16)))
+        _fill(np.zeros((2, 4)), 0, np.array([0, 5]), np.zeros((2, 6)), np.zeros((2, 16)))
 
 
 @pytest.fixture
