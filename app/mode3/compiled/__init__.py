@@ -45,7 +45,10 @@ def routine(function: Function, **options: Any) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A routine so small that a call would cost more than its work."""
+    """A routine whose call would cost more than its work.
+
+    A call copies the fields of every array in its arguments, which for nested tuples is hundreds of words.
+    """
     return routine(function, forceinline=True)
 
 

@@ -123,7 +123,7 @@ def _growth(copies: Copies, one: int, side: int, more: float) -> float:
     return float(copies.losses.road[one, BEHIND + side] * more)
 
 
-@routine
+@inline
 def radiate(copies: Copies, one: int, subframe: int, held: int, sign: int, lasting: bool) -> float:
     """What the others in a subframe lose as a transmission comes (1) or goes (-1). It notes its own harm."""
     losses, senders = copies.losses, copies.senders
@@ -184,7 +184,7 @@ def _add(copies: Copies, one: int, subframe: int, held: int) -> float:
     return cost
 
 
-@routine
+@inline
 def add_packet(copies: Copies, row: int, plan: Plan) -> float:
     """Returns what that adds to the losses of all."""
     cost, count = 0.0, count_of(plan)
@@ -193,7 +193,7 @@ def add_packet(copies: Copies, row: int, plan: Plan) -> float:
     return cost + own_loss(copies, row, copies.width[plan[1]], count)
 
 
-@routine
+@inline
 def remove_packet(copies: Copies, row: int) -> float:
     """Likewise; so it is below 0."""
     senders = copies.senders

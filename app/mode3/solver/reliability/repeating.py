@@ -46,7 +46,7 @@ def _without(plan: Plan, copy: int) -> Plan:
     return plan[first], plan[first + 1], plan[second], plan[second + 1], -1, -1
 
 
-@routine
+@inline
 def _allows(demands: Demands, copies: Copies, row: int, plan: Plan, least: float) -> bool:
     """Whether a row may send so, whoever else does."""
     sets = demands.sets
@@ -70,7 +70,7 @@ def _price(demands: Demands, copies: Copies, row: int, plan: Plan) -> float:
     return float(0.0 if same else copies.senders.price[row])
 
 
-@routine
+@inline
 def _settle(demands: Demands, grid: ResourceGrid, copies: Copies, row: int, plan: Plan) -> bool:
     """Give a released row its transmissions on the grid, if they are free."""
     rows, masks = len(copies.most), demands.sets.mask
@@ -83,13 +83,13 @@ def _settle(demands: Demands, grid: ResourceGrid, copies: Copies, row: int, plan
     return True
 
 
-@routine
+@inline
 def _unsettle(grid: ResourceGrid, copies: Copies, row: int) -> None:
     for one in range(row, len(copies.subframe), len(copies.most)):
         release(grid, one)
 
 
-@routine
+@inline
 def _try(
     demands: Demands,
     grid: ResourceGrid,
@@ -149,7 +149,7 @@ def _extended(
     return best
 
 
-@routine
+@inline
 def _best_with(
     demands: Demands, grid: ResourceGrid, copies: Copies, row: int, plan: Plan, least: float
 ) -> Plan:
