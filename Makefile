@@ -37,6 +37,7 @@ bench: .venv/installed-test
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.stepped
 	$(BIN)/python -m benchmarks.flows
+	$(BIN)/python -m benchmarks.flows_release
 	$(BIN)/python -m benchmarks.store
 	$(BIN)/python -m benchmarks.congestion
 	$(BIN)/python -m benchmarks.links
