@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mode3.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints, indices_in
 from mode3.model.columns import Columns
 from mode3.model.fleet import Fleet, Pacing
 from mode3.model.grants import Grants
@@ -110,8 +110,7 @@ class Control:
     def answer(self, grants: Grants) -> Grants:
         """The solver's grants and the denials, with the interval of each flow that is thinned."""
         if len(self._plain):
-            row_of = dict(zip(self.state.plain_ids, range(len(self._plain)), strict=True))
-            row = np.fromiter(map(row_of.get, grants.ids, repeat(-1)), np.int64, len(grants.ids))
+            row = indices_in(self.state.plain_ids, grants.ids)
             offset_ms = np.append(self._period.subframe_ms - self._period.start_ms, np.nan)[grants.subframe]
             Paces(*self.state.plain).delay_ms[row[row >= 0]] = offset_ms[row >= 0]
         if not self._advised_ms:
@@ -133,8 +132,7 @@ class Control:
         state, period = self.state, self._period
         slots = max(state.flows.shape[1], int(backlog.flow.max(initial=-1)) + 1)
         ids = [self._vehicles.ids[row] for row in self._plain.tolist()]
-        column_of = dict(zip(state.plain_ids, range(len(state.plain_ids)), strict=True))
-        known = np.hstack([state.plain, _UNKNOWN])[:, [*map(column_of.get, ids, repeat(-1))]]
+        known = np.hstack([state.plain, _UNKNOWN])[:, indices_in(state.plain_ids, ids)]
         table = np.hstack([state.flows, _UNKNOWN.repeat(slots - state.flows.shape[1], axis=1), known])
         paces = Paces(*(table := np.ascontiguousarray(table)))
         offered = backlog.with_plain(self._vehicles, period, slots + np.arange(len(ids)))

@@ -1,12 +1,12 @@
 """A cell's memory from one window to the next: how it is recalled for a window, and renewed after it."""
 
 from collections.abc import Sequence
-from itertools import compress, repeat
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from mode3.arrays import Bools, Floats, Ints
+from mode3.arrays import Bools, Floats, Ints, indices_in
 from mode3.model.fleet import Fleet
 from mode3.model.grants import Grants
 from mode3.planning.reservations import absent_from, intervals_ms, mark_resting
@@ -118,8 +118,7 @@ def _look_up(table: Table, ids: list[str]) -> Table:
     """Where an id stands twice in the table, the later counts."""
     if ids == table.ids and (isinstance(table, Motion) or len(set(ids)) == len(ids)):
         return table
-    index = dict(zip(table.ids, range(len(table.ids)), strict=True))
-    rows: Ints = np.fromiter(map(index.get, ids, repeat(-1)), np.int64, len(ids))
+    rows = indices_in(table.ids, ids)
     columns: list[Any] = [
         np.concatenate(both)[rows] for both in zip(table[1:], _NEWCOMER[type(table)], strict=True)
     ]

@@ -4,11 +4,9 @@ Two reservations meet only if their times agree modulo the greatest common divis
 every 200 ms from 30 and one every 300 ms from 130 begin in different windows, but meet at 430.
 """
 
-from itertools import repeat
-
 import numpy as np
 
-from mode3.arrays import Ints
+from mode3.arrays import Ints, indices_in
 from mode3.links.projection import longer_axis
 from mode3.model.fleet import Fleet
 from mode3.model.period import Period
@@ -71,9 +69,9 @@ def absent_from(known: Memory, old: Places, fleet: Fleet) -> Memory:
     if (in_use_ms == in_use_ms[0]).all() and in_use_ms[0] <= max(period.length_ms, 100):
         return known  # all that could meet are in this window
 
-    places, index = take(old, held), dict(zip(fleet.ids, range(len(fleet)), strict=True))
-    names = (key.partition("\n")[0] for key in places.ids)
-    vehicle = np.fromiter(map(index.get, names, repeat(-1)), np.int64, len(held))
+    places = take(old, held)
+    names = [key.partition("\n")[0] for key in places.ids]
+    vehicle = indices_in(fleet.ids, names)
     at, sends = places.transmissions(vehicle, places.room_bytes, np.full(len(held), -1))
     subframe_ms, pool = period.subframe_ms, fleet.settings.pool
     fits = (sends.vehicle >= 0) & (sends.subframe < pool.subframes) & (sends.mask >> pool.subchannels == 0)
