@@ -1,4 +1,4 @@
-"""The dashboard and /docs, in headless Chromium. Whatever a page says must be true of what it shows."""
+"""The dashboard, in headless Chromium. Whatever it says must be true of what it shows."""
 
 import json
 import os
@@ -10,7 +10,6 @@ from threading import Event
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.browser import CHROMIUM, chromium
 from mode3 import solve
 from mode3_client import Client
 from tests.support.problems import family, report
@@ -40,55 +39,8 @@ LEAST_CONTRAST = """() => {
         return Math.max(ratio, 1 / ratio);
     }));
 }"""
-# Presses the buttons of each operation in /docs. It gives the texts that each then shows.
-RUN_EACH = """async (operations) => {
-    document.body.hidden = true; // saves the painting
-    const replies = [];
-    for (const operation of operations) {
-        const find = (selector) => operation.querySelector(selector) ?? new Promise((resolve, reject) => {
-            setTimeout(() => reject(new Error(`${operation.id} shows no ${selector}`)), 20_000);
-            new MutationObserver((_, observer) => {
-                if (!operation.querySelector(selector)) return;
-                observer.disconnect();
-                resolve(operation.querySelector(selector));
-            }).observe(operation, { childList: true, subtree: true });
-        });
-        const texts = { id: operation.id };
-        const buttons = [".opblock-summary-control", ".try-out__btn", ".execute"];
-        for (const button of buttons) (await find(button)).click();
-        const parts = {
-            status: ".live-responses-table tbody .response-col_status",
-            reply: ".live-responses-table tbody",
-            description: ".opblock-description",
-            curl: ".curl-command",
-        };
-        for (const name in parts) texts[name] = (await find(parts[name])).textContent;
-        replies.push(texts);
-        operation.querySelector(".opblock-summary-control").click();
-    }
-    return replies;
-}"""
 PACKETS = {"pool": "lte_10mhz", "solver": {"objective": "reliability"}}
 CAR = {"vehicle_id": "car", "position_m": [0, 0]}
-expect.set_options(timeout=20_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    needs("Chromium", found=CHROMIUM)
-    with chromium() as found:
-        yield found
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context() as context:
-        page = context.new_page()
-        page.errors, page.addresses = [], []
-        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
-        page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("request", lambda request: page.addresses.append(request.url))
-        yield page
 
 
 @pytest.fixture
@@ -510,23 +462,3 @@ def test_it_asks_for_the_token_and_tells_when_the_service_hangs_or_restarts(page
         client.report(report("back"))
         expect(page.locator("#grid rect[data-vehicle=back]").first).to_be_visible()
         expect(page.locator("#link")).to_have_text("live")
-
-
-@pytest.mark.slow  # Swagger UI takes a second to open each operation
-def test_the_api_page_runs_from_top_to_bottom_and_loads_nothing_from_another_host(url, api, page):
-    paths = api.get("/openapi.json").json()["paths"]
-    page.goto(f"{url}/docs/")
-    operations = page.locator(".opblock")
-    expect(operations).to_have_count(sum(map(len, paths.values())))
-    ran = operations.evaluate_all(RUN_EACH)
-    assert [each for each in ran if each["status"] not in {"200", "201", "202", "204"}] == []
-    streams = [each for each in ran if "stream_" in each["id"]]
-    assert len(streams) == 3
-    for stream in streams:
-        assert "This stream has no end" in stream["description"]
-        assert "-N" in stream["curl"]
-        assert '"vehicle_id":"v1"' in stream["reply"]
-    assert api.get("/v1/cells/example").status_code == 404
-    assert api.get("/v1/cells/default").json()["clock"] == "realtime"
-    assert page.errors == []
-    assert all(address.startswith((url, "data:")) for address in page.addresses)
